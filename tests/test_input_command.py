@@ -1,6 +1,5 @@
 """The reading flags, and the line that says what was read."""
 
-import gzip
 import inspect
 import io
 import json
@@ -14,6 +13,7 @@ import xarray as xr
 
 import plbicl
 from plbicl.cli import _input
+from tests.archives import gzipped
 
 TABLE = "site;u;v;w;soil\na;9;8,5;0;clay\nb;0;1;4;sand\nc;8;9;NA;clay\nd;1;0;5;sand\n"
 LONG = "1 1 5\n1 2 1\n2 1 4\n2 3 2\n3 2 5\n3 3 4\n"
@@ -47,7 +47,7 @@ def test_standard_input(run, monkeypatch):
         def seekable(self):
             return False
 
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(Pipe(gzip.compress(TABLE.encode("utf-16")))))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(Pipe(gzipped(TABLE.encode("utf-16")))))
     assert record(run, "-")["total"] == 45.5
 
 

@@ -5,7 +5,6 @@ import gzip
 import io
 import sys
 import tracemalloc
-import zipfile
 from pathlib import Path
 
 import h5py
@@ -19,6 +18,7 @@ from scipy import sparse
 
 import plbicl
 from plbicl import BiclusteringWarning
+from tests.archives import gzipped, saved, zipped
 from tests.test_read_tables import check, read
 
 FILES = Path(__file__).with_name("files")
@@ -27,12 +27,6 @@ ROWS, COLUMNS = ["007", "NA", "é東"], ["u", "1-Mar", "v", "w"]
 FRAME = pd.DataFrame(VALUES, ROWS, COLUMNS)
 POSITIONS = [0, 1, 2], [0, 1, 2, 3]
 MARKET = "%%MatrixMarket matrix coordinate {}\n% a comment\n\n{}\n"
-
-
-def saved(write, *arguments, **keywords):
-    file = io.BytesIO()
-    write(file, *arguments, **keywords)
-    return file.getvalue()
 
 
 def workbook(**sheets):
@@ -118,7 +112,7 @@ def test_gct():
 def test_matrix_market(symmetry, container):
     A = np.random.default_rng(0).normal(size=(4, 4)) * (np.arange(4) != 1)
     A = {"general": A[:3], "symmetric": A + A.T, "skew-symmetric": A - A.T}[symmetry]
-    X = read(gzip.compress(saved(scipy_io.mmwrite, container(A), symmetry=symmetry)))
+    X = read(gzipped(saved(scipy_io.mmwrite, container(A), symmetry=symmetry)))
     assert isinstance(X, plbicl.LabelledSparse) == (container is sparse.coo_array)
     np.testing.assert_array_equal(sparse.csr_array(X.values).toarray(), A)
 
@@ -152,7 +146,7 @@ def test_a_faulty_matrix_market_file(kind, body, message):
 
 def test_10x(tmp_path):
     def put(name, data):
-        (tmp_path / f"GSM1_{name}.gz").write_bytes(gzip.compress(data))
+        (tmp_path / f"GSM1_{name}.gz").write_bytes(gzipped(data))
 
     with pytest.raises(ValueError, match=r"has no matrix\.mtx"):
         plbicl.read(tmp_path)
@@ -295,27 +289,20 @@ def huge_npy(file):
     np.lib.format.write_array_header_1_0(file, header)
 
 
-def zip_of(name, data):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(name, data)
-    return file.getvalue()
-
-
 TOO_LARGE = {
     "rows": lambda: MARKET.format("real general", f"{10**12} 5 1\n1 1 1"),
     "entries": lambda: MARKET.format("real general", f"5 5 {10**12}\n1 1 1"),
     "array": lambda: "%%MatrixMarket matrix array real general\n1000000 1000000\n1\n",
     "gct": lambda: f"#1.2\n{10**12}\t1\nName\tDescription\tu\n",
     "npy": lambda: saved(huge_npy),
-    "npz": lambda: zip_of("X.npy", saved(huge_npy)),
+    "npz": lambda: zipped({"X.npy": saved(huge_npy)}),
     "sparse npz": lambda: saved(sparse.save_npz, sparse.coo_array((10**12, 2))),
     "h5ad": lambda: hdf5(huge_h5ad),
     "netcdf": lambda: hdf5(
         lambda root: root.create_dataset("x", (10**7, 10**7), "f", chunks=(8, 8))
     ),
-    "zip": lambda: zip_of("table.csv", b"0,1\n" * 10**7),
-    "gzip": lambda: gzip.compress(b"0,1\n" * 2**20) * 5000,
+    "zip": lambda: zipped({"table.csv": b"0,1\n" * 10**7}),
+    "gzip": lambda: gzipped(b"0,1\n" * 2**20) * 5000,
 }
 
 

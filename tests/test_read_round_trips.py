@@ -1,7 +1,6 @@
 """Tables that Python's csv module writes, in every dialect, come back as they were."""
 
 import csv
-import gzip
 import io
 import math
 import warnings
@@ -14,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import plbicl
+from tests.archives import gzipped
 
 HARD_NAMES = [
     "007",
@@ -64,7 +64,7 @@ class Dialect:
             text.seek(0), text.truncate(), writer.writerow(line)
             whole += text.getvalue().removesuffix("\r\n") + self.line_end
         data = whole.encode(self.encoding)
-        return io.BytesIO(gzip.compress(data) if self.packed else data)
+        return io.BytesIO(gzipped(data) if self.packed else data)
 
     def spell(self, x):
         return self.missing if math.isnan(x) else repr(x).replace(".", self.decimal)

@@ -1,11 +1,9 @@
 """Delimited text as people save it: what is read, what is doubted, and what is refused."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
-import zipfile
 
 import numpy as np
 import pytest
@@ -13,6 +11,7 @@ import pytest
 import plbicl
 from plbicl import BiclusteringWarning
 from plbicl._read.table import bulk
+from tests.archives import gzipped, zipped
 
 NAN = np.nan
 TABLE = "id,u,v,w\na,9,8.5,0\nb,0,1,4\nc,8,9,NA\nd,1,0,5\n"
@@ -41,14 +40,6 @@ def check(X, values=VALUES, rows="abcd", columns="uvw"):
 
 def each_line(pattern, text=TABLE):
     return "".join(pattern.format(line) + "\n" for line in text.splitlines())
-
-
-def zipped(**files):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, text in files.items():
-            archive.writestr(name, text)
-    return file.getvalue()
 
 
 FORMS = {
@@ -82,8 +73,9 @@ FORMS = {
     "words": TABLE.replace(",0,1,", ",Nay,YES,").replace("d,1,0", "d,true,n"),
     **{f"missing as {x!r}": TABLE.replace("NA", x) for x in ("", " ", "n/a", "#N/A", "?", ".")},
     **{name: TABLE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
-    **{pack.__name__: pack.compress(TABLE.encode()) for pack in (gzip, bz2, lzma)},
-    "zip": zipped(table=TABLE),
+    **{pack.__name__: pack.compress(TABLE.encode()) for pack in (bz2, lzma)},
+    "gzip": gzipped(TABLE.encode()),
+    "zip": zipped({"table": TABLE}),
 }
 
 
@@ -242,9 +234,9 @@ def test_an_empty_row_among_rows_without_names_is_doubted():
         (TABLE.replace("NA", '"1'), {}, "line 4: a quotation mark here is not closed"),
         (TABLE.replace("c,", "c\0,"), {}, "a NUL character follows"),
         (b"\x80\x04\x95\x81\x8d", {}, "not UTF-8 or Windows-1252 text, nor another format"),
-        (gzip.compress(TABLE.encode())[:-12], {}, "damaged or cut short"),
-        (gzip.compress(b"X\n\0\0\0\3"), {}, "R's own format"),
-        (zipped(a=TABLE, b=TABLE), {}, "holds 'a', 'b'; unpack it"),
+        (gzipped(TABLE.encode())[:-12], {}, "damaged or cut short"),
+        (gzipped(b"X\n\0\0\0\3"), {}, "R's own format"),
+        (zipped({"a": TABLE, "b": TABLE}), {}, "holds 'a', 'b'; unpack it"),
         ("id,kind\na,x\nb,z\n", {}, "no column holds numbers"),
         (TABLE, {"drop_columns": "x"}, "no column 'x'; there are 'id', 'u'"),
         (TABLE, {"drop_rows": "x"}, "no row 'x'"),

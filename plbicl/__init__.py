@@ -7,26 +7,25 @@ Start with `read` and `fit`. `BlockModel` simulates data, `confusion` compares l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from plbicl._warn import BiclusteringWarning
+from plbicl._utils import pickles as _pickles
+from plbicl._utils.version import __version__ as __version__
+from plbicl._utils.warnings import BiclusteringWarning
 
 if TYPE_CHECKING:
     from plbicl import baselines, confusion, expfam
-    from plbicl._analysis.infer import infer
     from plbicl._analysis.residualize import residualize
-    from plbicl._analysis.select import Selection, select
-    from plbicl._api import fit
-    from plbicl._checked import check_matrix
-    from plbicl._estimator import ProfileBiclustering
+    from plbicl._api.estimator import ProfileBiclustering
+    from plbicl._api.fit import check_matrix, fit
+    from plbicl._api.infer import infer
+    from plbicl._api.result import Biclustering, load
+    from plbicl._api.select import Selection, select
+    from plbicl._blockmodel.model import BlockModel
+    from plbicl._io.read import read
     from plbicl._matrix.labelled import LabelledSparse
-    from plbicl._model import BlockModel
-    from plbicl._netcdf import load
     from plbicl._plot.study import plot_study
-    from plbicl._read import read
-    from plbicl._result import Biclustering
     from plbicl._study.simulate import simulate
     from plbicl._study.storage import load_study
 
-__version__ = "0.1.0"
 __all__ = [
     "Biclustering",
     "BiclusteringWarning",
@@ -51,22 +50,39 @@ __all__ = [
 
 # Loaded on first use: Numba, pandas and SciPy take a second to import.
 _HOMES = {
-    "Biclustering": "_result",
-    "BlockModel": "_model",
-    "ProfileBiclustering": "_estimator",
+    "Biclustering": "_api.result",
+    "BlockModel": "_blockmodel.model",
     "LabelledSparse": "_matrix.labelled",
-    "read": "_read",
-    "Selection": "_analysis.select",
-    "check_matrix": "_checked",
-    "fit": "_api",
-    "load": "_netcdf",
-    "select": "_analysis.select",
-    "infer": "_analysis.infer",
-    "residualize": "_analysis.residualize",
-    "simulate": "_study.simulate",
+    "ProfileBiclustering": "_api.estimator",
+    "Selection": "_api.select",
+    "check_matrix": "_api.fit",
+    "fit": "_api.fit",
+    "infer": "_api.infer",
+    "load": "_api.result",
     "load_study": "_study.storage",
     "plot_study": "_plot.study",
+    "read": "_io.read",
+    "residualize": "_analysis.residualize",
+    "select": "_api.select",
+    "simulate": "_study.simulate",
 }
+
+# The classes that users' pickles can hold, by the names that they had in an earlier release.
+_pickles.redirect(
+    {
+        "plbicl._analysis.infer.result.Contrast": "plbicl._api.inference.Contrast",
+        "plbicl._analysis.infer.result.Inference": "plbicl._api.inference.Inference",
+        "plbicl._analysis.select.selection.Selection": "plbicl.Selection",
+        "plbicl._checked.CheckedMatrix": "plbicl._api.fit.CheckedMatrix",
+        "plbicl._estimator.ProfileBiclustering": "plbicl.ProfileBiclustering",
+        "plbicl._model.model.BlockModel": "plbicl.BlockModel",
+        "plbicl._model.model.Sample": "plbicl._blockmodel.model.Sample",
+        "plbicl._netcdf.families.Absent": "plbicl.expfam._custom.StoredCustom",
+        "plbicl._result.Biclustering": "plbicl.Biclustering",
+        "plbicl._result.Provenance": "plbicl._fit.record.Provenance",
+        "plbicl._summary.Text": "plbicl._utils.types.Text",
+    }
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from plbicl._arguments import two_whole_numbers
-from plbicl._labels import NO_LABEL, encode, index_of, integer_labels, refuse_reordered
-from plbicl._types import Array, Floats, Integers
+from plbicl._utils.labels import NO_LABEL, encode, index_of, integer_labels, refuse_reordered
+from plbicl._utils.types import Array, Floats, Integers
+from plbicl._utils.validation import two_whole_numbers
 
 __all__ = [
     "adjusted_rand_index",

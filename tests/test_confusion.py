@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plbicl import confusion
-from tests.naive import same_partition
+from tests.support.naive import same_partition
 
 items = st.lists(st.tuples(st.integers(0, 3), st.integers(-1, 3)), min_size=2, max_size=15)
 namings = st.sampled_from([[0, 1, 2, 3], [-2, 1, 5, 9], list("abcd"), [0.5, 1.5, 2.5, 3.5]])

@@ -1,50 +1,47 @@
 """Which cluster a line belongs in, and how surely, with the other side's labels held fixed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from plbicl import expfam
-from plbicl._analysis.new_lines import NewLines
+from plbicl._analysis.new_items import NewItems
 from plbicl._analysis.sides import AxisName, sides
-from plbicl._labels import NO_LABEL
-from plbicl._types import Integers
+from plbicl._fit.record import FitRecord
+from plbicl._matrix import Statistics
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
 from plbicl.expfam._criteria import added_deviance
 
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+
+def predict(result: FitRecord, X_new: Any, axis: AxisName, **factors: Any) -> Integers:
+    items = NewItems(result, sides(result, axis), X_new, factors, "X_new")
+    items.warn_of_unobserved()
+    return np.where(items.observed, closest(result, items), NO_LABEL)
 
 
-def predict(result: "Biclustering", X_new: Any, axis: AxisName, **factors: Any) -> Integers:
-    lines = NewLines(result, sides(result, axis), X_new, factors, "X_new")
-    lines.warn_of_unobserved()
-    return np.where(lines.observed, closest(result, lines), NO_LABEL)
-
-
-def closest(result: "Biclustering", lines: NewLines) -> Integers:
+def closest(result: FitRecord, items: NewItems) -> Integers:
     """A tie goes to the largest cluster, and so does a line of which nothing is known."""
-    labels = lines.side.labels
+    labels = items.side.labels
     clusters = np.argsort(-np.bincount(labels[labels != NO_LABEL]), kind="stable")
-    sums, sizes = lines.blocks
     losses = [
-        added_deviance(result.family, *lines.in_cluster(k), sums[k], sizes[k]) for k in clusters
+        added_deviance(result.family, items.in_cluster(k), items.blocks.take(k)) for k in clusters
     ]
     return np.asarray(clusters[np.argmin(losses, axis=0)])
 
 
-def memberships(result: "Biclustering", X: Any, axis: AxisName, **factors: Any) -> pd.DataFrame:
+def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd.DataFrame:
     side, other = sides(result, axis)
     scale = _scale(result)
-    lines = NewLines(result, (side, other), X, factors, "X")
-    lines.warn_of_unobserved()
-    sums, sizes = lines.blocks
+    items = NewItems(result, (side, other), X, factors, "X")
+    items.warn_of_unobserved()
+    sums, sizes = items.blocks.sums, items.blocks.sizes
     average_cell = np.array([sums.sum(), sizes.sum()]) / result._provenance.observed
-    scores = np.empty((len(lines.names), side.n_clusters))
+    scores = np.empty((len(items.names), side.n_clusters))
     for k in range(side.n_clusters):
         # A fitted line must not vote for its own cluster.
-        own, totals = (lines.labels == k)[:, None], lines.in_cluster(k)
+        own, totals = (items.labels == k)[:, None], items.in_cluster(k)
         S, N = sums[k] - own * totals.sums, sizes[k] - own * totals.sizes
         # Where nothing else is known of a block, one average cell stands in.
         known = 1e-8 * sizes[k] < N
@@ -52,24 +49,25 @@ def memberships(result: "Biclustering", X: Any, axis: AxisName, **factors: Any) 
         # Laplace's approximation to the predictive density, which is exact for Gaussian data.
         spread = np.log1p(totals.sizes / N).sum(axis=1)
         prior = np.log(np.count_nonzero(side.labels == k) - own[:, 0] + 1)
-        scores[:, k] = prior - (added_deviance(result.family, *totals, S, N) / scale + spread) / 2
-    chances = np.where(lines.observed[:, None], softmax(scores, axis=1), np.nan)
-    return pd.DataFrame(chances, lines.names, pd.RangeIndex(side.n_clusters, name="cluster"))
+        deviance = added_deviance(result.family, totals, Statistics(S, N))
+        scores[:, k] = prior - (deviance / scale + spread) / 2
+    chances = np.where(items.observed[:, None], softmax(scores, axis=1), np.nan)
+    return pd.DataFrame(chances, items.names, pd.RangeIndex(side.n_clusters, name="cluster"))
 
 
-def _scale(result: "Biclustering") -> float:
-    """The dispersion: 1 for counts, and otherwise the deviance per degree of freedom."""
+def _scale(result: FitRecord) -> float:
+    """The dispersion: 1 for counts, and otherwise the deviance per degree of df."""
     family = result.family
-    if isinstance(family, expfam.Custom):
+    if not family._has_likelihood:
         raise ValueError(
             "memberships need a likelihood, and a Custom f gives none; use stability() instead"
         )
-    if isinstance(family, expfam.Poisson | expfam.Binomial | expfam.NegativeBinomial):
+    if not family._has_scale:
         return 1.0
-    freedom = result._freedom(result._provenance.observed)
-    if freedom <= 0 or not result.deviance:
+    df = result._residual_df(result._provenance.observed)
+    if df <= 0 or not result.deviance:
         raise ValueError(
             "memberships need the variance of the noise, but the blocks fit every cell exactly; "
             "use predict(), or fewer clusters"
         )
-    return result.deviance / freedom
+    return result.deviance / df

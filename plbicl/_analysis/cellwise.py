@@ -1,34 +1,31 @@
 """What a fit says of single cells: fitted values, imputations and residuals."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from plbicl._arguments import one_of
-from plbicl._labels import NO_LABEL
+from plbicl._fit.record import FitRecord
 from plbicl._matrix import blocks_of
 from plbicl._matrix.containers import named_like
 from plbicl._matrix.extracts import values_at
-from plbicl._memory import memory_bytes
-from plbicl._types import Floats, Integers
-from plbicl._warn import warn
-from plbicl.expfam import Custom, Family
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
+from plbicl._utils.validation import memory_bytes, one_of
+from plbicl._utils.warnings import warn
+from plbicl.expfam import Family
 from plbicl.expfam._criteria import pearson_squares
 from plbicl.expfam._support import check_cells
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
 
 # A dense answer needs so many arrays of its size while it is made.
 _COPIES = 4
 
 
-def fitted(result: "Biclustering", cells: Any) -> Floats:
+def fitted(result: FitRecord, cells: Any) -> Floats:
     return _means_at(result, *_positions(result, cells))
 
 
-def impute(result: "Biclustering", X: Any, cells: Any) -> Any:
+def impute(result: FitRecord, X: Any, cells: Any) -> Any:
     i, j = _positions(result, cells)
     values = values_at(result._read(X), i, j)
     filled = np.where(np.isnan(values), _means_at(result, i, j), values)
@@ -40,7 +37,7 @@ def impute(result: "Biclustering", X: Any, cells: Any) -> Any:
     return filled if cells is not None else named_like(X, filled)
 
 
-def residuals(result: "Biclustering", X: Any, cells: Any, kind: str) -> Any:
+def residuals(result: FitRecord, X: Any, cells: Any, kind: str) -> Any:
     one_of("kind", kind, ("response", "pearson", "deviance"))
     family, (i, j), matrix = result.family, _positions(result, cells), result._read(X)
     check_cells(family, matrix)
@@ -50,9 +47,7 @@ def residuals(result: "Biclustering", X: Any, cells: Any, kind: str) -> Any:
     if kind == "pearson":
         values[differs] = _pearson(family, x[differs], mu[differs])
     elif kind == "deviance":
-        squares = family._deviance(x[differs], mu[differs])
-        if isinstance(family, Custom):  # it leaves out the term that sums to 0 over a block
-            squares -= 2 * family.conjugate(mu[differs], 1) * values[differs]
+        squares = family._unit_deviances(x[differs])(mu[differs], np.arange(differs.sum()))
         values[differs] = np.copysign(np.sqrt(squares.clip(min=0)), values[differs])
     if kind != "response" and "weights" in result.adjustments:
         weights = result._adjustment.weights.at(i, j)
@@ -60,15 +55,15 @@ def residuals(result: "Biclustering", X: Any, cells: Any, kind: str) -> Any:
     return values if cells is not None else named_like(X, values)
 
 
-def dispersion(result: "Biclustering", X: Any) -> Floats:
+def dispersion(result: FitRecord, X: Any) -> Floats:
     family, matrix = result.family, result._read_weighted(X)
     check_cells(family, matrix)
     if result._effects:
         matrix = replace(matrix, adjustment=result._adjustment)
-    g, h = result._telling_labels
+    g, h = result._informative_labels
     blocks = blocks_of(matrix, g, h, result.n_clusters)
     known = (blocks.counts > 1) & np.isfinite(family.conjugate(blocks.means, 2))
-    if (left := result._freedom(blocks.counts.sum())) <= 0:
+    if (left := result._residual_df(blocks.counts.sum())) <= 0:
         return np.full(result.n_clusters, np.nan)
     # The blocks share the cost of any effects.
     freedom = (blocks.counts - 1) * left / (blocks.counts - 1).clip(min=0).sum()
@@ -81,7 +76,7 @@ def _pearson(family: Family, x: Floats, mu: Floats) -> Floats:
     return np.asarray((x - mu) * np.sqrt(family.conjugate(means, 2))[places])
 
 
-def _means_at(result: "Biclustering", i: Integers, j: Integers) -> Floats:
+def _means_at(result: FitRecord, i: Integers, j: Integers) -> Floats:
     # The label −1 indexes the padding from the end.
     means = np.pad(result.means, (0, 1), constant_values=np.nan)
     g, h = result.row_labels[i], result.column_labels[j]
@@ -91,7 +86,7 @@ def _means_at(result: "Biclustering", i: Integers, j: Integers) -> Floats:
     return np.where(labelled, result._adjustment.mean_at(i, j, means[g, h]), np.nan)
 
 
-def _positions(result: "Biclustering", cells: Any) -> tuple[Integers, Integers]:
+def _positions(result: FitRecord, cells: Any) -> tuple[Integers, Integers]:
     """Rows and columns that broadcast to the cells asked for, if those fit in memory."""
     shape = len(result.row_labels), len(result.column_labels)
     if cells is None:

@@ -1,35 +1,24 @@
 """Who is in each cluster: outside variables, and the heaviest members."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from plbicl._analysis.sides import AxisName, sides
-from plbicl._arguments import whole_number
-from plbicl._labels import NO_LABEL
-from plbicl._matrix.extracts import line_sums
-from plbicl._types import Integers
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+from plbicl._fit.record import FitRecord
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
+from plbicl._utils.validation import whole_number
 
 _MOST_LEVELS = 10
 
 
-def profile(result: "Biclustering", table: Any, axis: AxisName) -> pd.DataFrame:
+def profile(result: FitRecord, table: Any, axis: AxisName) -> pd.DataFrame:
     side, _ = sides(result, axis)
-    if isinstance(table, pd.Series):
-        table = table.to_frame("value" if table.name is None else table.name)
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(
-            f"table must be a DataFrame or a Series with a line for each {side.noun}, "
-            f"not {type(table).__name__}"
-        )
     labelled = side.labels != NO_LABEL
-    table = table.iloc[side.places_in(table.index, len(table), "the table")[labelled]]
-    labels = side.labels[labelled]
+    table, labels = side.variables(table, "the table")[labelled], side.labels[labelled]
     keys, figures = [("members", "count")], [np.bincount(labels)]
     for name, column in table.items():
         for statistic, values in _describe(column, labels):
@@ -63,16 +52,16 @@ def _describe(column: pd.Series, labels: Integers) -> Iterator[tuple[str, pd.Ser
         yield "missing", (~known).groupby(labels).sum()
 
 
-def heaviest(result: "Biclustering", X: Any, axis: AxisName, count: int) -> pd.DataFrame:
-    side, other = sides(result, axis)
+def heaviest(result: FitRecord, X: Any, axis: AxisName, count: int) -> pd.DataFrame:
+    side, _ = sides(result, axis)
     count = whole_number("count", count)
-    sums, sizes = line_sums(result._read(X), side.axis, np.zeros_like(other.labels), 1)
+    margins = result._read(X).margins(side.axis)
     lines = pd.DataFrame(
         {
             "cluster": side.labels,
             "name": side.names.to_flat_index(),
-            "total": sums[:, 0],
-            "observed": sizes[:, 0].astype(np.int64),
+            "total": margins.sums[:, 0],
+            "observed": margins.sizes[:, 0].astype(np.int64),
         }
     )[side.labels != NO_LABEL]
     ranked = lines.sort_values(["cluster", "total"], ascending=[True, False], kind="stable")

@@ -1,16 +1,14 @@
 """The two sides of a fit, and the one rule by which outside names are matched to lines."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from plbicl._arguments import one_of
+from plbicl._fit.record import FitRecord
 from plbicl._matrix.names import Positions, quote
-from plbicl._types import Integers
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+from plbicl._utils.types import Integers
+from plbicl._utils.validation import one_of
 
 AxisName: TypeAlias = Literal["rows", "columns"]
 
@@ -25,6 +23,21 @@ class Side(NamedTuple):
 
     def places_in(self, names: pd.Index | None, length: int, what: str) -> Integers:
         return match_lines(Lines("the fit", self.noun, self.names, self.named), names, length, what)
+
+    def variables(self, table: Any, what: str) -> pd.DataFrame:
+        """A user's outside variables as a table, in the order of this side's items."""
+        if hasattr(table, "to_pandas"):  # xarray's objects, whose names must not be lost
+            table = table.to_series() if getattr(table, "ndim", 0) == 1 else table.to_pandas()
+        names = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+        if not isinstance(table, pd.DataFrame):
+            if np.ndim(table) != 1:
+                raise TypeError(
+                    f"{what} must be a DataFrame, a Series or a 1-D array with a value for each "
+                    f"{self.noun}, not {type(table).__name__}; put several variables in a DataFrame"
+                )
+            column = pd.Series(table)
+            table = column.to_frame("value" if column.name is None else column.name)
+        return table.iloc[self.places_in(names, len(table), what)]
 
 
 class Lines(NamedTuple):
@@ -73,7 +86,7 @@ def _by_name(lines: Lines, names: pd.Index, what: str) -> Integers:
     return np.asarray(used[places])
 
 
-def sides(result: "Biclustering", axis: AxisName = "rows") -> tuple[Side, Side]:
+def sides(result: FitRecord, axis: AxisName = "rows") -> tuple[Side, Side]:
     """The side that ``axis`` names, and the other."""
     one_of("axis", axis, ("rows", "columns"))
     (K, L), names = result.n_clusters, result._provenance.names

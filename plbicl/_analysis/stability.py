@@ -1,34 +1,29 @@
 """How often each label survives a resampling of the data."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from plbicl import confusion
 from plbicl._analysis.sides import Side, sides
-from plbicl._arguments import generator, whole_number
-from plbicl._cluster.shipment import Shipment
-from plbicl._cluster.tasks import spread
-from plbicl._labels import NO_LABEL
+from plbicl._fit.options import SearchOptions, check_room
+from plbicl._fit.record import FitRecord
+from plbicl._fit.solve import solve
+from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Matrix
 from plbicl._matrix.extracts import take_lines
-from plbicl._progress import reporting
 from plbicl._search.callback import Callback
-from plbicl._search.explore import explore
-from plbicl._search.optima import Optima
-from plbicl._search.problem import Problem, fewest_lines
-from plbicl._search.restarts import find_optima
+from plbicl._search.problem import fewest_lines
 from plbicl._search.starts import Seeds
-from plbicl._subject import Model, Subject
-from plbicl._types import Integers
+from plbicl._utils.dask.shipment import Shipment
+from plbicl._utils.dask.tasks import spread
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.progress import reporting
+from plbicl._utils.types import Booleans, Integers
+from plbicl._utils.validation import generator, whole_number
 from plbicl.expfam._support import check_cells
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
-
-_SWEEPS = 1000
 
 
 class Stability(NamedTuple):
@@ -39,16 +34,17 @@ class Stability(NamedTuple):
 
 
 def stability(
-    result: "Biclustering", X: Any, n_resamples: int, rng: Any, progress: bool | None
+    result: FitRecord, X: Any, n_resamples: int, rng: Any, progress: bool | None
 ) -> Stability:
     n_resamples, rng = whole_number("n_resamples", n_resamples), generator(rng)
     matrix, shares = result._read_weighted(X), []
     check_cells(result.family, matrix)
-    shipment, callback = Shipment(), Callback.of(result.family, matrix.census)
+    shipment, callback = Shipment(), Callback.of(result.family, matrix.summary)
+    spec = ModelSpec(family=result.family, effects=result._effects, callback=callback)
     with reporting(2 * n_resamples, progress) as on_finish:
         for side, other in (sides(result), sides(result, "columns")):
             kept, seen = np.zeros((2, len(side.labels)))
-            refit = partial(_refit, result, matrix, callback, side, other)
+            refit = partial(_refit, result, matrix, spec, side, other)
             streams = map(Seeds(rng).stream, range(n_resamples))
             for labels in spread((partial(refit, stream) for stream in streams), refit, shipment):
                 both = (labels != NO_LABEL) & (side.labels != NO_LABEL)
@@ -62,9 +58,9 @@ def stability(
 
 
 def _refit(
-    result: "Biclustering",
+    result: FitRecord,
     matrix: Matrix,
-    callback: Callback | None,
+    spec: ModelSpec,
     side: Side,
     other: Side,
     rng: np.random.Generator,
@@ -73,30 +69,26 @@ def _refit(
     labelled = np.flatnonzero(other.labels != NO_LABEL)
     drawn = np.sort(rng.choice(labelled, len(labelled)))
     resample, share = take_lines(matrix, other.axis, drawn), result._provenance.min_proportion
-    lines = [int(observed.sum()) for observed in resample.observed_lines]
-    needed = (
-        K * max(1, fewest_lines(share, m)) for K, m in zip(result.n_clusters, lines, strict=True)
-    )
-    if any(need > m for need, m in zip(needed, lines, strict=True)):
+    try:
+        check_room(resample, result.n_clusters, share)
+    except ValueError:  # too few items have an observed cell left
         return np.full(len(side.labels), NO_LABEL)
 
     # A fresh search shows other optima, and the fitted labels keep a poor search from counting.
-    subject = Subject(resample, Model(result.family, result._effects), callback)
-    problem = subject.problem(result.n_clusters, share, hasty=True)
-    optima = explore(problem, 1, _SWEEPS, rng, 1, lambda: None)
-    start = [side.labels, other.labels[drawn]][:: -1 if side.axis else 1]
-    g, h = (np.where(o, s, NO_LABEL) for o, s in zip(resample.observed_lines, start, strict=True))
-    if _allowed(problem, g, h):
-        optima = find_optima(problem, [lambda: (g, h)], _SWEEPS, 1, lambda: None) + optima
-    ends = Optima()
-    for end in subject.settle(optima, problem, _SWEEPS, 1):
-        ends.add(end)
-    return ends.best.labels()[side.axis]
-
-
-def _allowed(problem: Problem, g: Integers, h: Integers) -> bool:
-    return all(
-        (labels[axis.observed] != NO_LABEL).all()
-        and np.bincount(labels[axis.observed], minlength=axis.n_clusters).min() >= axis.fewest
-        for labels, axis in ((g, problem.rows), (h, problem.columns))
+    fitted = [side.labels, other.labels[drawn]][:: -1 if side.axis else 1]
+    g, h = (np.where(o, s, NO_LABEL) for o, s in zip(resample.observed_lines, fitted, strict=True))
+    valid = all(map(partial(_is_valid, share), (g, h), resample.observed_lines, result.n_clusters))
+    options = SearchOptions(
+        n_init=1,
+        extra_start=(g, h) if valid else None,
+        min_proportion=share,
+        rng=rng,
+        progress=False,
     )
+    return solve(resample, spec, result.n_clusters, options).optima[0].labels()[side.axis]
+
+
+def _is_valid(min_proportion: float, labels: Integers, observed: Booleans, K: int) -> bool:
+    """Whether every observed item has a label, and every cluster has enough of them."""
+    labels, fewest = labels[observed], fewest_lines(min_proportion, int(observed.sum()))
+    return bool((labels != NO_LABEL).all() and np.bincount(labels, minlength=K).min() >= fewest)

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from plbicl._matrix.adjustment import Adjustment, Factor
-from plbicl._matrix.census import take_census
 from plbicl._matrix.containers import unwrap
 from plbicl._matrix.extracts import values_at
 from plbicl._matrix.layouts import Dense, Layout, Sparse, as_floats, first_cell, omits
 from plbicl._matrix.matrix import Matrix
 from plbicl._matrix.names import Positions, quote
 from plbicl._matrix.packing import pack
+from plbicl._matrix.summary import summarise_cells
 
 # Products of such factors with the data's squares stay within floating point.
 _LIMIT = 1e25
@@ -68,10 +68,10 @@ def attach(matrix: Matrix, adjustment: Adjustment) -> Matrix:
     if adjustment.by_cell or not (kept[0].all() and kept[1].all()):
         _refuse_unexplained(matrix, adjustment)
         cells = _without_void_cells(matrix, adjustment, kept)
-        census = take_census(cells)
-        if not census.observed:
+        summary = summarise_cells(cells)
+        if not summary.observed:
             raise ValueError("no observed cell of X has a weight and an exposure above 0")
-        matrix = replace(matrix, cells=pack(cells, census), census=census)
+        matrix = replace(matrix, cells=pack(cells, summary), summary=summary)
     # What is left unknown belongs to missing cells.
     weights, exposure = (
         f._replace(rows=np.nan_to_num(f.rows), columns=np.nan_to_num(f.columns)) for f in factors
@@ -118,7 +118,7 @@ def _without_void_cells(matrix: Matrix, adjustment: Adjustment, kept: list[Any])
             cells = Sparse(sparse.csr_array((values_at(matrix, i, j), (i, j)), (m, n)), "missing")
         elif not own:
             csr = cells.csr.astype(float)
-            csr.data = as_floats(cells.values, cells.hole)
+            csr.data = as_floats(cells.values, cells.missing_code)
             for rows, columns in ((~kept[0], np.ones(n)), (np.ones(m), ~kept[1])):
                 void = sparse.csr_array(rows[:, None] * 1.0) @ sparse.csr_array(columns[None] * 1.0)
                 csr = csr + void * np.nan

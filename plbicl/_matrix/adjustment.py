@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plbicl._types import Floats, Integers
+from plbicl._utils.types import Floats, Integers
 
 
 class Factor(NamedTuple):
@@ -15,7 +15,7 @@ class Factor(NamedTuple):
     cells: Any = None  # an array, a CSR array, or None for 1
 
     @classmethod
-    def ones(cls, shape: tuple[int, int]) -> "Factor":
+    def ones(cls, shape: tuple[int, ...]) -> "Factor":
         return cls(np.ones(shape[0]), np.ones(shape[1]))
 
     @property
@@ -54,7 +54,7 @@ class Adjustment(NamedTuple):
     offsets: tuple[Floats, Floats]
 
     @classmethod
-    def none(cls, shape: tuple[int, int]) -> "Adjustment":
+    def none(cls, shape: tuple[int, ...]) -> "Adjustment":
         ones = Factor.ones(shape)
         return cls(ones, ones, (np.zeros(shape[0]), np.zeros(shape[1])))
 
@@ -70,7 +70,7 @@ class Adjustment(NamedTuple):
         # Without exposure the mean is 0, even in a block that has none.
         return np.where(exposure == 0, 0, exposure * block_means) + self.offset_at(i, j)
 
-    def exposed(self, rows: Floats, columns: Floats) -> "Adjustment":
+    def exposed(self, rows: Floats | float, columns: Floats | float) -> "Adjustment":
         """With these further factors in the exposure."""
         old = self.exposure
         return self._replace(exposure=Factor(old.rows * rows, old.columns * columns, old.cells))

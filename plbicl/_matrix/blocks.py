@@ -1,19 +1,44 @@
-"""Sums over the blocks that a labelling cuts from a matrix."""
+"""The statistics of the blocks that a labelling cuts from a matrix in memory."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
-from plbicl._matrix.layouts import omits
+from plbicl._matrix.adjustment import Factor
+from plbicl._matrix.layouts import Band, omits
 from plbicl._matrix.matrix import Matrix
-from plbicl._types import Floats, Integers
+from plbicl._matrix.statistics import Statistics
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 
 _HISTOGRAM_LIMIT = 1 << 14
 
 
-class _Cells(NamedTuple):
+class Blocks(Statistics, ABC):
+    """The K × L statistics, with access to the cells. Items without a label are left out."""
+
+    @abstractmethod
+    def total(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
+        """For each block, the weighted sum of ``function(cell, its mean)`` over observed cells."""
+
+
+def blocks_of(matrix: Matrix, g: Integers, h: Integers, shape: tuple[int, int]) -> Blocks:
+    return (_AdjustedBlocks if matrix.adjustment else _PlainBlocks)(matrix, g, h, shape)
+
+
+def total_weight(matrix: Matrix) -> float:
+    """The sum of the weights of the observed cells."""
+    if not matrix.adjustment or matrix.adjustment.weights.is_one:
+        return float(matrix.summary.observed)
+    weighted = matrix.adjustment._replace(exposure=Factor.ones(matrix.shape))
+    g, h = (np.zeros(length, np.int64) for length in matrix.shape)
+    return float(blocks_of(replace(matrix, adjustment=weighted), g, h, (1, 1)).sizes.sum())
+
+
+class _Tally(NamedTuple):
     """Observed cells: ``times`` of them lie in the flat block ``block`` and hold ``value``."""
 
     block: Integers
@@ -21,15 +46,9 @@ class _Cells(NamedTuple):
     times: Integers | int
 
 
-class Blocks:
-    """The sizes, sums and means of the K × L blocks. Lines without a label are left out."""
-
+class _PlainBlocks(Blocks):
     def __init__(
-        self,
-        matrix: Matrix,
-        row_labels: Integers,
-        column_labels: Integers,
-        shape: tuple[int, int],
+        self, matrix: Matrix, row_labels: Integers, column_labels: Integers, shape: tuple[int, int]
     ) -> None:
         self._matrix, self._shape = matrix, (int(shape[0]), int(shape[1]))
         self._labels = row_labels.astype(np.int64), column_labels.astype(np.int64)
@@ -40,31 +59,24 @@ class Blocks:
         for block, value, count in self._cells():
             np.add.at(sizes.ravel(), block, count)
             np.add.at(sums.ravel(), block, count * value)
-        self.counts, self.sizes, self.sums = sizes, sizes, sums
-        self.means: Floats = self._per_cell(sums)
-        if not matrix.census.whole or matrix.census.magnitude * sizes.max() > 2**53:
+        super().__init__(sums, sizes)
+        if not matrix.summary.whole or matrix.summary.magnitude * sizes.max() > 2**53:
             # A second pass takes out the rounding, which matters for data far from 0.
             excess = self.total(np.subtract)
-            self.sums = np.where(sizes > 0, sizes * self.means + excess, 0.0)
-            self.means += self._per_cell(excess)
-        self.means = self.means.clip(matrix.census.low, matrix.census.high)
+            self.sums[:] = np.where(sizes > 0, sizes * self.means + excess, 0.0)
+            self.means += self.per_size(excess)
+        self.means = self.means.clip(matrix.summary.low, matrix.summary.high)
 
     def total(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
-        """For each block, the sum of ``function(cell, block mean)`` over its observed cells."""
         totals, means = np.zeros(self._shape), self.means.ravel()
         for block, value, count in self._cells():
             np.add.at(totals.ravel(), block, count * function(value, means[block]))
         return totals
 
-    def _per_cell(self, totals: Floats) -> Floats:
-        averages = np.full(self._shape, np.nan)
-        np.divide(totals, self.sizes, out=averages, where=self.sizes > 0)
-        return averages
-
-    def _cells(self) -> Iterator[_Cells]:
+    def _cells(self) -> Iterator[_Tally]:
         return self._walk() if self._histogram is None else iter([self._histogram])
 
-    def _walk(self) -> Iterator[_Cells]:
+    def _walk(self) -> Iterator[_Tally]:
         (g, h), (K, L), layout = self._labels, self._shape, self._matrix.cells
         zeros = None
         if omits(layout, "zero"):
@@ -77,23 +89,99 @@ class Blocks:
                 block, value = block[labelled], value[labelled]
             if zeros is not None:
                 np.subtract.at(zeros, block, 1)
-            if self._matrix.census.missing:
+            if self._matrix.summary.missing:
                 observed = ~np.isnan(value)
                 block, value = block[observed], value[observed]
-            yield _Cells(block.ravel(), value.ravel(), 1)
+            yield _Tally(block.ravel(), value.ravel(), 1)
         if zeros is not None:
             block = np.flatnonzero(zeros)
-            yield _Cells(block, np.zeros(len(block)), zeros[block])
+            yield _Tally(block, np.zeros(len(block)), zeros[block])
 
-    def _count_values(self) -> _Cells | None:
-        """How often each value occurs in each block, if few can: one pass then serves all."""
-        census = self._matrix.census
-        span = int(census.high - census.low) + 1
+    def _count_values(self) -> _Tally | None:
+        """A histogram of each block, if the values are few, so that one pass serves every total."""
+        summary = self._matrix.summary
+        span = int(summary.high - summary.low) + 1
         length = self._shape[0] * self._shape[1] * span
-        if not census.whole or length > _HISTOGRAM_LIMIT:
+        if not summary.whole or length > _HISTOGRAM_LIMIT:
             return None
         counts = np.zeros(length, np.int64)
         for block, value, count in self._walk():
-            np.add.at(counts, block * span + (value - census.low).astype(np.int64), count)
+            np.add.at(counts, block * span + (value - summary.low).astype(np.int64), count)
         seen = np.flatnonzero(counts)
-        return _Cells(seen // span, census.low + (seen % span).astype(float), counts[seen])
+        return _Tally(seen // span, summary.low + (seen % span).astype(float), counts[seen])
+
+
+class _AdjustedBlocks(Blocks):
+    """The blocks of a matrix with weights, an exposure or offsets."""
+
+    def __init__(
+        self, matrix: Matrix, row_labels: Integers, column_labels: Integers, shape: tuple[int, int]
+    ) -> None:
+        assert matrix.adjustment
+        self._matrix, self._adjustment, self._shape = matrix, matrix.adjustment, shape
+        self._labels = row_labels, column_labels
+        weights, exposure, _ = self._adjustment
+
+        # Over the stored cells: their number, size, and first two moments of the offset.
+        stored = np.zeros((4, shape[0] * shape[1]))
+        zeros = omits(matrix.cells, "zero")
+        observed = np.zeros((2, shape[0] * shape[1]))
+        for block, (i, j, x) in self._walk():
+            size, offset = weights.at(i, j) * exposure.at(i, j), self._adjustment.offset_at(i, j)
+            seen = ~np.isnan(x)
+            np.add.at(observed[0], block[seen], 1.0)
+            np.add.at(observed[1], block[seen], size[seen])
+            for part, values in enumerate((1.0, size, size * offset, size * offset**2) * zeros):
+                np.add.at(stored[part], block, values)
+        every = self._moments_of_all_cells() if zeros else stored
+        self._zeros = np.where(every[0] > stored[0], every - stored, 0).reshape(4, *shape)
+
+        counts = (observed[0].reshape(shape) + self._zeros[0]).astype(np.int64)
+        sizes = observed[1].reshape(shape) + self._zeros[1].clip(min=0)
+        super().__init__(np.zeros(shape), sizes, counts)
+        self.means = np.zeros(shape)
+        self.means = self.per_size(self.total(np.subtract))
+        # A second pass takes out the rounding, which matters for data far from 0.
+        self.means += self.per_size(self.total(np.subtract))
+        if not any(offsets.any() for offsets in self._adjustment.offsets):
+            low, high = (
+                (matrix.summary.low, matrix.summary.high) if exposure.is_one else (0, np.inf)
+            )
+            self.means = self.means.clip(low, high)
+        self.sums[:] = np.where(sizes > 0, sizes * self.means, 0.0)
+
+    def total(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
+        # For unstored zeros, the function must be proportional to an exposure, and at most
+        # quadratic in an offset. Residuals, deviances and Pearson's statistic all are.
+        totals, means = np.zeros(self._shape), self.means.ravel()
+        for block, band in self._walk():
+            seen = ~np.isnan(band.values)
+            block, (i, j, x) = block[seen], band.where(seen)
+            values = function(x, self._adjustment.mean_at(i, j, means[block]))
+            np.add.at(totals.ravel(), block, self._adjustment.weights.at(i, j) * values)
+        used = self._zeros[1] > 0
+        _, size, first, second = self._zeros[:, used]
+        middle = self.means[used] + first / size
+        spread = np.sqrt((second / size - (first / size) ** 2).clip(min=0))
+        for mean in (middle - spread, middle + spread):  # two points with the offsets' moments
+            totals[used] += size / 2 * function(np.zeros(len(size)), mean)
+        return totals
+
+    def _walk(self) -> Iterator[tuple[Integers, Band]]:
+        g, h = self._labels
+        for band in self._matrix.cells.bands():
+            band = band.where((g[band.rows] != NO_LABEL) & (h[band.columns] != NO_LABEL))
+            yield g[band.rows] * np.int64(self._shape[1]) + h[band.columns], band
+
+    def _moments_of_all_cells(self) -> Floats:
+        weights, exposure, offsets = self._adjustment
+        sides = []
+        for axis, labels in enumerate(self._labels):
+            scale, offset = weights[axis] * exposure[axis], offsets[axis]
+            moments = (None, scale, scale * offset, scale * offset**2)
+            sides.append([np.bincount(labels + 1, x, self._shape[axis] + 1)[1:] for x in moments])
+        (m, a0, a1, a2), (n, b0, b1, b2) = sides
+        outer = np.outer
+        first = outer(a1, b0) + outer(a0, b1)
+        second = outer(a2, b0) + 2 * outer(a1, b1) + outer(a0, b2)
+        return np.array([outer(m, n), outer(a0, b0), first, second]).reshape(4, -1)

@@ -2,39 +2,31 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from plbicl._matrix.adjusted_blocks import AnyBlocks, blocks_of
 from plbicl._matrix.adjustment import Adjustment
-from plbicl._matrix.census import take_census
+from plbicl._matrix.blocks import Blocks, blocks_of
 from plbicl._matrix.chunk_sums import dense_bands
 from plbicl._matrix.chunked import AnyMatrix, ChunkedMatrix
-from plbicl._matrix.chunks import Chunk
+from plbicl._matrix.chunks import Chunk, as_records
 from plbicl._matrix.layouts import Dense
 from plbicl._matrix.matrix import Matrix
 from plbicl._matrix.names import Positions
-from plbicl._types import Array, Floats, Integers
+from plbicl._matrix.statistics import Statistics
+from plbicl._matrix.summary import summarise_cells
+from plbicl._utils.types import Array, Floats, Integers
 
 Deviance: TypeAlias = Callable[[Floats, Floats], Floats]  # of cells, from their means
 
 
-class BlockTotals(NamedTuple):
-    sizes: Array
-    sums: Floats
-    means: Floats
-    counts: Array | None = None  # of observed cells
-
-
-def block_totals(
-    matrix: AnyMatrix, g: Integers, h: Integers, shape: tuple[int, int]
-) -> AnyBlocks | BlockTotals:
+def block_stats(matrix: AnyMatrix, g: Integers, h: Integers, shape: tuple[int, int]) -> Statistics:
     if isinstance(matrix, Matrix):
         return blocks_of(matrix, g, h, shape)
     [totals] = matrix.chunks.scan(partial(_totals, shape), [None], _sides(matrix, g, h))
     counts, sizes, sums = totals
-    return BlockTotals(sizes, sums, sums / np.where(sizes > 0, sizes, np.nan), counts)
+    return Statistics(sums, sizes, counts)
 
 
 def total_deviance(
@@ -51,8 +43,7 @@ def _sides(matrix: ChunkedMatrix, g: Integers, h: Integers) -> tuple[Array, Arra
         fields: dict[str, Array] = {"label": labels.astype(np.int32)}
         if effects := matrix.adjustment:
             fields |= {"exposure": effects.exposure[axis], "offset": effects.offsets[axis]}
-        kinds = [(name, values.dtype) for name, values in fields.items()]
-        sides.append(np.rec.fromarrays([*fields.values()], kinds).view(np.ndarray))
+        sides.append(as_records(fields))
     return sides[0], sides[1]
 
 
@@ -67,11 +58,11 @@ def _adjustment(chunk: Chunk) -> Adjustment | None:
     return exposed.shifted(rows["offset"], columns["offset"])
 
 
-def _blocks(chunk: Chunk, shape: tuple[int, int]) -> AnyBlocks | None:
-    cells, census = chunk.cells, take_census(chunk.cells)
-    matrix = Matrix(cells, Positions.of(cells.shape), census, None, _adjustment(chunk))
+def _blocks(chunk: Chunk, shape: tuple[int, int]) -> Blocks | None:
+    cells, summary = chunk.cells, summarise_cells(chunk.cells)
+    matrix = Matrix(cells, Positions.of(cells.shape), summary, None, _adjustment(chunk))
     g, h = (side["label"] for side in chunk.sides)
-    return blocks_of(matrix, g, h, shape) if census.observed else None
+    return blocks_of(matrix, g, h, shape) if summary.observed else None
 
 
 def _totals(shape: tuple[int, int], chunk: Chunk) -> tuple[Floats]:

@@ -4,17 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plbicl._matrix.contributions import indicators
 from plbicl._matrix.layouts import Dense, Layout, Sparse
-from plbicl._types import Array, Floats
+from plbicl._utils.types import Array, Floats
 
 # Enough for a matrix product to run at full speed, and little enough to stay in the cache.
 _BAND_CELLS = 1 << 18
-
-
-def members(labels: Array, n_clusters: int) -> Floats:
-    """From a column of labels for each start, to a column for each start and cluster."""
-    return np.hstack([indicators(column, n_clusters) for column in labels.T])
 
 
 def products(

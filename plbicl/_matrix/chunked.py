@@ -8,18 +8,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from plbicl._arguments import one_of
-from plbicl._labels import NO_LABEL
 from plbicl._matrix.adjustment import Adjustment
-from plbicl._matrix.census import Census, take_census
-from plbicl._matrix.chunk_sums import members, products
-from plbicl._matrix.chunks import Chunk, Chunks, dask_array
+from plbicl._matrix.chunk_sums import products
+from plbicl._matrix.chunks import Chunk, Chunks, as_records, dask_array
 from plbicl._matrix.containers import NUMERIC_KINDS, check_shape, names_of
 from plbicl._matrix.layouts import Dense, Sparse, first_cell, omits
 from plbicl._matrix.matrix import Matrix, as_matrix, check_values, describe_cell, doubt_dense_zeros
 from plbicl._matrix.names import Names
-from plbicl._types import Array, Booleans, Floats, Integers, Unstored
-from plbicl._warn import warn
+from plbicl._matrix.statistics import Memberships, Statistics
+from plbicl._matrix.summary import MatrixSummary, summarise_cells
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Array, Booleans, Floats, Integers, Unstored
+from plbicl._utils.validation import one_of
+from plbicl._utils.warnings import warn
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class ChunkedMatrix:
 
     chunks: Chunks
     names: Names
-    census: Census
+    summary: MatrixSummary
     unstored: Unstored | None
     totals: tuple[Floats, Floats]  # of each row, and of each column
     counts: tuple[Floats, Floats]  # of their observed cells
@@ -44,48 +45,55 @@ class ChunkedMatrix:
 
     def commonest(self) -> tuple[Unstored, int]:
         """Whether zeros or missing cells are more, outside empty lines, and how many they are."""
-        census, (rows, columns) = self.census, self.observed_lines
-        missing = int(rows.sum()) * int(columns.sum()) - census.observed
-        return ("zero", census.zeros) if census.zeros >= missing else ("missing", missing)
+        summary, (rows, columns) = self.summary, self.observed_lines
+        missing = int(rows.sum()) * int(columns.sum()) - summary.observed
+        return ("zero", summary.zeros) if summary.zeros >= missing else ("missing", missing)
 
     def describe_first(self, test: Callable[[Floats], Booleans]) -> str:
         [found] = self.chunks.scan(partial(_first, test), [None])
         return describe_cell(self.names, min(found))
 
-    def line_sums(
+    def margins(self, axis: int) -> Statistics:
+        """The m × 1 statistics of each whole row or column, without effects. This needs no pass."""
+        return Statistics(self.totals[axis][:, None], self.counts[axis][:, None])
+
+    def line_stats(self, axis: int, memberships: Memberships) -> Statistics:
+        """As `Matrix.line_stats`, in one pass."""
+        [stats] = self.shared_line_stats(axis, [memberships], [self.adjustment])
+        if not self.adjustment:
+            return stats
+        exposure, offsets = self.adjustment.exposure[axis], self.adjustment.offsets[axis]
+        return Statistics(
+            stats.sums - stats.sizes * offsets[:, None], stats.sizes * exposure[:, None]
+        )
+
+    def shared_line_stats(
         self,
         axis: int,
-        labellings: Sequence[Integers],
-        L: int,
-        effects: Sequence[Floats] | None = None,
-        centre: float | None = None,
-    ) -> list[tuple[Floats, Floats]]:
-        """For each labelling of the other side, the m × L sums and sizes, all in one pass.
+        memberships: Sequence[Memberships],
+        adjustments: Sequence[Adjustment | None],
+        centre: float = 0.0,
+    ) -> list[Statistics]:
+        """The statistics of X − centre for several memberships of the other side, in one pass.
 
-        That side's ``effects`` are an exposure; or, if there is a ``centre`` to subtract, offsets.
+        Each has an adjustment, of which only the other side's exposure and offsets are applied.
         """
-        side = np.zeros(self.shape[1 - axis], _side_type(len(labellings), L, bool(effects)))
-        side["labels"] = np.transpose(labellings)
-        if effects:
-            side["effects"] = np.transpose(effects)
-        additive, complete = centre is not None, not self.census.missing
-        work = partial(_line_sums, axis, L, centre or 0.0, additive, complete)
+        L, count = memberships[0].n_clusters, len(memberships)
+        side = _side_record(1 - axis, memberships, [a for a in adjustments if a])
+        complete = not self.summary.missing
         found = self.chunks.scan(
-            work, [axis] * (1 if complete else 2), (side, None) if axis else (None, side)
+            partial(_line_stats, axis, L, centre, complete),
+            [axis] * (1 if complete else 2),
+            (side, None) if axis else (None, side),
         )
-        if complete:  # then all lines have the same sizes
-            sizes = [
-                np.bincount(labels + 1, weights, L + 1)[1:]
-                for labels, weights in _size_terms(labellings, effects, additive)
-            ]
-            found.append(np.concatenate(sizes).astype(float)[None])
-        sums, parts = (
-            np.hsplit(found[0], len(labellings)),
-            np.hsplit(found[1], found[1].shape[1] // L),
-        )
-        if effects and additive:
-            sums = [s - offsets for s, offsets in zip(sums, parts[len(labellings) :], strict=True)]
-        return [(s, np.broadcast_to(n, s.shape)) for s, n in zip(sums, parts, strict=False)]
+        if complete:  # then all items have the same sizes
+            found.append(np.concatenate([m.total(w) for m, w in _size_terms(side, L)])[None])
+        sums, sizes = np.hsplit(found[0], count), np.hsplit(found[1], found[1].shape[1] // L)
+        if offsets := sizes[count:]:
+            sums = [s - offset for s, offset in zip(sums, offsets, strict=True)]
+        return [
+            Statistics(s, np.broadcast_to(n, s.shape)) for s, n in zip(sums, sizes, strict=False)
+        ]
 
     def gather(self, rows: Integers, columns: Integers) -> Matrix:
         """These lines, in memory. Cells of the commonest kind, zero or missing, do not travel."""
@@ -112,21 +120,21 @@ def as_chunked(X: Any, unstored: Unstored | None = None, *, quiet: bool = False)
     if any(0 in lengths for lengths in array.chunks):
         array = array.rechunk(tuple(tuple(filter(None, lengths)) for lengths in array.chunks))
     chunks = Chunks(array, unstored or "zero")
-    censuses, is_sparse, doubts, rows, columns = chunks.scan(_survey, [None, None, None, 0, 1])
+    summaries, is_sparse, doubts, rows, columns = chunks.scan(_survey, [None, None, None, 0, 1])
     matrix = ChunkedMatrix(
         chunks,
         names_of(X),
-        reduce(_joint, censuses),
+        reduce(_joint, summaries),
         chunks.unstored if is_sparse else None,
         totals=(rows[:, 0], columns[:, 0]),
         counts=(rows[:, 1], columns[:, 1]),
     )
-    check_values(matrix.census, matrix.describe_first)
+    check_values(matrix.summary, matrix.describe_first)
     if doubts:
         corner, doubt = min(doubts)
         warn(f"in the chunk that begins at {matrix.names.cell(*corner)}, {doubt}")
     if not is_sparse and not quiet:
-        doubt_dense_zeros(unstored, matrix.census)
+        doubt_dense_zeros(unstored, matrix.summary)
     return matrix
 
 
@@ -136,23 +144,34 @@ def as_any_matrix(X: Any, unstored: Unstored | None) -> AnyMatrix:
     return read(X, unstored, quiet=True)
 
 
-def _joint(a: Census, b: Census) -> Census:
+def _joint(a: MatrixSummary, b: MatrixSummary) -> MatrixSummary:
     counts = a.observed + b.observed, a.missing + b.missing, a.zeros + b.zeros
-    return Census(*counts, min(a.low, b.low), max(a.high, b.high), a.whole and b.whole)
+    return MatrixSummary(*counts, min(a.low, b.low), max(a.high, b.high), a.whole and b.whole)
 
 
-def _side_type(starts: int, L: int, with_effects: bool) -> list[tuple[Any, ...]]:
-    labels = ("labels", np.min_scalar_type(-L - 1), (starts,))
-    return [labels, ("effects", float, (starts,))] if with_effects else [labels]
+def _side_record(
+    axis: int, memberships: Sequence[Memberships], adjustments: list[Adjustment]
+) -> Array:
+    """What the workers need of each item of one side, with neutral effects left out."""
+    L = memberships[0].n_clusters
+    kind = np.min_scalar_type(-L - 1) if memberships[0].is_hard else float
+    fields = {"members": [m.values.astype(kind) for m in memberships]}
+    if any((a.exposure[axis] != 1).any() for a in adjustments):
+        fields["exposure"] = [a.exposure[axis] for a in adjustments]
+    if any(a.offsets[axis].any() for a in adjustments):
+        fields["offset"] = [a.offsets[axis] for a in adjustments]
+    return as_records({name: np.stack(arrays, axis=1) for name, arrays in fields.items()})
 
 
-def _size_terms(
-    labellings: Sequence[Integers], effects: Sequence[Floats] | None, additive: bool
-) -> list[tuple[Integers, Floats | None]]:
-    """Labels, and what a line adds to its cluster: to the sizes first, then to any offsets."""
-    plain = [(labels, None) for labels in labellings]
-    weighted = list(zip(labellings, effects, strict=True)) if effects else []
-    return [*plain, *weighted] if additive or not effects else [*weighted]
+def _size_terms(side: Array, L: int) -> list[tuple[Memberships, Floats]]:
+    """Memberships, and weights to sum by them: first for the sizes, and then for any offsets."""
+    memberships = [Memberships(values, L) for values in side["members"].swapaxes(0, 1)]
+    names = side.dtype.names or ()
+    weights = (
+        [*side["exposure"].T] if "exposure" in names else [np.ones(len(side))] * len(memberships)
+    )
+    weights += [*side["offset"].T] if "offset" in names else []
+    return list(zip(memberships * 2, weights, strict=False))
 
 
 # What a worker does with one chunk
@@ -165,7 +184,7 @@ def _survey(chunk: Chunk) -> tuple[Any, ...]:
             ones = np.ones((chunk.cells.shape[1 - axis], 1))
             margins.append(np.hstack(products(chunk.cells, axis, 0.0, ones, ones)))
     doubts = [(chunk.corner, doubt) for doubt in chunk.doubts]
-    return [take_census(chunk.cells)], isinstance(chunk.cells, Sparse), doubts, *margins
+    return [summarise_cells(chunk.cells)], isinstance(chunk.cells, Sparse), doubts, *margins
 
 
 def _first(test: Callable[[Floats], Booleans], chunk: Chunk) -> tuple[list[Any]]:
@@ -173,19 +192,16 @@ def _first(test: Callable[[Floats], Booleans], chunk: Chunk) -> tuple[list[Any]]
     return ([(top + found[0], left + found[1], found[2])] if found else [],)
 
 
-def _line_sums(
-    axis: int, L: int, centre: float, additive: bool, complete: bool, chunk: Chunk
+def _line_stats(
+    axis: int, L: int, centre: float, complete: bool, chunk: Chunk
 ) -> tuple[Floats, ...]:
     side = chunk.sides[1 - axis]
-    factors = members(side["labels"], L)
+    terms = _size_terms(side, L)
+    factors = np.hstack([m.shares() for m, _ in terms[: side["members"].shape[1]]])
     if complete:
         return products(chunk.cells, axis, centre, factors, factors[:, :0])[:1]
-    effects = list(side["effects"].T) if "effects" in side.dtype.names else None
-    size_factors = [
-        members(labels[:, None], L) * (1 if weights is None else weights[:, None])
-        for labels, weights in _size_terms(list(side["labels"].T), effects, additive)
-    ]
-    return products(chunk.cells, axis, centre, factors, np.hstack(size_factors))
+    size_factors = np.hstack([m.shares() * weights[:, None] for m, weights in terms])
+    return products(chunk.cells, axis, centre, factors, size_factors)
 
 
 def _take(unstored: Unstored, chunk: Chunk) -> tuple[list[tuple[Array, Array, Floats]]]:

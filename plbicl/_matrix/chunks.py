@@ -12,11 +12,11 @@ from uuid import uuid4
 import numpy as np
 from scipy import sparse
 
-from plbicl._cluster.connection import computed
 from plbicl._matrix.labelled import is_anndata
 from plbicl._matrix.layouts import Dense, Layout
 from plbicl._matrix.sparse_input import from_scipy
-from plbicl._types import Array, Unstored
+from plbicl._utils.dask.connection import computed
+from plbicl._utils.types import Array, Unstored
 
 
 class Chunk(NamedTuple):
@@ -37,6 +37,15 @@ def dask_array(X: Any) -> Any:
     elif is_anndata(X):
         X = X.X
     return X if isinstance(X, sys.modules["dask.array"].Array) else None
+
+
+def as_records(fields: dict[str, Array]) -> Array:
+    """Arrays of equal length as one structured array, which `Chunks.scan` can cut into parts."""
+    kinds = [(name, values.dtype, values.shape[1:]) for name, values in fields.items()]
+    records = np.empty(len(next(iter(fields.values()))), kinds)
+    for name, values in fields.items():
+        records[name] = values
+    return records
 
 
 @dataclass(frozen=True)

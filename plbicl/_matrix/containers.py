@@ -14,8 +14,8 @@ from plbicl._matrix.layouts import Dense, Layout, Sparse
 from plbicl._matrix.names import Names, Positions
 from plbicl._matrix.objects import objects_as_floats
 from plbicl._matrix.sparse_input import from_scipy, from_sparse_frame, is_sparse_frame
-from plbicl._types import Unstored
-from plbicl._warn import entry_point
+from plbicl._utils.types import Unstored
+from plbicl._utils.warnings import entry_point
 
 NUMERIC_KINDS = "biuf"
 

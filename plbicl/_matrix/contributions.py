@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._matrix.adjustment import Adjustment
-from plbicl._matrix.layouts import Sparse, omits
-from plbicl._matrix.matrix import Matrix
-from plbicl._types import Floats, Integers
+from plbicl._matrix.layouts import Layout, Sparse, omits
+from plbicl._matrix.statistics import Statistics
+from plbicl._utils.types import Floats
 
 
 class Contributions:
@@ -18,11 +17,10 @@ class Contributions:
     −s · (offsets[0][i] + offsets[1][j]). ``sizes`` is None if all its entries are 0.
     """
 
-    def __init__(self, matrix: Matrix) -> None:
-        cells = matrix.cells
-        weights, exposure, offsets = adjustment = matrix.adjustment or Adjustment.none(cells.shape)
+    def __init__(self, cells: Layout, has_missing: bool, adjustment: Adjustment) -> None:
+        weights, exposure, offsets = adjustment
         zeros = omits(cells, "zero")
-        complete = not (matrix.census.missing or adjustment.by_cell)
+        complete = not (has_missing or adjustment.by_cell)
         usual = zeros or complete
         self.scales = usual * weights.rows * exposure.rows, weights.columns * exposure.columns
         self.offsets = zeros * offsets[0], zeros * offsets[1]
@@ -52,6 +50,9 @@ class Contributions:
 
         self.sums, self.sizes = shaped(sums), None if complete else shaped(sizes)
 
+    def line_stats(self, axis: int, shares: Floats) -> Statistics:
+        return Statistics(self.sums_times(axis, shares), self.sizes_times(axis, shares))
+
     def sums_times(self, axis: int, factors: Floats) -> Floats:
         """For each line, its cells' sums times these factors, one row of them for each cell."""
         own, other = self.scales[axis], self.scales[1 - axis]
@@ -71,8 +72,3 @@ class Contributions:
         self.smallest = sizes.min(initial=self.smallest)
         self.low = (totals / sizes).min(initial=self.low)
         self.high = (totals / sizes).max(initial=self.high)
-
-
-def indicators(labels: Integers, n_clusters: int) -> Floats:
-    """A row for each line, with a 1 for its cluster."""
-    return np.eye(n_clusters + 1)[labels, :NO_LABEL]

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
-from plbicl._arguments import one_of
 from plbicl._matrix.names import quote
-from plbicl._types import Unstored
+from plbicl._utils.types import Unstored
+from plbicl._utils.validation import one_of
 
 
 def is_anndata(X: Any) -> bool:

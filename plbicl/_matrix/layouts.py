@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from plbicl._types import Array, Booleans, Floats, Integers, Unstored
+from plbicl._utils.types import Array, Booleans, Floats, Integers, Unstored
 
 BAND_CELLS = 1 << 14
 
@@ -33,7 +33,7 @@ class Dense:
     """Every cell is stored. Missing ones are NaN, equal to ``hole``, or under ``mask``."""
 
     values: Array
-    hole: int | None = None
+    missing_code: int | None = None
     mask: Booleans | None = None
 
     @property
@@ -43,7 +43,7 @@ class Dense:
     def bands(self) -> Iterator[Band]:
         columns = np.arange(self.shape[1])
         for rows in _row_slices(self.shape):
-            values = as_floats(self.values[rows], self.hole)
+            values = as_floats(self.values[rows], self.missing_code)
             if self.mask is not None:
                 values = np.where(self.mask[rows], np.nan, values)
             yield Band(np.arange(rows.start, rows.stop)[:, None], columns, values)
@@ -53,7 +53,7 @@ class Dense:
 
     def transposed(self) -> "Dense":
         mask = None if self.mask is None else self.mask.T
-        return Dense(np.ascontiguousarray(self.values.T), self.hole, mask)
+        return Dense(np.ascontiguousarray(self.values.T), self.missing_code, mask)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Sparse:
 
     csr: csr_array
     unstored: Unstored
-    hole: int | None = None
+    missing_code: int | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -101,7 +101,7 @@ class Sparse:
         return Band(
             np.repeat(np.arange(first, last + 1), lengths),
             self.csr.indices[start:stop],
-            as_floats(self.csr.data[start:stop], self.hole),
+            as_floats(self.csr.data[start:stop], self.missing_code),
         )
 
 
@@ -129,6 +129,6 @@ def _row_slices(shape: tuple[int, int]) -> Iterator[slice]:
     return (slice(i, min(i + step, shape[0])) for i in range(0, shape[0], step))
 
 
-def as_floats(values: Array, hole: int | None) -> Floats:
+def as_floats(values: Array, missing_code: int | None) -> Floats:
     floats = np.ascontiguousarray(values, dtype=np.float64)
-    return floats if hole is None else np.where(values == hole, np.nan, floats)
+    return floats if missing_code is None else np.where(values == missing_code, np.nan, floats)

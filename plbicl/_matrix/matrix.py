@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._arguments import one_of
 from plbicl._matrix.adjustment import Adjustment
-from plbicl._matrix.census import Census, observed_lines, take_census
 from plbicl._matrix.containers import unwrap
+from plbicl._matrix.contributions import Contributions
 from plbicl._matrix.layouts import Layout, Sparse, first_cell, omits
 from plbicl._matrix.names import Names
 from plbicl._matrix.packing import pack, pack_dense
-from plbicl._types import Booleans, Floats, Integers, Unstored
-from plbicl._warn import warn
+from plbicl._matrix.statistics import Memberships, Statistics
+from plbicl._matrix.summary import MatrixSummary, observed_lines, summarise_cells
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Booleans, Floats, Integers, Unstored
+from plbicl._utils.validation import one_of
+from plbicl._utils.warnings import warn
 
 # Sums of squares of values within this factor of 1 neither overflow nor underflow.
 _MAGNITUDE_LIMIT = 1e120
@@ -31,7 +34,7 @@ class Matrix:
 
     cells: Layout
     names: Names
-    census: Census
+    summary: MatrixSummary
     unstored: Unstored | None
     adjustment: Adjustment | None = None
 
@@ -42,7 +45,7 @@ class Matrix:
     @cached_property
     def observed_lines(self) -> tuple[Booleans, Booleans]:
         """Which rows, and which columns, have an observed cell."""
-        return observed_lines(self.cells, self.census)
+        return observed_lines(self.cells, self.summary)
 
     def idle_lines(self, axis: int) -> Integers:
         """Observed lines without exposure: lines of zeros, under Poisson effects."""
@@ -57,6 +60,32 @@ class Matrix:
             cells = pack_dense(cells, float, None)  # each zero needs a place for its weight
         return replace(self, cells=cells, adjustment=adjustment)
 
+    def contributions(self) -> Contributions:
+        adjustment = self.adjustment or Adjustment.none(self.shape)
+        return Contributions(self.cells, self.summary.missing > 0, adjustment)
+
+    def line_stats(self, axis: int, memberships: Memberships) -> Statistics:
+        """The m × L statistics of each item of this side in each cluster of the other side."""
+        if self.adjustment or not memberships.is_hard:
+            return self.contributions().line_stats(axis, memberships.shares())
+        labels, L = memberships
+        clusters = np.where(labels == NO_LABEL, L, labels)  # a last column, which is dropped
+        sums, sizes = np.zeros((2, self.shape[axis], L + 1))
+        zeros_unstored = omits(self.cells, "zero")
+        if zeros_unstored:
+            sizes += np.bincount(clusters, minlength=L + 1)
+        for band in self.cells.bands():
+            observed = ~np.isnan(band.values)
+            items, others = (band.columns, band.rows) if axis else (band.rows, band.columns)
+            places = (items * np.int64(L + 1) + clusters[others]).ravel()
+            np.add.at(sums.ravel(), places, np.where(observed, band.values, 0).ravel())
+            np.add.at(sizes.ravel(), places, observed.ravel() - float(zeros_unstored))
+        return Statistics(sums[:, :L], sizes[:, :L])
+
+    def margins(self, axis: int) -> Statistics:
+        """The m × 1 statistics of each whole row, or each whole column."""
+        return self.line_stats(axis, Memberships(np.zeros(self.shape[1 - axis], np.int64), 1))
+
     def describe_first(self, test: Callable[[Floats], Booleans]) -> str:
         """Value and place of the first cell that passes the test. There must be one."""
         return _describe_first(self.cells, self.names, test)
@@ -66,32 +95,32 @@ def as_matrix(X: Any, unstored: Unstored | None = None, *, quiet: bool = False) 
     """Check X and pack it. ``quiet`` lets ``unstored`` pass without a word for dense X."""
     one_of("unstored", unstored, (None, "zero", "missing"))
     source, names = unwrap(X, unstored)
-    census = take_census(source)
-    check_values(census, partial(_describe_first, source, names))
+    summary = summarise_cells(source)
+    check_values(summary, partial(_describe_first, source, names))
     read_as = source.unstored if isinstance(source, Sparse) else None
     if read_as is None and not quiet:
-        doubt_dense_zeros(unstored, census)
-    return Matrix(pack(source, census), names, census, read_as)
+        doubt_dense_zeros(unstored, summary)
+    return Matrix(pack(source, summary), names, summary, read_as)
 
 
-def doubt_dense_zeros(unstored: Unstored | None, census: Census) -> None:
-    if unstored == "missing" and census.zeros:
+def doubt_dense_zeros(unstored: Unstored | None, summary: MatrixSummary) -> None:
+    if unstored == "missing" and summary.zeros:
         warn(
             'unstored="missing" does nothing for a dense X, whose zeros are observations; '
             "mark the missing cells with NaN"
         )
 
 
-def check_values(census: Census, describe_first: Callable[[Any], str]) -> None:
-    if census.observed == 0:
+def check_values(summary: MatrixSummary, describe_first: Callable[[Any], str]) -> None:
+    if summary.observed == 0:
         raise ValueError("X has no observed cell: every cell is missing")
-    if census.magnitude == np.inf:
+    if summary.magnitude == np.inf:
         raise ValueError(
             f"X has an infinite value, {describe_first(np.isinf)}; "
             "replace it, or mark it as missing with NaN"
         )
-    if census.magnitude and not 1 / _MAGNITUDE_LIMIT <= census.magnitude <= _MAGNITUDE_LIMIT:
-        largest = describe_first(lambda x: np.abs(x) == census.magnitude)
+    if summary.magnitude and not 1 / _MAGNITUDE_LIMIT <= summary.magnitude <= _MAGNITUDE_LIMIT:
+        largest = describe_first(lambda x: np.abs(x) == summary.magnitude)
         raise ValueError(
             f"the value of X that is farthest from 0 is {largest}, and floating point cannot "
             f"hold the log-likelihood of such data; rescale X to between "

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from plbicl._labels import index_of, integer_labels, refuse_reordered
-from plbicl._types import Integers
+from plbicl._utils.labels import index_of, integer_labels, refuse_reordered
+from plbicl._utils.types import Integers
 
 
 class Names(NamedTuple):

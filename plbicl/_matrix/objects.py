@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from plbicl._matrix.names import Names, quote
-from plbicl._types import Array, Booleans, Floats
+from plbicl._utils.types import Array, Booleans, Floats
 
 
 def objects_as_floats(objects: Array, names: Names, mask: Booleans | None = None) -> Floats:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._matrix.layouts import Sparse
-from plbicl._types import Array, Unstored
-from plbicl._warn import warn
+from plbicl._utils.types import Array, Unstored
+from plbicl._utils.warnings import warn
 
 
 def from_scipy(X: Any, unstored: Unstored, warn: Callable[[str], None] = warn) -> Sparse:

@@ -2,26 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from plbicl._fit.record import FitRecord
 from plbicl._matrix import AnyMatrix, Dense, Layout, Matrix, Sparse
 from plbicl._matrix.adjust import attach
-from plbicl._matrix.census import take_census
-from plbicl._matrix.chunk_blocks import block_totals
+from plbicl._matrix.chunk_blocks import block_stats
 from plbicl._matrix.chunked import as_any_matrix
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.packing import pack_dense
-from plbicl.expfam import Gaussian
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+from plbicl._matrix.summary import summarise_cells
 
 _MOST_DENSE_CELLS = 10**7
 
 
-def read(result: "Biclustering", X: Any, adjusted: bool) -> tuple[AnyMatrix, str]:
+def read(result: FitRecord, X: Any, adjusted: bool) -> tuple[AnyMatrix, str]:
     """X, with all of the fit's adjustments or with none, and what its values then are."""
     matrix = as_any_matrix(X, result._provenance.unstored)
     matrix.names.check_same(result._provenance.names)
@@ -31,17 +28,16 @@ def read(result: "Biclustering", X: Any, adjusted: bool) -> tuple[AnyMatrix, str
         if not isinstance(matrix, Matrix):
             raise ValueError("a Dask array cannot have weights or an exposure; use adjusted=False")
         matrix = attach(matrix, given)
-    if result._effects:
+    if result._effects and (kind := result.family._effect_kind):
         matrix = replace(matrix, adjustment=result._adjustment)
-        additive = isinstance(result.family, Gaussian)
-        meaning = "value less the effects" if additive else "count over the effects"
+        meaning = f"{kind.cell_noun} {kind.preposition} the effects"
     elif "exposure" in result.adjustments:
         meaning = "count per unit of exposure"
     else:
         return matrix, "value"
     # Residuals, say, would lose their levels a second time, and show a pattern they do not have.
-    means = block_totals(matrix, result.row_labels, result.column_labels, result.n_clusters).means
-    rounding = 1e-9 * matrix.census.magnitude * isinstance(result.family, Gaussian)
+    means = block_stats(matrix, result.row_labels, result.column_labels, result.n_clusters).means
+    rounding = 1e-9 * matrix.summary.magnitude * result.family._is_location
     if not np.allclose(means, result.means, 1e-6, rounding, equal_nan=True):
         raise ValueError(
             "X is not the matrix that was fitted, since its block means differ from the fit's, so "
@@ -73,4 +69,4 @@ def cell_by_cell(matrix: Matrix) -> Matrix:
         layout = Sparse(cells.csr_with(values), cells.unstored)
     else:
         layout = Dense(values.reshape(cells.shape))
-    return Matrix(layout, matrix.names, take_census(layout), matrix.unstored)
+    return Matrix(layout, matrix.names, summarise_cells(layout), matrix.unstored)

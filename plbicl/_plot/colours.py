@@ -12,7 +12,7 @@ from matplotlib.colors import (
     to_hex,
 )
 
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
 
 # Paul Tol's "muted" scheme, which is unlike the heatmap's own colours.
 LEVELS = (

@@ -1,6 +1,6 @@
 """The heatmap, with rows and columns grouped by cluster."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.image import AxesImage
 from matplotlib.transforms import blended_transform_factory
 
-from plbicl._labels import NO_LABEL
+from plbicl._fit.record import FitRecord
 from plbicl._plot import canvas
 from plbicl._plot.adjusted import read
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
@@ -17,10 +17,8 @@ from plbicl._plot.colours import Scale
 from plbicl._plot.pixels import Grouping, resolution
 from plbicl._plot.styles import Look, by_value, three_colours
 from plbicl._plot.variables import Variable, count_levels, variables
-from plbicl._types import Floats
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats
 
 _SMALLEST_NAME = 5.5  # points
 _STRIP, _GAP, _KEY_OFFSET = 0.17, 0.05, 0.6  # inches
@@ -33,7 +31,7 @@ def size(strips: int) -> tuple[float, float]:
 
 
 def heatmap(
-    result: "Biclustering",
+    result: FitRecord,
     X: Any,
     style: str,
     adjusted: bool,
@@ -44,7 +42,7 @@ def heatmap(
     matrix, meaning = read(result, X, adjusted)
     row_strips = variables(row_table, "row_annotations")
     column_strips = variables(column_table, "column_annotations", count_levels(row_strips))
-    shape = resolution(matrix.shape, matrix.census)
+    shape = resolution(matrix.shape, matrix.summary)
     rows, columns = map(Grouping.of, (result.row_labels, result.column_labels), shape)
     look = (three_colours if style == "quartiles" else by_value)(matrix, meaning, rows, columns)
 

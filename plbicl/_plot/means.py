@@ -1,29 +1,27 @@
 """The block means, as a table of coloured tiles."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from plbicl._labels import NO_LABEL
+from plbicl._fit.record import FitRecord
+from plbicl._fit.summary import means_title
 from plbicl._plot import canvas
 from plbicl._plot.canvas import Key
 from plbicl._plot.colours import ink_on, scale_for
-from plbicl._summary import means_title
-
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
+from plbicl._utils.labels import NO_LABEL
 
 _SMALLEST_FIGURE = 6.5  # points
 _KEY_OFFSET = 0.2  # inches
 
 
-def size(result: "Biclustering") -> tuple[float, float]:
+def size(result: FitRecord) -> tuple[float, float]:
     K, L = result.n_clusters
     return min(9, max(5.5, 2.5 + 0.8 * L)), min(7, max(3.0, 1.2 + 0.55 * K))
 
 
-def block_means(result: "Biclustering", ax: Axes | None) -> Axes:
+def block_means(result: FitRecord, ax: Axes | None) -> Axes:
     (ax,) = canvas.panels(ax, 1, size(result))
     means, (K, L), scale = result.means, result.n_clusters, scale_for(result.means)
     drawn = ax.imshow(

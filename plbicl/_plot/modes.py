@@ -1,25 +1,21 @@
 """The local optima: how many starts ended at each, and how far it is from the best."""
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from plbicl._fit.record import FitRecord
 from plbicl._plot import canvas
 from plbicl._plot.canvas import SMALL
 from plbicl._plot.colours import BAR, LEVELS, OTHER
 
-if TYPE_CHECKING:
-    from plbicl._result import Biclustering
-
 _MOST_BARS = 10
 
 
-def size(result: "Biclustering") -> tuple[float, float]:
+def size(result: FitRecord) -> tuple[float, float]:
     return 7, max(2.6, 1 + 0.3 * min(len(result.modes), _MOST_BARS + 1))
 
 
-def modes(result: "Biclustering", ax: Axes | None) -> Axes:
+def modes(result: FitRecord, ax: Axes | None) -> Axes:
     (ax,) = canvas.panels(ax, 1, size(result))
     shown, rest = result.modes.iloc[:_MOST_BARS], result.modes.iloc[_MOST_BARS:]
     gaps = result._provenance.shortfalls

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._matrix import Matrix
-from plbicl._matrix.census import Census
-from plbicl._types import Floats, Integers
+from plbicl._matrix.summary import MatrixSummary
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 
 _MOST_PIXELS, _FEWEST_PIXELS = 1000, 100
 _CELLS_IN_A_PIXEL = 3
@@ -43,10 +43,10 @@ class Grouping(NamedTuple):
         return np.asarray(ordered[firsts + (2 * np.arange(count) + 1) * sizes // (2 * count)])
 
 
-def resolution(shape: tuple[int, int], census: Census) -> tuple[int, int]:
+def resolution(shape: tuple[int, int], summary: MatrixSummary) -> tuple[int, int]:
     """Pixels down and across. They are larger where most would hold only zeros or holes."""
     most = _MOST_PIXELS
-    filled = census.observed - census.zeros if max(shape) > most else census.observed
+    filled = summary.observed - summary.zeros if max(shape) > most else summary.observed
     if 4 * filled < math.prod(shape):
         wanted = filled / _CELLS_IN_A_PIXEL
         most = int(np.clip(max(math.sqrt(wanted), wanted / min(shape)), _FEWEST_PIXELS, most))
@@ -55,10 +55,10 @@ def resolution(shape: tuple[int, int], census: Census) -> tuple[int, int]:
 
 def quartiles(matrix: Matrix) -> tuple[float, float]:
     """The first and the third, of all observed cells, as `numpy.quantile` defines them."""
-    values, hole = matrix.cells.values, matrix.cells.hole
-    stored = values[~np.isnan(values) if hole is None else values != hole]
+    values, missing_code = matrix.cells.values, matrix.cells.missing_code
+    stored = values[~np.isnan(values) if missing_code is None else values != missing_code]
     stored.sort()
-    unstored, negative = matrix.census.observed - len(stored), int(stored.searchsorted(0))
+    unstored, negative = matrix.summary.observed - len(stored), int(stored.searchsorted(0))
 
     def at(rank: int) -> float:
         if negative <= rank < negative + unstored:
@@ -66,7 +66,7 @@ def quartiles(matrix: Matrix) -> tuple[float, float]:
         return float(stored[rank if rank < negative else rank - unstored])
 
     def quantile(share: float) -> float:
-        place = share * (matrix.census.observed - 1)
+        place = share * (matrix.summary.observed - 1)
         below, above = at(math.floor(place)), at(math.ceil(place))
         return below + (above - below) * (place % 1)
 

@@ -9,12 +9,12 @@ from matplotlib import cbook, dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from plbicl._labels import NO_LABEL
 from plbicl._plot import canvas
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import BAR
 from plbicl._plot.variables import Variable, variables
-from plbicl._types import Floats, Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 
 
 def layout(count: int, n_clusters: int) -> tuple[int, tuple[float, float]]:

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from plbicl._arguments import one_of
 from plbicl._plot import canvas
 from plbicl._plot.colours import LEVELS
+from plbicl._utils.validation import one_of
 
 _DIMENSIONS = "model", "aspect", "n", "method_name"
 _MARKERS = "osD^vP*"

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import Normalize, to_hex
 
-from plbicl._matrix import AnyMatrix, Blocks, Matrix
-from plbicl._matrix.chunk_blocks import block_totals
+from plbicl._matrix import AnyMatrix, Matrix, blocks_of
+from plbicl._matrix.chunk_blocks import block_stats
 from plbicl._plot.adjusted import cell_by_cell
 from plbicl._plot.canvas import distinct_figures
 from plbicl._plot.colours import BINARY, QUARTILES, Scale, scale_for
 from plbicl._plot.pixels import Grouping, quartiles
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
 
 
 class Look(NamedTuple):
@@ -25,11 +25,11 @@ class Look(NamedTuple):
 
 def by_value(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grouping) -> Look:
     """A pixel is a small block, with the same kind of mean as the fit's."""
-    shape, census = (rows.n_pixels, columns.n_pixels), matrix.census
-    blocks = block_totals(matrix, rows.pixels, columns.pixels, shape)
+    shape, summary = (rows.n_pixels, columns.n_pixels), matrix.summary
+    blocks = block_stats(matrix, rows.pixels, columns.pixels, shape)
     # A line of zeros has the Poisson effect 0, and so no mean, but it is not missing.
     image = np.where(np.asarray(blocks.counts, bool) & (blocks.sizes == 0), 0, blocks.means)
-    binary = meaning == "value" and census.whole and census.low >= 0 and census.high <= 1
+    binary = meaning == "value" and summary.whole and summary.low >= 0 and summary.high <= 1
     if binary and shape == matrix.shape:
         entries = [(str(x), to_hex(BINARY(float(x)))) for x in (1, 0)]
         return Look(image, Scale(BINARY, Normalize(0, 1)), "", entries)
@@ -46,13 +46,13 @@ def three_colours(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grou
     if not isinstance(matrix, Matrix):
         raise ValueError('style="quartiles" would have to sort a Dask array; use style="auto"')
     matrix = cell_by_cell(matrix)
-    blocks = Blocks(matrix, rows.pixels, columns.pixels, (rows.n_pixels, columns.n_pixels))
+    blocks = blocks_of(matrix, rows.pixels, columns.pixels, (rows.n_pixels, columns.n_pixels))
     low, high = quartiles(matrix)
     under = blocks.total(lambda x, _: (x < low).astype(float))
     over = blocks.total(lambda x, _: (x > high).astype(float))
     image = (over - under) / np.where(blocks.sizes > 0, blocks.sizes, np.nan)
     # Ties can make the classes far from quarters, so the key gives their true shares.
-    cells, (first, third) = matrix.census.observed, distinct_figures([low, high])
+    cells, (first, third) = matrix.summary.observed, distinct_figures([low, high])
     classes = (
         (f"above {third}", over.sum(), 1.0),
         (f"{first} to {third}" if low < high else first, cells - over.sum() - under.sum(), 0.5),

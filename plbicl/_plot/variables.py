@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, Normalize, to_hex
 from plbicl._matrix.names import quote
 from plbicl._plot.canvas import Key, distinct_figures, short
 from plbicl._plot.colours import LEVELS, NUMBERS, OTHER, Scale
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
 
 MOST_VARIABLES = 12
 

@@ -11,9 +11,9 @@ from uuid import UUID, uuid4
 import numba
 import numpy as np
 
-from plbicl._matrix.census import Census
-from plbicl._warn import warn
-from plbicl.expfam import Custom, Family
+from plbicl._matrix.summary import MatrixSummary
+from plbicl._utils.warnings import warn
+from plbicl.expfam import Family
 
 _C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
 
@@ -24,9 +24,10 @@ class Callback:
     An exception cannot pass through C, so the kernels watch for NaN and stop.
     """
 
-    def __init__(self, family: Custom, low: float, high: float) -> None:
+    def __init__(self, family: Family, low: float, high: float) -> None:
         self._family, self._range = family, (low, high)
         self._token = uuid4()
+        self._f: Any = family._kernel.function
         self._error: BaseException | None = None
         self._function: Any
         try:
@@ -44,9 +45,9 @@ class Callback:
         return _received, (self._token, self._family, *self._range)
 
     @classmethod
-    def of(cls, family: Family, census: Census) -> "Callback | None":
+    def of(cls, family: Family, summary: MatrixSummary) -> "Callback | None":
         """None for a family whose f is in the kernels."""
-        return cls(family, census.low, census.high) if isinstance(family, Custom) else None
+        return cls(family, summary.low, summary.high) if family._kernel.function else None
 
     def raise_failure(self) -> NoReturn:
         low, high = self._range
@@ -59,9 +60,8 @@ class Callback:
     def _compile(self) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            f = self._family.f
             # Numba knows NumPy's functions, and those it has compiled, as they are.
-            f = numba.njit(f) if inspect.isfunction(f) else f
+            f = numba.njit(self._f) if inspect.isfunction(self._f) else self._f
             compiled = numba.cfunc("float64(float64)")(self._guard(f))
         # Compiled code can differ from Python, as when an integer overflows.
         x = np.linspace(*self._range, 17)
@@ -90,7 +90,7 @@ class Callback:
 
     def _call_python(self, x: float) -> float:
         try:
-            return float(self._family.f(np.float64(x)))
+            return float(self._f(np.float64(x)))
         except BaseException as error:
             self._error = self._error or error
             return math.nan
@@ -99,7 +99,7 @@ class Callback:
 _LATEST: dict[UUID, Callback] = {}
 
 
-def _received(token: UUID, family: Custom, low: float, high: float) -> Callback:
+def _received(token: UUID, family: Family, low: float, high: float) -> Callback:
     """On a worker, one compilation serves all the tasks of a fit."""
     if not (callback := _LATEST.get(token)):
         _LATEST.clear()

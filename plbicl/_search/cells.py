@@ -8,11 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
-from plbicl._matrix.contributions import Contributions
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.packing import SUM_TYPES
 from plbicl._search.state import Lines, Weights
-from plbicl._types import Array
+from plbicl._utils.types import Array
 
 # Below this share of all, a size may be nothing but rounding.
 _RESOLUTION = 1e-14
@@ -27,18 +26,18 @@ class Cells(NamedTuple):
 
 
 def plain_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> Cells:
-    layout, complete = matrix.cells, matrix.census.missing == 0
+    layout, complete = matrix.cells, matrix.summary.missing == 0
     centre = median(layout) if centred else 0.0
     grid = _grid(layout, centre) if rounded else 0.0
     rows, columns = (_lines(side, complete, centre, grid) for side in (layout, layout.transposed()))
-    return Cells((rows, columns), 1.0, matrix.census.high)
+    return Cells((rows, columns), 1.0, matrix.summary.high)
 
 
 def adjusted_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> Cells:
     assert matrix.adjustment
     if centred and not any(offsets.any() for offsets in matrix.adjustment.offsets):
         matrix = replace(matrix, adjustment=matrix.adjustment.shifted(median(matrix.cells), 0))
-    cells = Contributions(matrix)
+    cells = matrix.contributions()
     sums = _layout(cells.sums)
     grid = _grid(sums, 0.0) if rounded else 0.0
     sizes = None if cells.sizes is None else _layout(cells.sizes)
@@ -98,7 +97,7 @@ def _lines(layout: Layout, complete: bool, centre: float, grid: float) -> Lines:
         sparse=not isinstance(layout, Dense),
         complete=complete,
         usual_size=size_type(complete or not omits(layout, "missing")),
-        hole=values.dtype.type(np.iinfo(values.dtype).min if whole else -np.inf),
+        missing_code=values.dtype.type(np.iinfo(values.dtype).min if whole else -np.inf),
         centre=sum_type(centre),
         grid=sum_type(grid),
         weights=None,

@@ -11,7 +11,7 @@ from plbicl._search.swaps import swap_lines
 _STRIDE_SWEEPS, _HOPED_STRIDES = 3, 2
 
 
-class Summit(NamedTuple):
+class LocalOptimum(NamedTuple):
     """Where a climb ended, after how many sweeps, and whether no move gains there."""
 
     labelling: Labelling
@@ -19,11 +19,11 @@ class Summit(NamedTuple):
     converged: bool
 
 
-def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> Summit:
+def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
     """Improve the labelling in place, which has had some ``sweeps`` already."""
     filled = -np.inf  # the value when clusters were last filled
     while sweeps < max_iter:
-        if labelling.rule.exact:
+        if labelling.objective.exact:
             made, settled = labelling.sweep(max_iter - sweeps)
         else:
             made, settled = 1, not _checked_sweep(labelling)
@@ -37,26 +37,26 @@ def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> Summit:
                 continue
         elif labelling.at_limit and swap_lines(labelling):
             continue
-        return Summit(labelling, sweeps, True)
+        return LocalOptimum(labelling, sweeps, True)
     _fill_empty_clusters(labelling)
-    return Summit(labelling, sweeps, False)
+    return LocalOptimum(labelling, sweeps, False)
 
 
-def climb_above(labelling: Labelling, rival: Labelling, max_iter: int) -> Summit | None:
+def climb_above(labelling: Labelling, rival: Labelling, max_iter: int) -> LocalOptimum | None:
     """Climb, unless it seems or proves not to lead above the rival."""
     bar = rival.value + 2 * rival.rounding
     sweeps, settled, value = 0, False, labelling.value
     while not settled and value <= bar and sweeps + _STRIDE_SWEEPS < max_iter:
         made, settled = labelling.sweep(_STRIDE_SWEEPS)
-        if not labelling.rule.exact:
+        if not labelling.objective.exact:
             labelling.tally()
         sweeps, before, value = sweeps + made, value, labelling.value
         hope = value if settled else value + _HOPED_STRIDES * (value - before)
         # Where clusters are at their limit, sweeps say little of what swaps can gain.
         if hope <= bar and not labelling.at_limit:
             return None
-    summit = climb(labelling, max_iter, sweeps)
-    return summit if labelling.value > bar else None
+    optimum = climb(labelling, max_iter, sweeps)
+    return optimum if labelling.value > bar else None
 
 
 def _checked_sweep(labelling: Labelling) -> bool:

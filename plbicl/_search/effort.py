@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 
 # A gain is worth more search if it is this share of all that the clusters explain.
 PAYING_SHARE = 1e-5
@@ -19,7 +19,7 @@ class Effort:
     baseline: float  # the value of a single block
 
     @classmethod
-    def for_problem(cls, problem: Problem, max_iter: int, baseline: float) -> "Effort":
+    def for_problem(cls, problem: SearchProblem, max_iter: int, baseline: float) -> "Effort":
         """More tries where there are more clusters to try, and fewer where they cost much."""
         K, L = problem.n_clusters
         lines = len(problem.rows.observed) + len(problem.columns.observed)

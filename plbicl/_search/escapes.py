@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._search.labelling import Labelling
 from plbicl._search.merges import merge_back
 from plbicl._search.splits import Splitter
-from plbicl._types import Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
 
 # New clusters need some sweeps to show what they are worth.
 DETOUR_SWEEPS = 6
@@ -41,7 +41,9 @@ def doubtful_lines(labelling: Labelling, rng: np.random.Generator) -> list[Integ
         # In random order, since under an f without bounds all hopes are equal.
         lines = rng.permutation(np.flatnonzero(side.labels != NO_LABEL))
         count = min(len(lines), 2 + int(_DOUBTFUL_SHARE * len(lines)))
-        doubtful.append(np.sort(lines[np.argpartition(-side.hopes[lines], count - 1)[:count]]))
+        doubtful.append(
+            np.sort(lines[np.argpartition(-side.gain_bounds[lines], count - 1)[:count]])
+        )
     return doubtful
 
 

@@ -11,7 +11,7 @@ from plbicl._search.effort import Effort
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
 from plbicl._search.optima import Optima, Optimum
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import refine
 from plbicl._search.starts import Seeds, one_block, varied_start
 from plbicl._search.workers import Workers
@@ -22,7 +22,7 @@ _LAST_POLISHES = 20
 
 
 def explore(
-    problem: Problem,
+    problem: SearchProblem,
     n_runs: int | None,
     max_iter: int,
     rng: np.random.Generator,
@@ -50,12 +50,12 @@ def explore(
 
 def _run(block: Labelling, effort: Effort, seeds: Seeds, index: int) -> Optimum:
     rng = seeds.stream(index)
-    summit = climb(varied_start(block, index, rng), effort.max_iter)
-    return Optimum.at(refine(summit, effort, rng))
+    optimum = climb(varied_start(block, index, rng), effort.max_iter)
+    return Optimum.at(refine(optimum, effort, rng))
 
 
 def _recombine_best(
-    problem: Problem, optima: Optima, effort: Effort, seeds: Seeds, workers: Workers
+    problem: SearchProblem, optima: Optima, effort: Effort, seeds: Seeds, workers: Workers
 ) -> None:
     partners = optima.ranked()[1 : 1 + _MOST_PARTNERS]
     for first in range(0, _PATHS * _MOST_ROUNDS, _PATHS):
@@ -69,14 +69,14 @@ def _recombine_best(
 
 
 def _recombine(
-    problem: Problem,
+    problem: SearchProblem,
     best: Optimum,
     partners: list[Optimum],
     effort: Effort,
     rng: np.random.Generator,
 ) -> Optimum:
-    summit = climb(Labelling(problem, *best.labels()), effort.max_iter)
+    optimum = climb(Labelling(problem, *best.labels()), effort.max_iter)
     for index in rng.permutation(len(partners)):
-        child = recombine(summit.labelling, partners[index].labels(), rng)
-        summit = climb_above(child, summit.labelling, effort.max_iter) or summit
-    return Optimum.at(refine(summit, replace(effort, idle_polishes=_LAST_POLISHES), rng))
+        child = recombine(optimum.labelling, partners[index].labels(), rng)
+        optimum = climb_above(child, optimum.labelling, effort.max_iter) or optimum
+    return Optimum.at(refine(optimum, replace(effort, idle_polishes=_LAST_POLISHES), rng))

@@ -10,21 +10,21 @@ from typing import TypeAlias
 
 from numpy.random import Generator
 
-from plbicl._search.climb import Summit, climb, climb_above
+from plbicl._search.climb import LocalOptimum, climb, climb_above
 from plbicl._search.effort import Effort
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
 from plbicl._search.merges import merge_back
 from plbicl._search.optima import Optimum
 from plbicl._search.partition import Partition
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import refine
 from plbicl._search.splits import Splitter
 from plbicl._search.starts import Seeds, one_block, varied_start
 from plbicl._search.workers import Workers
 
 Pair: TypeAlias = tuple[int, int]  # K and L
-Settle: TypeAlias = Callable[[Optimum, Problem], Optimum]
+Settle: TypeAlias = Callable[[Optimum, SearchProblem], Optimum]
 
 _UP, _DOWN = 1, -1  # by splits, and by merges
 
@@ -41,7 +41,7 @@ class Grid:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         rows: Sequence[int],
         columns: Sequence[int],
         max_iter: int,
@@ -187,9 +187,9 @@ class _Visitor:
         end = Optimum.at(refine(best, effort, rng))
         return pair, known if known and not end.beats(known) else end
 
-    def _recombined(self, summits: list[Summit], rng: Generator) -> Summit:
+    def _recombined(self, optima: list[LocalOptimum], rng: Generator) -> LocalOptimum:
         """The best summit, improved with parts of the next best."""
-        best, *others = sorted(summits, key=lambda summit: -summit.labelling.value)
+        best, *others = sorted(optima, key=lambda optimum: -optimum.labelling.value)
         top = best.labelling
         lower = [s.labelling for s in others if s.labelling.value < top.value - 2 * top.rounding]
         for other in lower[:_PARTNERS]:
@@ -198,14 +198,14 @@ class _Visitor:
         return best
 
 
-def room(problem: Problem) -> Pair:
+def room(problem: SearchProblem) -> Pair:
     """The most clusters that the rows, and the columns, can fill."""
     axes = problem.rows, problem.columns
     K, L = (int(axis.observed.sum()) // max(1, axis.fewest) for axis in axes)
     return K, L
 
 
-def _resized(problem: Problem, source: Pair, optimum: Optimum, rng: Generator) -> Labelling:
+def _resized(problem: SearchProblem, source: Pair, optimum: Optimum, rng: Generator) -> Labelling:
     """The labels of another fit, split or merged to the problem's numbers of clusters."""
     labelling = Labelling(problem, *optimum.labels(), detour=source)
     K, L = (max(0, wanted - has) for wanted, has in zip(problem.n_clusters, source, strict=True))

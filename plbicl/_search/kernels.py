@@ -3,7 +3,7 @@
 A block is a pair (sum, size), and adds the term size · f(sum / size) to the log-likelihood.
 
 The kernels share one file because Numba's cache does not notice a change in another. For
-the same reason, touch this file after changing `state` or `compiler`.
+the same reason, touch this file after changing `state` or `_utils/compilation.py`.
 """
 
 import math
@@ -12,23 +12,23 @@ from typing import Any, cast
 import numpy as np
 from numba import float64, int64, uint32, uint64
 
-from plbicl._search.compiler import approximate, call, helper, inlined, kernel, prefetch
-from plbicl._search.state import (
-    BINOMIAL,
-    GAMMA,
-    GAUSSIAN,
-    GO,
-    INVERSE_GAUSSIAN,
-    NEGATIVE_BINOMIAL,
-    NOT_FINITE,
-    POISSON,
-    Lines,
-    Moves,
-    Rule,
-    Scratch,
-    Side,
+from plbicl._search.state import GO, NOT_FINITE, Lines, Moves, Objective, Scratch, Side
+from plbicl._utils.compilation import approximate, call, helper, inlined, kernel, prefetch
+from plbicl._utils.types import Floats, Integers
+
+# The formulas of `_f`. A family names one in its `Kernel`, and the order means nothing.
+FORMULAS = (
+    "callback",
+    "gaussian",
+    "poisson",
+    "binomial",
+    "negative-binomial",
+    "gamma",
+    "inverse-gaussian",
 )
-from plbicl._types import Floats, Integers
+CALLBACK, GAUSSIAN, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIAN = range(
+    len(FORMULAS)
+)
 
 # A gain counts only above this share of the terms it was computed from: some ten roundings.
 ROUNDING = 2e-15
@@ -51,60 +51,62 @@ def _xlog(x: float, y: float) -> float:
 
 
 @helper
-def _f(rule: Rule, x: float) -> float:
-    a = rule.parameter
-    if rule.family == GAUSSIAN:
+def _f(objective: Objective, x: float) -> float:
+    a = objective.parameter
+    if objective.formula == GAUSSIAN:
         return x * x / 2
-    if rule.family == POISSON:
+    if objective.formula == POISSON:
         return _xlog(x, x) - x
-    if rule.family == BINOMIAL:
+    if objective.formula == BINOMIAL:
         p = x / a
         if p < 1e-3:  # log1p is slower, but 1 − p would lose most of p
             return _xlog(x, p) + (a - x) * math.log1p(-p)
         return _xlog(x, p) + _xlog(a - x, 1 - p)
-    if rule.family == NEGATIVE_BINOMIAL:
+    if objective.formula == NEGATIVE_BINOMIAL:
         return -x * math.log1p(a / x) - a * math.log1p(x / a) if x > 0 else 0.0
     # Rounding must not carry a mean past a pole of f.
-    x = rule.low if x < rule.low else rule.high if x > rule.high else x
-    if rule.family == GAMMA:
+    x = objective.low if x < objective.low else objective.high if x > objective.high else x
+    if objective.formula == GAMMA:
         return -a - a * math.log(x / a)
-    if rule.family == INVERSE_GAUSSIAN:
+    if objective.formula == INVERSE_GAUSSIAN:
         return a / (2 * x)
-    value: float = call(rule.address, x)
+    value: float = call(objective.address, x)
     if not math.isfinite(value):
-        rule.signal[0] = NOT_FINITE
+        objective.signal[0] = NOT_FINITE
     return value
 
 
 @inlined
-def _term(rule: Rule, total: float, size: float) -> float:
+def _term(objective: Objective, total: float, size: float) -> float:
     """size · f(total / size), with short cuts for the commonest cases."""
-    if size < rule.smallest:
+    if size < objective.smallest:
         return 0.0
-    if rule.family == GAUSSIAN:
+    if objective.formula == GAUSSIAN:
         return total * total / (2 * size)
-    logs, trials = rule.logs, rule.parameter * size
+    logs, trials = objective.logs, objective.parameter * size
     if total >= len(logs) or trials >= len(logs):
-        return size * _f(rule, total / size)
+        return size * _f(objective, total / size)
     log_trials: float = logs[uint32(trials)]
     log_mean: float = logs[uint32(total)] - log_trials
-    if rule.family == POISSON:
+    if objective.formula == POISSON:
         return total * (log_mean - 1)
     log_rest: float = logs[uint32(trials - total)] - log_trials
     return total * log_mean + (trials - total) * log_rest
 
 
 @inlined
-def _slope(rule: Rule, x: float) -> float:
+def _slope(objective: Objective, x: float) -> float:
     """f′(x) for counts. It is infinite at the ends of the range."""
-    a = rule.parameter
-    rest = 1.0 if rule.family == POISSON else a - x if rule.family == BINOMIAL else a + x
+    a = objective.parameter
+    rest = (
+        1.0 if objective.formula == POISSON else a - x if objective.formula == BINOMIAL else a + x
+    )
     return math.log(x / rest)
 
 
 @helper
 def _envelope(
-    rule: Rule, total: float, size: float, highest: float, longest: float
+    objective: Objective, total: float, size: float, highest: float, longest: float
 ) -> tuple[float, float, float, float, float, float]:
     """What bounds f near a block's mean μ: μ, f(μ), f′(μ), 1 / V(μ), and a range for f′.
 
@@ -113,20 +115,24 @@ def _envelope(
     also lies in the range of f′ over the means that one line can take the block to. A line
     has a sum of at most ``highest`` and a size of at most ``longest``.
     """
-    a, empty = rule.parameter, size < rule.smallest
-    mu = (rule.low + rule.high) / 2 if empty else total / size
-    if rule.family == GAUSSIAN:
+    a, empty = objective.parameter, size < objective.smallest
+    mu = (objective.low + objective.high) / 2 if empty else total / size
+    if objective.formula == GAUSSIAN:
         return mu, mu * mu / 2, mu, 0.5, -_STEEP, _STEEP
-    mu = _clip(mu, 0.0, rule.high)
+    mu = _clip(mu, 0.0, objective.high)
     bottom = 0.0 if empty else _clip((total - highest) / (size + longest), 0.0, mu)
-    top = (total + highest) / (size - longest) if size - longest >= rule.smallest else rule.high
-    least = _clip(_slope(rule, bottom), -_STEEP, _STEEP)
-    most = _clip(_slope(rule, _clip(top, mu, rule.high)), -_STEEP, _STEEP)
+    top = (
+        (total + highest) / (size - longest)
+        if size - longest >= objective.smallest
+        else objective.high
+    )
+    least = _clip(_slope(objective, bottom), -_STEEP, _STEEP)
+    most = _clip(_slope(objective, _clip(top, mu, objective.high)), -_STEEP, _STEEP)
     # The negative binomial f curves less than the Poisson one.
-    variance = mu * (1 - mu / a) if rule.family == BINOMIAL else mu
+    variance = mu * (1 - mu / a) if objective.formula == BINOMIAL else mu
     if variance <= 0:  # the mean can move in one direction only
-        return mu, _f(rule, mu), most if mu <= 0 else least, 0.0, least, most
-    return mu, _f(rule, mu), _slope(rule, mu), 1 / variance, least, most
+        return mu, _f(objective, mu), most if mu <= 0 else least, 0.0, least, most
+    return mu, _f(objective, mu), _slope(objective, mu), 1 / variance, least, most
 
 
 @inlined
@@ -150,21 +156,21 @@ def _shift_line(lines: Lines, i: int, other: Side, source: int, target: int) -> 
     """In the other side's sums, move the cells of line i from one cluster, if any, to another."""
     start, stop = lines.starts[i], lines.starts[i + 1]
     values, sums, extra_sizes = lines.values[start:stop], other.sums, other.extra_sizes
-    centre, grid, hole = lines.centre, lines.grid, lines.hole
+    centre, grid, missing_code = lines.centre, lines.grid, lines.missing_code
     if lines.sparse:
         positions = lines.positions[start:stop]
         for s in range(len(values)):
             x, j = values[s], positions[s]
-            if x > hole:
+            if x > missing_code:
                 _transfer(sums, source, target, j, (x - centre + grid) - grid)
             if not lines.complete:
-                _transfer(extra_sizes, source, target, j, (x > hole) - lines.usual_size)
+                _transfer(extra_sizes, source, target, j, (x > missing_code) - lines.usual_size)
         return
     for j in range(len(values)):
-        x = values[j] if values[j] > hole else centre
+        x = values[j] if values[j] > missing_code else centre
         _transfer(sums, source, target, j, (x - centre + grid) - grid)
     for j in range(0 if lines.complete else len(values)):
-        _transfer(extra_sizes, source, target, j, (values[j] > hole) - 1)
+        _transfer(extra_sizes, source, target, j, (values[j] > missing_code) - 1)
 
 
 # Numba drops the branch that does not suit the type of ``weights``, so plain data pay nothing.
@@ -215,16 +221,16 @@ def _sum_without(side: Side, i: int, k: int, l: int) -> float:
 
 @inlined
 def _change(
-    side: Side, other: Side, rule: Rule, i: int, k: int, sign: int, commit: bool
+    side: Side, other: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
 ) -> tuple[float, float]:
     """What cluster k gains if line i joins it or leaves it, and the rounding."""
     gain, magnitude, weights = 0.0, 0.0, side.lines.weights
     for l in range(len(other.counts)):
         total = side.block_sums[k, l] + sign * _line_sum(weights, other.masses, side.sums, i, l)
         size = side.block_sizes[k, l] + sign * _line_size(weights, side, other, i, l)
-        if not rule.exact and sign < 0 and total < side.block_sums[k, l] / 2:
+        if not objective.exact and sign < 0 and total < side.block_sums[k, l] / 2:
             total = _sum_without(side, i, k, l)  # subtraction may have cancelled every digit
-        before, after = side.block_terms[k, l], _term(rule, total, size)
+        before, after = side.block_terms[k, l], _term(objective, total, size)
         gain += after - before
         magnitude += abs(after) + abs(before)
         if commit:
@@ -235,11 +241,11 @@ def _change(
 
 
 @helper
-def _tally_lines(side: Side, other: Side, rule: Rule, counted: Integers) -> None:
+def _tally_lines(side: Side, other: Side, objective: Objective, counted: Integers) -> None:
     side.counts[:] = 0
     for i in range(len(side.labels)):
         k = int64(side.labels[i])
-        if k >= 0 and rule.signal[0] == GO:
+        if k >= 0 and objective.signal[0] == GO:
             side.counts[k] += 1
             _weigh(side.lines.weights, side.masses, i, k, JOIN)
             if k != counted[i]:
@@ -248,7 +254,7 @@ def _tally_lines(side: Side, other: Side, rule: Rule, counted: Integers) -> None
 
 
 @helper
-def _tally_blocks(rows: Side, columns: Side, rule: Rule) -> None:
+def _tally_blocks(rows: Side, columns: Side, objective: Objective) -> None:
     weights = rows.lines.weights
     rows.block_sums[:] = 0
     rows.block_sizes[:] = 0
@@ -261,30 +267,34 @@ def _tally_blocks(rows: Side, columns: Side, rule: Rule) -> None:
         for k in range(len(rows.counts)):
             total = columns.block_sums[l, k] = rows.block_sums[k, l]
             size = columns.block_sizes[l, k] = rows.block_sizes[k, l]
-            columns.block_terms[l, k] = rows.block_terms[k, l] = _term(rule, total, size)
+            columns.block_terms[l, k] = rows.block_terms[k, l] = _term(objective, total, size)
 
 
 @kernel
 def tally(
-    rows: Side, columns: Side, rule: Rule, counted_rows: Integers, counted_columns: Integers
+    rows: Side,
+    columns: Side,
+    objective: Objective,
+    counted_rows: Integers,
+    counted_columns: Integers,
 ) -> None:
     """Bring all up to date with the labels. The lines' sums are still of the counted ones."""
-    _tally_lines(rows, columns, rule, counted_rows)
-    _tally_lines(columns, rows, rule, counted_columns)
-    if rule.signal[0] == GO:  # half-made sums could point outside the table of logarithms
-        _tally_blocks(rows, columns, rule)
+    _tally_lines(rows, columns, objective, counted_rows)
+    _tally_lines(columns, rows, objective, counted_columns)
+    if objective.signal[0] == GO:  # half-made sums could point outside the table of logarithms
+        _tally_blocks(rows, columns, objective)
 
 
 # Step 1: the best move of each line
 
 
 @helper
-def _fit_envelopes(side: Side, other: Side, rule: Rule, scratch: Scratch) -> None:
+def _fit_envelopes(side: Side, other: Side, objective: Objective, scratch: Scratch) -> None:
     (K, L), weights = side.block_sums.shape, side.lines.weights
     alike = side.lines.complete and weights is None
     for l in range(L):
         highest, longest = side.sums[l, 0], _line_size(weights, side, other, FIRST, l)
-        for i in range(0 if rule.family == GAUSSIAN else len(side.labels)):
+        for i in range(0 if objective.formula == GAUSSIAN else len(side.labels)):
             highest = side.sums[l, i] if side.sums[l, i] > highest else highest
         for i in range(0 if alike else len(side.labels)):
             size = _line_size(weights, side, other, i, l)
@@ -292,11 +302,11 @@ def _fit_envelopes(side: Side, other: Side, rule: Rule, scratch: Scratch) -> Non
         for k in range(K):
             N = side.block_sizes[k, l]
             mu, value, slope, bend, least, most = _envelope(
-                rule, side.block_sums[k, l], N, float64(highest), float64(longest)
+                objective, side.block_sums[k, l], N, float64(highest), float64(longest)
             )
             # The bend is divided by the block's new size, which is at least this, or 0.
-            joining = bend / _clip(N, rule.smallest, np.inf)
-            leaving = bend / _clip(N - longest, rule.smallest, np.inf)
+            joining = bend / _clip(N, objective.smallest, np.inf)
+            leaving = bend / _clip(N - longest, objective.smallest, np.inf)
             envelope = mu, value, slope, joining, joining + leaving, least, most
             for part in range(len(envelope)):
                 scratch.envelopes[k * L + l, part] = envelope[part]
@@ -337,23 +347,25 @@ def _bound_gains(side: Side, other: Side, scratch: Scratch, width: int) -> None:
 
 
 @inlined
-def _bound_hopes(scratch: Scratch, K: int, width: int) -> None:
+def _bound_best_gains(scratch: Scratch, K: int, width: int) -> None:
     """For each line of the tile, the bound to leave plus the highest bound to join."""
-    stay, hopes = scratch.sums, scratch.hopes
+    stay, gain_bounds = scratch.sums, scratch.gain_bounds
     for t in range(width):
-        stay[t], hopes[t] = 0.0, -np.inf
+        stay[t], gain_bounds[t] = 0.0, -np.inf
     for k in range(K):
         own, bounds = scratch.own[k], scratch.bounds[k]
         for t in range(width):
             stay[t] += own[t] * bounds[t]
             join = -np.inf if own[t] > 0 else bounds[t]
-            hopes[t] = join if join > hopes[t] else hopes[t]
+            gain_bounds[t] = join if join > gain_bounds[t] else gain_bounds[t]
     for t in range(width):
-        hopes[t] -= stay[t]
+        gain_bounds[t] -= stay[t]
 
 
 @inlined
-def _best_move(side: Side, other: Side, rule: Rule, i: int, bounds: Floats) -> tuple[int, float]:
+def _best_move(
+    side: Side, other: Side, objective: Objective, i: int, bounds: Floats
+) -> tuple[int, float]:
     """The cluster that line i gains most by joining (the lowest, or −1), and the gain."""
     source = int64(side.labels[i])
     best, best_gain = -1, 0.0
@@ -362,10 +374,10 @@ def _best_move(side: Side, other: Side, rule: Rule, i: int, bounds: Floats) -> t
         if k == source or leave + bounds[k] <= best_gain:
             continue
         if leave_noise < 0:
-            leave, leave_noise = _change(side, other, rule, i, source, LEAVE, TRY)
+            leave, leave_noise = _change(side, other, objective, i, source, LEAVE, TRY)
             if leave + bounds[k] <= best_gain:
                 continue
-        join, join_noise = _change(side, other, rule, i, k, JOIN, TRY)
+        join, join_noise = _change(side, other, objective, i, k, JOIN, TRY)
         if leave + join > best_gain + leave_noise + join_noise:
             best, best_gain = k, leave + join
     return best, best_gain
@@ -381,7 +393,7 @@ def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
             scratch.tile[t] = i + t
         return width, i + width
     while i < m and width < room:
-        hope = side.hopes[uint64(i)] = side.hopes[uint64(i)] + drift
+        hope = side.gain_bounds[uint64(i)] = side.gain_bounds[uint64(i)] + drift
         scratch.tile[uint64(width)] = i
         width += hope > 0
         i += 1
@@ -390,30 +402,36 @@ def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
 
 @helper
 def _propose(
-    side: Side, other: Side, rule: Rule, scratch: Scratch, moves: Moves, count: int, first: int
+    side: Side,
+    other: Side,
+    objective: Objective,
+    scratch: Scratch,
+    moves: Moves,
+    count: int,
+    first: int,
 ) -> int:
     """Append the moves that gain to the ``count`` so far, numbering lines from ``first``."""
-    bounded, fitted = rule.family <= NEGATIVE_BINOMIAL, False
+    bounded, fitted = objective.bounded, False
     if not bounded:
         scratch.bounds[:] = np.inf
-        scratch.hopes[:] = np.inf
+        scratch.gain_bounds[:] = np.inf
     looked, found, total = int64(0), 0, 0.0
-    while looked < len(side.labels) and rule.signal[0] == GO:
+    while looked < len(side.labels) and objective.signal[0] == GO:
         width, looked = _fill_tile(side, scratch, looked)
         if bounded and width:
             if not fitted:
-                _fit_envelopes(side, other, rule, scratch)
+                _fit_envelopes(side, other, objective, scratch)
             _bound_gains(side, other, scratch, width)
-            _bound_hopes(scratch, len(side.counts), width)
+            _bound_best_gains(scratch, len(side.counts), width)
             fitted = True
         for t in range(width):
-            side.hopes[scratch.tile[t]] = scratch.hopes[t]
+            side.gain_bounds[scratch.tile[t]] = scratch.gain_bounds[t]
         for t in range(width):
-            if scratch.hopes[t] <= 0 or rule.signal[0] != GO:
+            if scratch.gain_bounds[t] <= 0 or objective.signal[0] != GO:
                 continue
             i = int64(scratch.tile[t])
             if side.labels[i] >= 0 and side.counts[side.labels[i]] > side.fewest:
-                target, gain = _best_move(side, other, rule, i, scratch.bounds[:, t])
+                target, gain = _best_move(side, other, objective, i, scratch.bounds[:, t])
                 if target >= 0:
                     moves.lines[count], moves.targets[count] = first + i, target
                     moves.gains[count] = gain
@@ -457,14 +475,14 @@ def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
 
 @inlined
 def _move_line(
-    side: Side, other: Side, rule: Rule, i: int, target: int, forced: bool
+    side: Side, other: Side, objective: Objective, i: int, target: int, forced: bool
 ) -> tuple[int, float, float]:
     """Relabel line i if its cluster can spare it. Returns old label, gain and rounding."""
     source = int64(side.labels[i])
     if source == target or (side.counts[source] <= side.fewest and not forced):
         return source, 0.0, np.inf
-    leave, leave_noise = _change(side, other, rule, i, source, LEAVE, COMMIT)
-    join, join_noise = _change(side, other, rule, i, target, JOIN, COMMIT)
+    leave, leave_noise = _change(side, other, objective, i, source, LEAVE, COMMIT)
+    join, join_noise = _change(side, other, objective, i, target, JOIN, COMMIT)
     _shift_line(side.lines, i, other, source, target)
     _shift_weights(side.lines.weights, side, other, i, source, target)
     _weigh(side.lines.weights, side.masses, i, source, LEAVE)
@@ -506,7 +524,9 @@ def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int,
 
 
 @helper
-def _play(rows: Side, columns: Side, rule: Rule, moves: Moves, count: int, paired: bool) -> int:
+def _play(
+    rows: Side, columns: Side, objective: Objective, moves: Moves, count: int, paired: bool
+) -> int:
     """Make the first moves in order, undo those after the peak, and return how many stay.
 
     A single move is skipped if its cluster cannot spare the line. Pairs are swaps, which
@@ -518,15 +538,15 @@ def _play(rows: Side, columns: Side, rule: Rule, moves: Moves, count: int, paire
     for step in range(2 * count):
         undoing = step >= count
         place = 2 * count - 1 - step if undoing else step
-        if place < kept or rule.signal[0] != GO:
+        if place < kept or objective.signal[0] != GO:
             break
         _look_ahead(rows, columns, moves, count, place, -1 if undoing else 1)
         t = moves.order[place]
         line, target, forced = int64(moves.lines[t]), int64(moves.targets[t]), paired or undoing
         if line < m:
-            source, gain, noise = _move_line(rows, columns, rule, line, target, forced)
+            source, gain, noise = _move_line(rows, columns, objective, line, target, forced)
         else:
-            source, gain, noise = _move_line(columns, rows, rule, line - m, target, forced)
+            source, gain, noise = _move_line(columns, rows, objective, line - m, target, forced)
         moves.targets[t] = source  # for the way back
         gained += gain
         if not undoing and gained > peak + noise and not (paired and step % 2 == 0):
@@ -541,7 +561,7 @@ def _play(rows: Side, columns: Side, rule: Rule, moves: Moves, count: int, paire
 def sweep(
     rows: Side,
     columns: Side,
-    rule: Rule,
+    objective: Objective,
     scratch: Scratch,
     moves: Moves,
     most_sweeps: int,
@@ -549,14 +569,14 @@ def sweep(
 ) -> tuple[int, bool]:
     """Sweep until nothing gains. Returns the sweeps made, and whether that was reached."""
     for done in range(most_sweeps):
-        thorough = not rule.hasty or rows.drift[0] == np.inf
+        thorough = not objective.prune or rows.drift[0] == np.inf
         if thorough:
             rows.drift[0] = columns.drift[0] = np.inf
-        count = _propose(rows, columns, rule, scratch, moves, int64(0), int64(0))
-        count = _propose(columns, rows, rule, scratch, moves, count, len(rows.labels))
+        count = _propose(rows, columns, objective, scratch, moves, int64(0), int64(0))
+        count = _propose(columns, rows, objective, scratch, moves, count, len(rows.labels))
         _sort(moves, count, scratch)
         count = count if count < most_moves else most_moves
-        if _play(rows, columns, rule, moves, count, SINGLY) == 0:
+        if _play(rows, columns, objective, moves, count, SINGLY) == 0:
             if thorough:
                 return done + 1, True
             rows.drift[0] = np.inf
@@ -564,35 +584,37 @@ def sweep(
 
 
 @kernel
-def swap(rows: Side, columns: Side, rule: Rule, moves: Moves) -> int:
+def swap(rows: Side, columns: Side, objective: Objective, moves: Moves) -> int:
     """Make moves two at a time, and keep them up to the peak. Returns how many stay."""
-    return _play(rows, columns, rule, moves, len(moves.order), IN_PAIRS)
+    return _play(rows, columns, objective, moves, len(moves.order), IN_PAIRS)
 
 
 @kernel
 def move_gains(
-    side: Side, other: Side, rule: Rule, lines: Integers, target: int, gains: Floats
+    side: Side, other: Side, objective: Objective, lines: Integers, target: int, gains: Floats
 ) -> None:
     """What each of these lines would gain, or lose, by moving alone to the target cluster."""
     for t, i in enumerate(lines):
-        leave, _ = _change(side, other, rule, i, side.labels[i], LEAVE, TRY)
-        gains[t] = leave + _change(side, other, rule, i, target, JOIN, TRY)[0]
+        leave, _ = _change(side, other, objective, i, side.labels[i], LEAVE, TRY)
+        gains[t] = leave + _change(side, other, objective, i, target, JOIN, TRY)[0]
 
 
 # Merging clusters
 
 
 @inlined
-def _merge_loss(tables: Floats, rule: Rule, a: int, b: int) -> float:
+def _merge_loss(tables: Floats, objective: Objective, a: int, b: int) -> float:
     loss = 0.0
     for l in range(tables.shape[2]):
-        joint = _term(rule, tables[0, a, l] + tables[0, b, l], tables[1, a, l] + tables[1, b, l])
+        joint = _term(
+            objective, tables[0, a, l] + tables[0, b, l], tables[1, a, l] + tables[1, b, l]
+        )
         loss += tables[2, a, l] + tables[2, b, l] - joint
     return loss
 
 
 @kernel
-def merge(tables: Floats, rule: Rule, keep: int, losses: Floats, into: Integers) -> None:
+def merge(tables: Floats, objective: Objective, keep: int, losses: Floats, into: Integers) -> None:
     """Merge the two clusters that lose least by it, until the first ``keep`` hold all.
 
     ``tables`` are the K × L block sums, sizes and terms. ``into`` gets each cluster's new
@@ -606,7 +628,7 @@ def merge(tables: Floats, rule: Rule, keep: int, losses: Floats, into: Integers)
         for b in range(last + 1):
             for a in range(b):
                 if kept < 0 or kept == a or kept == b or gone == a or gone == b:  # noqa: SIM109
-                    losses[a, b] = _merge_loss(tables, rule, a, b)
+                    losses[a, b] = _merge_loss(tables, objective, a, b)
                 if losses[a, b] < losses[first, second]:
                     first, second = a, b
         # The last cluster takes the place that falls free.
@@ -615,6 +637,6 @@ def merge(tables: Floats, rule: Rule, keep: int, losses: Floats, into: Integers)
             for part in range(3):
                 tables[part, kept, l] += tables[part, gone, l]
                 tables[part, gone, l] = tables[part, last, l]
-            tables[2, kept, l] = _term(rule, tables[0, kept, l], tables[1, kept, l])
+            tables[2, kept, l] = _term(objective, tables[0, kept, l], tables[1, kept, l])
         for k in range(len(into)):
             into[k] = kept if into[k] == gone else gone if into[k] == last else into[k]

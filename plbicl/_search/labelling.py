@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._search import kernels
-from plbicl._search.problem import Axis, Problem
-from plbicl._search.state import Moves, Rule, Scratch, Side
-from plbicl._types import Array, Floats, Integers
+from plbicl._search.problem import Axis, SearchProblem
+from plbicl._search.state import Moves, Objective, Scratch, Side
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Array, Floats, Integers
 
 
 class Labelling:
@@ -21,7 +21,7 @@ class Labelling:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: SearchProblem,
         row_labels: Integers,
         column_labels: Integers,
         *,
@@ -34,7 +34,7 @@ class Labelling:
         self.columns = _side(problem.columns, column_labels, L, K, free=bool(detour))
         self._moves = Moves.room_for(len(row_labels) + len(column_labels))
         self._scratch = Scratch.room_for(K, L)
-        if like and self.rule.exact:
+        if like and self.objective.exact:
             self._update(
                 _inherit(self.columns, like.columns, like.rows.labels),
                 _inherit(self.rows, like.rows, like.columns.labels),
@@ -43,8 +43,8 @@ class Labelling:
             self.tally()
 
     @property
-    def rule(self) -> Rule:
-        return self.problem.rule
+    def objective(self) -> Objective:
+        return self.problem.objective
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -91,7 +91,7 @@ class Labelling:
         outcome = kernels.sweep(
             self.rows,
             self.columns,
-            self.rule,
+            self.objective,
             self._scratch,
             self._moves,
             most_sweeps,
@@ -117,7 +117,7 @@ class Labelling:
         for side in self.sides:
             if side.masses is not None:
                 side.masses.fill(0)
-        kernels.tally(self.rows, self.columns, self.rule, counted_rows, counted_columns)
+        kernels.tally(self.rows, self.columns, self.objective, counted_rows, counted_columns)
         self.problem.raise_if_stopped()
 
 
@@ -136,7 +136,7 @@ def _side(axis: Axis, labels: Integers, K: int, L: int, *, free: bool) -> Side:
         block_sums=block_sums,
         block_sizes=block_sizes,
         block_terms=block_terms,
-        hopes=np.zeros(m),
+        gain_bounds=np.zeros(m),
         drift=np.array([np.inf]),
     )
 

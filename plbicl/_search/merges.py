@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
-from plbicl._search.state import Rule, Side
-from plbicl._types import Floats, Integers
+from plbicl._search.state import Objective, Side
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 
 
 def merge_back(detour: Labelling) -> Labelling:
@@ -16,7 +16,7 @@ def merge_back(detour: Labelling) -> Labelling:
     labels = []
     for side, count in zip(detour.sides, problem.n_clusters, strict=True):
         if count < len(side.counts):
-            renaming, tables = _merge(tables, detour.rule, count)
+            renaming, tables = _merge(tables, detour.objective, count)
             labels.append(renaming[side.labels])
         else:
             labels.append(side.labels)
@@ -24,26 +24,26 @@ def merge_back(detour: Labelling) -> Labelling:
     merged = Labelling(problem, *labels, like=detour)
     for side, other in (merged.sides, merged.sides[::-1]):
         while side.fewest and side.counts.min() < side.fewest:
-            _top_up(side, other, merged.rule, int(side.counts.argmin()))
+            _top_up(side, other, merged.objective, int(side.counts.argmin()))
             merged.tally()
     return merged
 
 
-def _merge(tables: Floats, rule: Rule, count: int) -> tuple[Integers, Floats]:
+def _merge(tables: Floats, objective: Objective, count: int) -> tuple[Integers, Floats]:
     """The new label of each cluster, and the block sums, sizes and terms after merging."""
     before = tables.shape[1]
     renaming = np.empty(before + 1, np.int32)
     renaming[NO_LABEL] = NO_LABEL
-    kernels.merge(tables, rule, count, np.empty((before, before)), renaming[:before])
+    kernels.merge(tables, objective, count, np.empty((before, before)), renaming[:before])
     return renaming, tables[:, :count]
 
 
-def _top_up(side: Side, other: Side, rule: Rule, small: int) -> None:
+def _top_up(side: Side, other: Side, objective: Objective, small: int) -> None:
     """Give a cluster the lines it lacks: those that lose least, of those that can be spared."""
     spare = side.counts - side.fewest
     lines = np.flatnonzero((side.labels >= 0) & (spare[side.labels] > 0))
     gains = np.empty(len(lines))
-    kernels.move_gains(side, other, rule, lines, small, gains)
+    kernels.move_gains(side, other, objective, lines, small, gains)
     lines = lines[np.argsort(-gains, kind="stable")]
     allowed = np.zeros(len(lines), bool)
     for k in np.flatnonzero(spare > 0):

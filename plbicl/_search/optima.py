@@ -1,14 +1,15 @@
 """The distinct local optima that the runs of a search end at."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
-from plbicl._search.climb import Summit
+from plbicl._search.climb import LocalOptimum
 from plbicl._search.partition import Partition
 from plbicl._search.state import Side
-from plbicl._types import Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
 
 
 @dataclass
@@ -25,8 +26,8 @@ class Optimum:
     recombined: bool = False  # whether it is the best run, improved with parts of the others
 
     @classmethod
-    def at(cls, summit: Summit) -> "Optimum":
-        labelling, n_iter, converged = summit
+    def at(cls, optimum: LocalOptimum) -> "Optimum":
+        labelling, n_iter, converged = optimum
         rows = _partition(labelling.rows, labelling.problem.rows.idle)
         columns = _partition(labelling.columns, labelling.problem.columns.idle)
         return cls(rows, columns, labelling.value, labelling.rounding, n_iter, converged)
@@ -43,9 +44,11 @@ class Optima:
 
     best: Optimum
 
-    def __init__(self) -> None:
+    def __init__(self, ends: Iterable[Optimum] = ()) -> None:
         self._found: dict[tuple[Partition, Partition], Optimum] = {}
         self.runs = 0
+        for end in ends:
+            self.add(end)
 
     @property
     def lead(self) -> float:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
-from plbicl._types import Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
 
 
 class Partition(NamedTuple):

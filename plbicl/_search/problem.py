@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from plbicl import expfam
-from plbicl._cluster.shipment import Shipment
-from plbicl._labels import NO_LABEL
 from plbicl._matrix import Matrix
-from plbicl._search import state
+from plbicl._search import kernels, state
 from plbicl._search.callback import Callback
 from plbicl._search.cells import adjusted_cells, plain_cells
-from plbicl._search.state import Lines, Rule
-from plbicl._types import Booleans, Floats, Integers
+from plbicl._search.state import Lines, Objective
+from plbicl._utils.dask.shipment import Shipment
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Booleans, Floats, Integers
 
 # Looking a logarithm up is five times as fast, for as long as the table stays in the cache.
 _LOGS = np.log(np.arange(1 << 16).clip(min=1))
@@ -38,7 +38,7 @@ class Axis:
         return np.full(len(self.observed), NO_LABEL, np.int32)
 
 
-class Problem:
+class SearchProblem:
     """All that the starts of one fit share. They write to nothing in it but the signal."""
 
     def __init__(
@@ -48,20 +48,19 @@ class Problem:
         n_clusters: tuple[int, int],
         min_proportion: float,
         *,
-        hasty: bool = False,
+        prune: bool = False,
         callback: Callback | None = None,
     ) -> None:
-        """If ``hasty``, most sweeps pass over the lines that are far from gaining.
+        """If ``prune``, most sweeps pass over the lines that are far from gaining.
 
         A ``callback`` for a range that holds the cells saves compiling a custom f again.
         """
-        census = matrix.census
-        code, parameter = _code(family)
+        summary, kernel = matrix.summary, family._kernel
         # Near a pole of f at 0 the smallest values matter most, so they cannot be rounded.
-        pole = code >= state.GAMMA and census.low > 0
+        pole = kernel.pole and summary.low > 0
         exact = not pole or (matrix.cells.values.dtype.kind == "i" and not matrix.adjustment)
         read = adjusted_cells if matrix.adjustment else plain_cells
-        cells = read(matrix, centred=code == state.GAUSSIAN, rounded=exact)
+        cells = read(matrix, centred=family._is_location, rounded=exact)
         self.rows, self.columns = (
             Axis(
                 cells.lines[axis],
@@ -76,39 +75,45 @@ class Problem:
         self.n_clusters, self._family = n_clusters, family
         self.open_axes = _open_axes(self.rows, self.columns)
         self.shipment = Shipment()
-        self._callback = callback or Callback.of(family, census)
-        address = self._callback.address if self._callback else 0
-        signal = np.array([state.GO])
-        counts = census.whole and code in (state.POISSON, state.BINOMIAL)
-        logs = _LOGS if counts and not matrix.adjustment else _LOGS[:0]
-        hasty = hasty and code <= state.NEGATIVE_BINOMIAL  # the others have no bounds to go by
-        # An exposure divides the counts.
-        low, high = (0.0, cells.high) if code == state.POISSON else (census.low, census.high)
-        if code == state.BINOMIAL and matrix.adjustment:
-            # Weighted sums and sizes round apart, and the slope at the top is infinite.
-            high = min(high, parameter * (1 - 1e-14))
-        self.rule = Rule(
-            code, parameter, low, high, cells.smallest, address, exact, hasty, logs, signal
+        self._callback = callback or Callback.of(family, summary)
+        # An exposure divides the counts, so a block's mean may lie outside their range.
+        low, high = (0.0, cells.high) if family._takes_exposure else (summary.low, summary.high)
+        if kernel.bounded and matrix.adjustment:
+            # Weighted sums and sizes round apart, and the slope at the domain's top is infinite.
+            high = min(high, family.domain[1] * (1 - 1e-14))
+        tabulated = kernel.tabulated and summary.whole and not matrix.adjustment
+        self.objective = Objective(
+            formula=kernels.FORMULAS.index(kernel.formula),
+            parameter=kernel.parameter,
+            low=low,
+            high=high,
+            smallest=cells.smallest,
+            address=self._callback.address if self._callback else 0,
+            exact=exact,
+            bounded=kernel.bounded,
+            prune=prune and kernel.bounded,
+            logs=_LOGS if tabulated else _LOGS[:0],
+            signal=np.array([state.GO]),
         )
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(fields)
         if self._callback:  # in another process, f has another address
-            self.rule = self.rule._replace(address=self._callback.address)
+            self.objective = self.objective._replace(address=self._callback.address)
 
-    def thorough(self) -> "Problem":
-        """The problem for sweeps that pass over no line. It shares the cells, and the signal."""
+    def with_pruning(self, prune: bool) -> "SearchProblem":
+        """The problem with pruning turned on or off. It shares the cells, and the signal."""
         other = copy.copy(self)
-        other.rule = self.rule._replace(hasty=False)
+        other.objective = self.objective._replace(prune=prune and self.objective.bounded)
         return other
 
-    def with_cells(self, matrix: Matrix) -> "Problem":
+    def with_cells(self, matrix: Matrix) -> "SearchProblem":
         """The problem with other effects in the matrix. It shares the signal."""
-        other = Problem(matrix, self._family, self.n_clusters, self._min_proportion)
-        other.rule = other.rule._replace(signal=self.rule.signal)
+        other = SearchProblem(matrix, self._family, self.n_clusters, self._min_proportion)
+        other.objective = other.objective._replace(signal=self.objective.signal)
         return other
 
-    def with_clusters(self, n_clusters: tuple[int, int]) -> "Problem":
+    def with_clusters(self, n_clusters: tuple[int, int]) -> "SearchProblem":
         """The problem at another K and L. It shares the cells, and the signal."""
         other = copy.copy(self)
         other.n_clusters = n_clusters
@@ -119,22 +124,22 @@ class Problem:
 
     def inverse_deviation(self, means: Floats) -> Floats:
         """√f″, which is one over a cell's standard deviation; 0 where f gives no answer."""
-        if self.rule.family == state.GAUSSIAN:
+        if self._family._is_location:
             return np.ones(means.shape)
-        bends = self._family.conjugate(means.clip(self.rule.low, self.rule.high), 2)
+        bends = self._family.conjugate(means.clip(self.objective.low, self.objective.high), 2)
         return np.sqrt(np.where((bends > 0) & (bends < np.inf), bends, 0.0))
 
     def interrupt(self) -> None:
         """Make every running kernel return at once."""
-        self.rule.signal[0] = state.INTERRUPTED
+        self.objective.signal[0] = state.INTERRUPTED
 
     def resume(self) -> None:
-        self.rule.signal[0] = state.GO
+        self.objective.signal[0] = state.GO
 
     def raise_if_stopped(self) -> None:
-        if self._callback and self.rule.signal[0] == state.NOT_FINITE:
+        if self._callback and self.objective.signal[0] == state.NOT_FINITE:
             self._callback.raise_failure()
-        if self.rule.signal[0] != state.GO:
+        if self.objective.signal[0] != state.GO:
             raise InterruptedError("the search was interrupted")
 
 
@@ -156,22 +161,3 @@ def attainable(min_proportion: float, lines: int, n_clusters: int) -> float:
 def _open_axes(*axes: Axis) -> list[int]:
     """Those with more than one partition."""
     return [i for i, axis in enumerate(axes) if 1 < axis.n_clusters < axis.observed.sum()]
-
-
-def _code(family: expfam.Family) -> tuple[int, float]:
-    match family:
-        case expfam.Gaussian():
-            return state.GAUSSIAN, 1.0
-        case expfam.Poisson():
-            return state.POISSON, 1.0
-        case expfam.Binomial(trials=trials):
-            return state.BINOMIAL, float(trials)
-        case expfam.NegativeBinomial(size=size):
-            return state.NEGATIVE_BINOMIAL, size
-        case expfam.Gamma(shape=shape):
-            return state.GAMMA, shape
-        case expfam.InverseGaussian(shape=shape):
-            return state.INVERSE_GAUSSIAN, shape
-        case expfam.Custom():
-            return state.CUSTOM, 1.0
-    raise TypeError(f"cannot search with {family!r}; pass its conjugate to expfam.Custom")

@@ -6,16 +6,16 @@ from functools import lru_cache, partial
 import numpy as np
 
 from plbicl._search import escapes
-from plbicl._search.climb import Summit, climb_above
+from plbicl._search.climb import LocalOptimum, climb_above
 from plbicl._search.effort import Effort
 from plbicl._search.labelling import Labelling
 from plbicl._search.splits import Splitter
 
 
-def refine(summit: Summit, effort: Effort, rng: np.random.Generator) -> Summit:
+def refine(optimum: LocalOptimum, effort: Effort, rng: np.random.Generator) -> LocalOptimum:
     """Try to improve whole clusters first, and then single lines."""
-    if not summit.labelling.problem.open_axes:
-        return summit
+    if not optimum.labelling.problem.open_axes:
+        return optimum
     splitter = lru_cache(maxsize=1)(Splitter)
     doubtful = lru_cache(maxsize=1)(partial(escapes.doubtful_lines, rng=rng))
 
@@ -27,19 +27,19 @@ def refine(summit: Summit, effort: Effort, rng: np.random.Generator) -> Summit:
     def change_lines(old: Labelling) -> Labelling:
         return escapes.shuffle_lines(old, doubtful(old), rng)
 
-    summit = _keep_trying(summit, change_clusters, effort.idle_tries, effort)
-    return _keep_trying(summit, change_lines, effort.idle_polishes, effort)
+    optimum = _keep_trying(optimum, change_clusters, effort.idle_tries, effort)
+    return _keep_trying(optimum, change_lines, effort.idle_polishes, effort)
 
 
 def _keep_trying(
-    summit: Summit, escape: Callable[[Labelling], Labelling], most_idle: int, effort: Effort
-) -> Summit:
+    optimum: LocalOptimum, escape: Callable[[Labelling], Labelling], most_idle: int, effort: Effort
+) -> LocalOptimum:
     idle = 0
     for _ in range(8 * most_idle):
-        old = summit.labelling
+        old = optimum.labelling
         higher = climb_above(escape(old), old, effort.max_iter)
         idle = 0 if higher and effort.pays(old.value, higher.labelling.value) else idle + 1
-        summit = higher or summit
+        optimum = higher or optimum
         if idle == most_idle:
             break
-    return summit
+    return optimum

@@ -6,13 +6,13 @@ from functools import partial
 from plbicl._search.climb import climb
 from plbicl._search.labelling import Labelling
 from plbicl._search.optima import Optima, Optimum
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import Start
 from plbicl._search.workers import Workers
 
 
 def find_optima(
-    problem: Problem,
+    problem: SearchProblem,
     starts: Iterable[Start],
     max_iter: int,
     n_threads: int,
@@ -28,5 +28,5 @@ def find_optima(
     return optima.ranked()
 
 
-def _run(problem: Problem, start: Start, max_iter: int) -> Optimum:
+def _run(problem: SearchProblem, start: Start, max_iter: int) -> Optimum:
     return Optimum.at(climb(Labelling(problem, *start()), max_iter))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from plbicl._search.compiler import kernel
 from plbicl._search.labelling import Labelling
-from plbicl._types import Floats, Integers
+from plbicl._utils.compilation import kernel
+from plbicl._utils.types import Floats, Integers
 
 _POWER_STEPS = 2
 
@@ -44,7 +44,7 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     A line's sum of squares is about twice its gain from a cluster of its own.
     """
     side, other = labelling.sides[axis], labelling.sides[1 - axis]
-    sums, sizes, smallest = other.block_sums, other.block_sizes, labelling.rule.smallest
+    sums, sizes, smallest = other.block_sums, other.block_sizes, labelling.objective.smallest
     means = sums / np.where(sizes >= smallest, sizes, np.inf)
     # An average cell more in each block keeps it from an edge, where the variance is 0.
     inner = (sums + smallest * sums.sum() / max(sizes.sum(), smallest)) / (sizes + smallest)

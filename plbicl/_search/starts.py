@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
 from plbicl._search.escapes import DETOUR_SWEEPS
 from plbicl._search.labelling import Labelling
 from plbicl._search.merges import merge_back
-from plbicl._search.problem import Axis, Problem
+from plbicl._search.problem import Axis, SearchProblem
 from plbicl._search.splits import Splitter
-from plbicl._types import Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers
 
 # Gives row and column labels. A start is drawn only when its turn comes, to save memory.
 Start: TypeAlias = Callable[[], tuple[Integers, Integers]]
@@ -28,7 +28,7 @@ class Seeds:
         return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=(index,)))
 
 
-def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> Iterator[Start]:
+def random_starts(problem: SearchProblem, count: int, rng: np.random.Generator) -> Iterator[Start]:
     """The paper's starts, with each label drawn uniformly."""
     seeds = Seeds(rng)
 
@@ -38,7 +38,7 @@ def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> Ite
     return (partial(draw, index) for index in range(count))
 
 
-def one_block(problem: Problem) -> Labelling:
+def one_block(problem: SearchProblem) -> Labelling:
     g, h = (np.where(axis.observed, 0, NO_LABEL) for axis in (problem.rows, problem.columns))
     return Labelling(problem, g, h, detour=(1, 1))
 
@@ -63,7 +63,7 @@ def _by_splitting(labelling: Labelling, rng: np.random.Generator) -> Labelling:
     return merge_back(labelling)
 
 
-def _by_merging(problem: Problem, rng: np.random.Generator) -> Labelling:
+def _by_merging(problem: SearchProblem, rng: np.random.Generator) -> Labelling:
     """From random labels with clusters to spare, which can find small or faint groups."""
     K, L = (count + min(count, 2 + count // 4) for count in problem.n_clusters)
     g, h = _uniform_labels(problem.rows, K, 0, rng), _uniform_labels(problem.columns, L, 0, rng)
@@ -72,7 +72,7 @@ def _by_merging(problem: Problem, rng: np.random.Generator) -> Labelling:
     return merge_back(labelling)
 
 
-def _uniform(problem: Problem, rng: np.random.Generator) -> tuple[Integers, Integers]:
+def _uniform(problem: SearchProblem, rng: np.random.Generator) -> tuple[Integers, Integers]:
     g, h = (
         _uniform_labels(axis, axis.n_clusters, axis.fewest, rng)
         for axis in (problem.rows, problem.columns)

@@ -8,29 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plbicl._types import Array, Floats, Integers
+from plbicl._utils.types import Array, Floats, Integers
 
-# Codes of the families. Bernoulli is binomial with one trial.
-GAUSSIAN, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIAN, CUSTOM = range(7)
-
-# Values of `Rule.signal`.
+# Values of `Objective.signal`.
 GO, INTERRUPTED, NOT_FINITE = range(3)
 
 # So many lines' sums stay in the processor's cache while they meet every cluster.
 _TILE = 256
 
 
-class Rule(NamedTuple):
+class Objective(NamedTuple):
     """The function f to maximise by, and a signal that stops every kernel that shares it."""
 
-    family: int
+    formula: int  # its position in `kernels.FORMULAS`
     parameter: float  # trials, size or shape
     low: float  # the range of the data, and so of every block's mean
     high: float
     smallest: float  # a block of a smaller size is empty
     address: int  # of a custom f, as a C function
     exact: bool  # whether sums of cells are free of rounding
-    hasty: bool  # whether sweeps may pass over lines that seem far from gaining
+    bounded: bool  # whether `kernels._envelope` bounds this f
+    prune: bool  # whether sweeps may pass over lines that seem far from gaining
     logs: Floats  # log 0 (as 0), log 1, log 2, …, for Poisson or binomial counts; else empty
     signal: Integers
 
@@ -57,7 +55,7 @@ class Lines(NamedTuple):
     sparse: bool
     complete: bool  # whether no cell is missing
     usual_size: Any  # what a cell adds to a size unless it is stored: 1, or 0 for ratings
-    hole: Any
+    missing_code: Any
     centre: Any
     grid: Any
     weights: Weights | None  # then the values are what cells add to sums, and none is missing
@@ -76,7 +74,7 @@ class Side(NamedTuple):
     block_sums: Floats  # K × L; the other side holds the transposes
     block_sizes: Floats
     block_terms: Floats  # size · f(sum / size)
-    hopes: Floats  # m: the most that each line could gain when last looked at, plus the drift
+    gain_bounds: Floats  # m: the most that each line could gain when last looked at, plus the drift
     drift: Floats  # 1: how much hopes may rise in a sweep; ∞ to look at every line
 
 
@@ -102,7 +100,7 @@ class Scratch(NamedTuple):
     tile: Array  # the lines
     sums: Floats
     sizes: Floats
-    hopes: Floats
+    gain_bounds: Floats
     own: Floats  # K × tile: 1 for the line's own cluster, else 0
     bounds: Floats
     envelopes: Floats  # KL × 7
@@ -110,7 +108,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def room_for(cls, K: int, L: int) -> "Scratch":
-        sums, sizes, hopes = np.empty((3, _TILE))
+        sums, sizes, gain_bounds = np.empty((3, _TILE))
         own, bounds = np.empty((2, max(K, L), _TILE))
         tile, places = np.empty(_TILE, np.uint32), np.empty(256, np.uint32)
-        return cls(tile, sums, sizes, hopes, own, bounds, np.empty((K * L, 7)), places)
+        return cls(tile, sums, sizes, gain_bounds, own, bounds, np.empty((K * L, 7)), places)

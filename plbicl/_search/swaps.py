@@ -11,8 +11,8 @@ import numpy as np
 
 from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
-from plbicl._search.state import Moves, Rule, Side
-from plbicl._types import Floats, Integers
+from plbicl._search.state import Moves, Objective, Side
+from plbicl._utils.types import Floats, Integers
 
 
 def swap_lines(labelling: Labelling) -> bool:
@@ -25,17 +25,17 @@ def swap_lines(labelling: Labelling) -> bool:
         for a, b in combinations(range(len(side.counts)), 2):
             if min(side.counts[a], side.counts[b]) > side.fewest:
                 continue
-            moves = _best_swaps(side, other, labelling.rule, a, b, first)
-            swap = partial(kernels.swap, rows, columns, labelling.rule, moves)
-            gained |= bool(swap()) if labelling.rule.exact else labelling.attempt(swap)
+            moves = _best_swaps(side, other, labelling.objective, a, b, first)
+            swap = partial(kernels.swap, rows, columns, labelling.objective, moves)
+            gained |= bool(swap()) if labelling.objective.exact else labelling.attempt(swap)
             labelling.problem.raise_if_stopped()
     return gained
 
 
-def _best_swaps(side: Side, other: Side, rule: Rule, a: int, b: int, first: int) -> Moves:
+def _best_swaps(side: Side, other: Side, objective: Objective, a: int, b: int, first: int) -> Moves:
     """Moves from a to b and from b to a in turn, for as long as a pair promises to gain."""
-    out, out_gains = _ranked(side, other, rule, a, b)
-    back, back_gains = _ranked(side, other, rule, b, a)
+    out, out_gains = _ranked(side, other, objective, a, b)
+    back, back_gains = _ranked(side, other, objective, b, a)
     pairs = min(len(out), len(back))
     # The two moves affect each other, so the best pair gets a try whatever it promises.
     pairs = max(1, int(np.count_nonzero(out_gains[:pairs] + back_gains[:pairs] > 0)))
@@ -47,10 +47,10 @@ def _best_swaps(side: Side, other: Side, rule: Rule, a: int, b: int, first: int)
 
 
 def _ranked(
-    side: Side, other: Side, rule: Rule, source: int, target: int
+    side: Side, other: Side, objective: Objective, source: int, target: int
 ) -> tuple[Integers, Floats]:
     lines = np.flatnonzero(side.labels == source)
     gains = np.empty(len(lines))
-    kernels.move_gains(side, other, rule, lines, target, gains)
+    kernels.move_gains(side, other, objective, lines, target, gains)
     order = np.argsort(-gains, kind="stable")
     return lines[order], gains[order]

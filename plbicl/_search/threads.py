@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 
 Result = TypeVar("Result")
 
@@ -25,7 +25,7 @@ class Threads:
     compilation ends, and joblib's looks for results only every 10 ms, the time of a small fit.
     """
 
-    def __init__(self, problem: Problem, count: int) -> None:
+    def __init__(self, problem: SearchProblem, count: int) -> None:
         self._problem, self._count = problem, count
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> list[Result]:

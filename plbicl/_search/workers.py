@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
-from plbicl._cluster.connection import joblib_client
-from plbicl._cluster.tasks import spread
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.threads import Threads
+from plbicl._utils.dask.connection import joblib_client
+from plbicl._utils.dask.tasks import spread
 
 Result = TypeVar("Result")
 
@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 class Workers:
     """Results come in the order of the tasks, and should be small."""
 
-    def __init__(self, problem: Problem, n_threads: int) -> None:
+    def __init__(self, problem: SearchProblem, n_threads: int) -> None:
         self._problem, self._threads = problem, Threads(problem, n_threads)
 
     def run(self, tasks: Iterable[Callable[[], Result]], shared: Any = None) -> list[Result]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from plbicl import __version__
 from plbicl._study.record import Record
 from plbicl._study.settings import Settings
 from plbicl._study.storage import check_path, load_study, save_study
+from plbicl._utils.version import __version__
 
 _LEAST_SECONDS, _WORK_PER_SAVE = 1.0, 50
 _WAY_OUT = "ask for the same study or a larger one, or save this one elsewhere"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from plbicl._arguments import one_of, one_or_several, positive_number, whole_number
-from plbicl._model import BlockModel
+from plbicl._blockmodel.model import BlockModel
+from plbicl._utils.validation import one_of, one_or_several, positive_number, whole_number
 from plbicl.baselines._methods import USUAL
 
 Number = TypeVar("Number", int, float)

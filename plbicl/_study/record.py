@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plbicl import __version__
 from plbicl._study.design import Design, shape_at
 from plbicl._study.replicate import Outcome
 from plbicl._study.settings import Settings
-from plbicl._types import Array
+from plbicl._utils.types import Array
+from plbicl._utils.version import __version__
 
 # Not "method": xarray takes sel(method=...) for its own keyword, and selects nothing.
 DIMENSIONS = "model", "aspect", "n", "method_name", "replicate"

@@ -12,11 +12,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from plbicl import confusion
-from plbicl._model import BlockModel
-from plbicl._model.model import Sample
+from plbicl._blockmodel.model import BlockModel, Sample
 from plbicl._study.design import BEST_SPARSE
-from plbicl._types import Integers
-from plbicl._warn import collecting
+from plbicl._utils.types import Integers
+from plbicl._utils.warnings import collecting
 from plbicl.baselines import sparse_bc
 from plbicl.baselines._methods import Method, function_of, labels_of
 

@@ -6,12 +6,12 @@ from functools import partial
 
 from joblib import Parallel, delayed
 
-from plbicl._cluster.connection import joblib_client, watched
-from plbicl._cluster.tasks import sturdy_backend
-from plbicl._progress import reporting
 from plbicl._study.checkpoint import Checkpoint
 from plbicl._study.record import Place, Record
 from plbicl._study.replicate import Outcome, Replicate, one_thread
+from plbicl._utils.dask.connection import joblib_client, watched
+from plbicl._utils.dask.tasks import sturdy_backend
+from plbicl._utils.progress import reporting
 
 
 def run(

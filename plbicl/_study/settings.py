@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._model import BlockModel
+from plbicl._blockmodel.model import BlockModel
 from plbicl._study.design import Design
 from plbicl.baselines._methods import Method
 

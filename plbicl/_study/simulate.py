@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plbicl._arguments import generator, one_of, whole_number
-from plbicl._fit import Options
-from plbicl._model import BlockModel
-from plbicl._search.effects import AXES
+from plbicl._blockmodel.model import BlockModel
+from plbicl._fit.options import SearchOptions
+from plbicl._fit.spec import check_names
 from plbicl._study.checkpoint import Checkpoint
 from plbicl._study.design import BEST_SPARSE, Design, shape_at
 from plbicl._study.record import ORACLES, Record
 from plbicl._study.replicate import Replicate
 from plbicl._study.running import run
 from plbicl._study.settings import Settings
-from plbicl._types import Array
-from plbicl._warn import warn
+from plbicl._utils.types import Array
+from plbicl._utils.validation import generator, one_of, whole_number
+from plbicl._utils.warnings import warn
 from plbicl.baselines._methods import Methods, named_methods
 
 _FIT_KEYS = "search", "n_init", "min_proportion", "max_iter", "effects"
@@ -146,16 +146,8 @@ def _check_fit_options(options: Any) -> dict[str, Any]:
         raise TypeError(f"fit_options must be a dict of keywords of fit, not {options!r}")
     for key in options:
         one_of("a key of fit_options", key, _FIT_KEYS)
-    get = options.get
-    one_of("effects", get("effects"), (None, *AXES))
-    search = (
-        get("search", "auto"),
-        get("n_init"),
-        None,
-        get("min_proportion", 0),
-        get("max_iter", 1),
-    )
-    Options.checked(*search, rng=None, n_jobs=None, progress=None)
+    check_names("auto", options.get("effects"))
+    SearchOptions(**{key: value for key, value in options.items() if key != "effects"})
     return {key: np.asarray(value).item() for key, value in options.items()}
 
 

@@ -1,4 +1,4 @@
-"""A study as a netCDF file. docs/simulating.md describes the format.
+"""A study as a netCDF file. docs/files.md describes the format.
 
 Saved studies must open in every later release. So a change to what is written needs a new
 version, and `load_study` must go on reading the old ones.
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plbicl._netcdf.file import Contents, Format, read_file, write_file
-from plbicl._types import Array
+from plbicl._io.netcdf.file import Contents, Format, read_file, write_file
+from plbicl._utils.types import Array
 
 _FORMAT = Format("study", 1)
 

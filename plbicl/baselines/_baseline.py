@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from plbicl._matrix import Names
-from plbicl._types import Floats, Integers
-from plbicl._warn import warn
+from plbicl._utils.types import Floats, Integers
+from plbicl._utils.warnings import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)

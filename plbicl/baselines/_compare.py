@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from plbicl import confusion, expfam
-from plbicl._arguments import generator, real_number
-from plbicl._labels import NO_LABEL, index_of, refuse_reordered
+from plbicl._fit.spec import read_and_specify
 from plbicl._matrix import Matrix
 from plbicl._matrix.extracts import values_at
-from plbicl._subject import Subject
-from plbicl._types import Array, Integers
+from plbicl._utils.labels import NO_LABEL, index_of, refuse_reordered
+from plbicl._utils.types import Array, Integers
+from plbicl._utils.validation import generator, real_number
 from plbicl.baselines._input import check_dense_size, check_pair, missing_cells
 from plbicl.baselines._methods import RIVALS, USUAL, Methods, function_of, labels_of, named_methods
 
@@ -72,19 +72,18 @@ def compare(
     sparse-bc         0            0
     """
     chosen, seed = named_methods(methods), generator(rng).integers(2**32, size=4)
-    subject = Subject.read(X, family, None, None, None, None)
-    matrix, family = subject.matrix, subject.family
+    matrix, spec = read_and_specify(X, family)
     pair, references = check_pair(n_clusters, matrix), _check_truth(truth, matrix)
     fill = None if fill is None else real_number("fill", fill)
     rivals = [
         label for label, method in chosen.items() if isinstance(method, str) and method in RIVALS
     ]
-    complete = _filled(matrix, fill, rivals[0]) if rivals and matrix.census.missing else X
+    complete = _filled(matrix, fill, rivals[0]) if rivals and matrix.summary.missing else X
 
     lines = {}
     for label, method in chosen.items():
         started = time.perf_counter()
-        result = function_of(method, family)(
+        result = function_of(method, spec.family)(
             complete if label in rivals else X, pair, rng=np.random.default_rng(seed)
         )
         seconds = time.perf_counter() - started
@@ -97,7 +96,7 @@ def compare(
             "L": len(np.setdiff1d(h, NO_LABEL)),
             **_agreement("row", references[0], g, matrix.observed_lines[0]),
             **_agreement("column", references[1], h, matrix.observed_lines[1]),
-            "criterion": expfam.criterion(X, g, h, family),
+            "criterion": expfam.criterion(X, g, h, spec.family),
             "seconds": seconds,
         }
     return pd.DataFrame.from_dict(lines, orient="index").rename_axis("method")

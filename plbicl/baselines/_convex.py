@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from plbicl._arguments import generator, positive_number, real_number, whole_number
-from plbicl._progress import reporting
-from plbicl._types import Floats, Integers
-from plbicl._warn import warn
+from plbicl._utils.progress import reporting
+from plbicl._utils.types import Floats, Integers
+from plbicl._utils.validation import generator, positive_number, real_number, whole_number
+from plbicl._utils.warnings import warn
 from plbicl.baselines._baseline import Baseline
-from plbicl.baselines._convex_dual import Graph, Solution, Solver
+from plbicl.baselines._convex_dual import DualSolution, Graph, Solver
 from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete
 from plbicl.baselines._partitions import block_means, block_sums, path_table
@@ -136,7 +136,7 @@ def _solve_path(
     penalties: list[float] | None,
     tol: float,
     step: Callable[[], object],
-) -> tuple[list[float], list[Solution]]:
+) -> tuple[list[float], list[DualSolution]]:
     graphs = weighting(Z)
     fewest = tuple(graph.components().max() + 1 for graph in graphs)
     solver, solutions = Solver(*graphs), []

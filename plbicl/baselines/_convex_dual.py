@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from plbicl._search.compiler import kernel
-from plbicl._types import Booleans, Floats, Integers
+from plbicl._utils.compilation import kernel
+from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl.baselines._partitions import block_means, renumbered
 
 _STEP = 0.4  # ½ is exact for one edge, but then the momentum overshoots
@@ -40,7 +40,7 @@ class Graph(NamedTuple):
         return float(self.weights @ np.sqrt(np.einsum("ej,ej->e", steps, steps)))
 
 
-class Solution(NamedTuple):
+class DualSolution(NamedTuple):
     """U is ``means[g][:, h]``. Its objective is within ``gap`` of the least."""
 
     g: Integers
@@ -74,7 +74,7 @@ class Solver:
         self._sides = _Multipliers(rows, columns.size), _Multipliers(columns, rows.size)
         self._pull = np.zeros((rows.size, columns.size))
 
-    def solve(self, X: Floats, penalty: float, tolerance: float) -> Solution:
+    def solve(self, X: Floats, penalty: float, tolerance: float) -> DualSolution:
         """Sweep until the duality gap is at most ``tolerance`` times the objective."""
         U = before = np.ascontiguousarray(X - self._pull)
         streak, squares = 0, np.inf
@@ -93,7 +93,7 @@ class Solver:
         self._pull = X - U
         return solution
 
-    def _read_off(self, X: Floats, U: Floats, penalty: float) -> Solution:
+    def _read_off(self, X: Floats, U: Floats, penalty: float) -> DualSolution:
         """Average U over the fused clusters, so that the gap also vouches for the fusions."""
         rows, columns = self._sides
         g, h = (side.graph.components(side.fused) for side in self._sides)
@@ -103,7 +103,7 @@ class Solver:
             + columns.graph.variation(means.T * np.sqrt(np.bincount(g)), h)
         )
         dual = np.vdot(X - U, X + U) / 2
-        return Solution(g, h, means, float(objective), float(objective - dual))
+        return DualSolution(g, h, means, float(objective), float(objective - dual))
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import svds
 
-from plbicl._arguments import generator, whole_number
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
+from plbicl._utils.validation import generator, whole_number
 from plbicl.baselines._baseline import Baseline, warn_if_fewer
 from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, dense, read_complete
@@ -60,15 +60,15 @@ def disim(
         raise TypeError(f"laplacian must be True, False or None, not {laplacian!r}")
     matrix, values = read_complete(X, "DI-SIM")
     pair = check_pair(n_clusters, matrix)
-    signed = matrix.census.low < 0
+    signed = matrix.summary.low < 0
     if laplacian and signed:
         raise ValueError(
             f"the Laplacian needs cells of 0 or more, but X has "
             f"{matrix.describe_first(lambda x: x < 0)}; pass laplacian=False"
         )
-    if not matrix.census.magnitude:
+    if not matrix.summary.magnitude:
         raise ValueError("DI-SIM needs singular vectors, and a matrix of zeros has none")
-    A = values / matrix.census.magnitude
+    A = values / matrix.summary.magnitude
     if laplacian or (laplacian is None and not signed):
         A = _regularised_laplacian(A)
     g, h = (

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from plbicl._search.compiler import inlined, kernel
-from plbicl._types import Floats, Integers
+from plbicl._utils.compilation import inlined, kernel
+from plbicl._utils.types import Floats, Integers
 from plbicl.baselines._partitions import members, renumbered
 
 _MOST_PRODUCTS = 6000**2  # 290 MB

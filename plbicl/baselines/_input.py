@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from plbicl._arguments import one_or_several, real_number, two_whole_numbers
-from plbicl._fit import check_room
+from plbicl._fit.options import check_room
 from plbicl._matrix import Dense, Matrix, as_matrix
 from plbicl._matrix.layouts import as_floats
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
+from plbicl._utils.validation import one_or_several, real_number, two_whole_numbers
 
 _MOST_DENSE_CELLS = 1 << 27  # a gigabyte
 
@@ -18,7 +18,7 @@ _MOST_DENSE_CELLS = 1 << 27  # a gigabyte
 def read_complete(X: Any, method: str) -> tuple[Matrix, Any]:
     """The checked matrix, and its cells as floats: an array, or CSR if most are zero."""
     matrix = as_matrix(X)
-    if matrix.census.missing:
+    if matrix.summary.missing:
         raise missing_cells(matrix, method, "fill them, or use plbicl.fit, which leaves them out")
     cells = matrix.cells
     values = as_floats(cells.values, None)
@@ -31,7 +31,7 @@ def missing_cells(matrix: Matrix, method: str, advice: str) -> ValueError:
     holes = (band.where(np.isnan(band.values)) for band in matrix.cells.full_bands())
     first = next(band for band in holes if band.values.size)
     return ValueError(
-        f"{method} cannot use missing cells, and X has {matrix.census.missing}, the first at "
+        f"{method} cannot use missing cells, and X has {matrix.summary.missing}, the first at "
         f"{matrix.names.cell(int(first.rows[0]), int(first.columns[0]))}; {advice}"
     )
 

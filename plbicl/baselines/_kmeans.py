@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plbicl._arguments import generator, whole_number
+from plbicl._utils.validation import generator, whole_number
 from plbicl.baselines._baseline import Baseline, warn_if_fewer
 from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, read_complete

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from plbicl import expfam
-from plbicl._api import fit
-from plbicl._arguments import one_or_several
-from plbicl._labels import integer_labels
-from plbicl._types import Integers
+from plbicl._api.fit import fit
+from plbicl._utils.labels import integer_labels
+from plbicl._utils.types import Integers
+from plbicl._utils.validation import one_or_several
 from plbicl.baselines._convex import convex_bc
 from plbicl.baselines._disim import disim
 from plbicl.baselines._kmeans import kmeans

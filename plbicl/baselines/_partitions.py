@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
 
-from plbicl._types import Floats, Integers
+from plbicl._utils.types import Floats, Integers
 
 
 def renumbered(labels: Integers) -> Integers:

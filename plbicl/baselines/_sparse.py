@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plbicl._arguments import generator, whole_number
 from plbicl._matrix import Matrix
-from plbicl._progress import reporting
-from plbicl._types import Floats
+from plbicl._utils.progress import reporting
+from plbicl._utils.types import Floats
+from plbicl._utils.validation import generator, whole_number
 from plbicl.baselines._baseline import Baseline
 from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete

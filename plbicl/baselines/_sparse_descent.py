@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from plbicl._types import Floats, Integers
-from plbicl._warn import warn
+from plbicl._utils.types import Floats, Integers
+from plbicl._utils.warnings import warn
 from plbicl.baselines._partitions import members, renumbered
 
 _MOST_ROUNDS = 1000

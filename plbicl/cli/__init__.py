@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _cluster(address: str | None) -> AbstractContextManager[None]:
     if address is None:
         return nullcontext()
-    from plbicl._cluster.connection import connected
+    from plbicl._utils.dask.connection import connected
 
     return connected(address)
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from plbicl._warn import warn
+from plbicl._utils.warnings import warn
 from plbicl.cli import _input
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ def _match(table: "pd.DataFrame", lines: "Lines", file: str) -> "pd.DataFrame":
 
 
 def _choose(table: "pd.DataFrame", wanted: list[str], file: str) -> "pd.DataFrame":
+    from plbicl._io.read.account import listed
     from plbicl._plot.variables import MOST_VARIABLES
-    from plbicl._read.account import listed
 
     choice = f"after the file, name up to {MOST_VARIABLES} of {listed(list(table), 20)}"
     if unknown := [name for name in wanted if name not in table]:

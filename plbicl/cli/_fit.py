@@ -111,8 +111,7 @@ def read_whole(arguments: argparse.Namespace, command: str) -> _input.Data:
 
 
 def as_record(result: "plbicl.Biclustering", X: _input.Data) -> dict[str, Any]:
-    from plbicl._levels import effects_hint
-    from plbicl._summary import search_warnings
+    from plbicl._fit.summary import effects_hint, search_warnings
 
     return {
         "shape": X.shape,
@@ -141,13 +140,13 @@ def as_record(result: "plbicl.Biclustering", X: _input.Data) -> dict[str, Any]:
 
 def _total(result: "plbicl.Biclustering", X: Any) -> float:
     """Of the cells as they were read: the sums of a result may be less its effects."""
-    from plbicl._matrix.chunk_blocks import block_totals
+    from plbicl._matrix.chunk_blocks import block_stats
     from plbicl._matrix.chunked import as_any_matrix
 
     if not result.adjustments:
         return float(result.sums.sum())
     labels = result.row_labels, result.column_labels, result.n_clusters
-    return float(block_totals(as_any_matrix(X, result._provenance.unstored), *labels).sums.sum())
+    return float(block_stats(as_any_matrix(X, result._provenance.unstored), *labels).sums.sum())
 
 
 def at_least(least: int) -> Callable[[str], int]:

@@ -56,7 +56,7 @@ def read_matrix(arguments: argparse.Namespace) -> Data:
     import pandas as pd
 
     from plbicl import LabelledSparse
-    from plbicl._read import api
+    from plbicl._io.read import api
 
     where, account = _account(arguments.file, {name: getattr(arguments, name) for name in OPTIONS})
     X = api.read_matrix(where, account)
@@ -69,7 +69,7 @@ def read_matrix(arguments: argparse.Namespace) -> Data:
 
 def read_variables(path: Path, sheet: str | None = None) -> "pd.DataFrame":
     """Outside variables, indexed by the names in the first column. Text columns stay text."""
-    from plbicl._read import api
+    from plbicl._io.read import api
 
     try:
         return api.read_variables(*_account(path, {"sheet": sheet}))
@@ -92,8 +92,8 @@ def what_was_read(data: Data) -> str:
 
 def _account(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
     """What to open, and the account to give of it."""
-    from plbicl._read.account import Account
-    from plbicl._read.options import Options
+    from plbicl._io.read.account import Account
+    from plbicl._io.read.options import Options
 
     piped = str(path) == "-"
     name = "standard input" if piped else str(path)

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from plbicl._warn import warn
+from plbicl._utils.warnings import warn
 from plbicl.cli import _annotations, _report
 from plbicl.cli._run import Run
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from plbicl import Biclustering, Selection
 from plbicl._plot import canvas, heatmap, means, modes, profile, scree
-from plbicl._warn import warn
+from plbicl._utils.warnings import warn
 from plbicl.cli._annotations import Tables
 
 DPI = 150

@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plbicl import Biclustering, __version__, _summary
+from plbicl import Biclustering, __version__
 from plbicl._analysis.sides import AxisName, Side, sides
-from plbicl._labels import NO_LABEL
-from plbicl._levels import effects_hint
+from plbicl._fit import summary as _summary
+from plbicl._fit.summary import effects_hint
+from plbicl._utils.labels import NO_LABEL
 from plbicl.cli._check import refuse_shadow
 from plbicl.cli._input import is_chunked
 from plbicl.cli._run import Run

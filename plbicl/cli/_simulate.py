@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import plbicl
-from plbicl._warn import warn
+from plbicl._utils.warnings import warn
 from plbicl.cli._check import refuse_shadow
 from plbicl.cli._fit import add_scheduler_option, at_least
 
@@ -77,8 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _design(names: list[str]) -> tuple[Any, dict[str, list[Any]]]:
     """What `simulate` takes, and the sizes that model files ask for."""
-    from plbicl._arguments import two_whole_numbers
     from plbicl._study.design import PAPER
+    from plbicl._utils.validation import two_whole_numbers
     from plbicl.cli._model_file import read_model_file
 
     if len(names) == 1 and names[0] in PAPER:

@@ -29,7 +29,7 @@ from plbicl.expfam._families import (
     NegativeBinomial,
     Poisson,
 )
-from plbicl.expfam._lookup import family
+from plbicl.expfam._table import family
 
 __all__ = [
     "Bernoulli",

@@ -1,14 +1,40 @@
-"""What every family offers, and how it behaves outside its domain."""
+"""The interface of a family: its formulas, and all that other modules may ask of it.
+
+Code outside this package never tests which family it has. It reads the private attributes below,
+whose defaults suit a family that can be fitted but has no effects, sampler or thinning.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl._arguments import whole_number
-from plbicl._types import Floats
+from plbicl._utils.types import Array, Floats, Integers
+from plbicl._utils.validation import whole_number
+from plbicl.expfam._effects import EffectKind
+
+
+class Kernel(NamedTuple):
+    """How the compiled search computes a family's f."""
+
+    formula: str  # one of `FORMULAS` in `_search/kernels.py`
+    parameter: float = 1.0
+    bounded: bool = False  # whether the kernels have an upper bound on f, with which to prune moves
+    tabulated: bool = False  # whether f of whole counts can come from a table of logarithms
+    pole: bool = False  # whether f may be so steep near 0 that sums must not be rounded
+    function: Callable[[Any], Any] | None = None  # f itself, for the formula "callback"
+
+
+class Law(NamedTuple):
+    """The distribution of one cell, split so that a sparse matrix need not draw its zeros.
+
+    With probability ``chance`` the cell is ``draw(rng, size)``, and otherwise it is 0.
+    """
+
+    chance: float
+    draw: Callable[[np.random.Generator, int], Array]
 
 
 class Family(ABC):
@@ -38,6 +64,21 @@ class Family(ABC):
     name: str
     domain: tuple[float, float]
     natural_domain: tuple[float, float] = (-np.inf, np.inf)
+
+    # Whether f is the conjugate of a known cumulant, so that the fit has a likelihood.
+    _has_likelihood = True
+    # Whether the variance has a free factor (a unit, or a shape), which must be estimated.
+    _has_scale = False
+    # Whether a cell is its mean plus noise. Adding a constant to the data then changes no label.
+    _is_location = False
+    # Whether a known exposure may multiply the mean of a cell.
+    _takes_exposure = False
+    # Whether the sum of a row or column counts its events, and so ranks it.
+    _counts_events = False
+    # How row and column effects enter the mean, if the family can have them.
+    _effect_kind: EffectKind | None = None
+    # Whether `_thin` can split a cell into two independent parts.
+    _can_thin = False
 
     def cumulant(self, eta: ArrayLike, derivative: int = 0) -> Any:
         """The cumulant ψ(η), or a derivative: the mean, the variance, the third cumulant.
@@ -94,7 +135,27 @@ class Family(ABC):
 
     @abstractmethod
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
-        """What a cell x adds to the deviance of its block, whose mean is μ."""
+        """The unit deviance of a cell x with mean μ, up to terms that sum to 0 over a block."""
+
+    def _unit_deviances(self, x: Floats) -> Callable[[Floats, Integers], Floats]:
+        """The exact unit deviances of x, as a function of the block means and each cell's block."""
+        return lambda means, block: self._deviance(x, means[block])
+
+    @property
+    def _kernel(self) -> Kernel:
+        raise TypeError(f"cannot search with {self!r}; pass its conjugate to expfam.Custom")
+
+    def _law(self, mean: float) -> Law:
+        """The distribution of a cell with this mean, which is not 0."""
+        raise TypeError(f"cannot draw from {self!r}")
+
+    def _thinning_share(self, share: float) -> float:
+        """The share of a cell that is nearest to this one among those that can be split off."""
+        return share
+
+    def _thin(self, x: Floats, share: float, rng: np.random.Generator) -> Floats:
+        """A random part of each positive cell, with this share of its mean."""
+        raise NotImplementedError
 
 
 def _evaluate(

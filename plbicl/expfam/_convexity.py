@@ -26,7 +26,7 @@ def check_convex(family: Family, low: float, high: float) -> None:
         raise ValueError(f"f must be finite {where}, but f({x[first]:.6g}) is {f[first]}")
 
     # A formula such as exp(x) − 1 − x rounds by far more than its small values suggest.
-    doubt = 1e-7 * np.ptp(np.quantile(f, [0.25, 0.75]))
+    tolerance = 1e-7 * np.ptp(np.quantile(f, [0.25, 0.75]))
     bends = False
     for step in 2 ** np.arange(int(np.log2(len(x) - 1)))[::-1]:
         left, middle, right = slice(-2 * step), slice(step, -step), slice(2 * step, None)
@@ -34,7 +34,7 @@ def check_convex(family: Family, low: float, high: float) -> None:
         sag = (1 - weight) * f[left] + weight * f[right] - f[middle]
         noise = _ROUNDING * (abs(f[left]) + abs(f[right]) + np.median(abs(f)))
         worst = (sag + noise).argmin()
-        if sag[worst] + noise[worst] < -doubt:
+        if sag[worst] + noise[worst] < -tolerance:
             raise ValueError(
                 f"f is not convex {where}: at {x[middle][worst]:.10g} it lies {-sag[worst]:.3g} "
                 f"above its chord from {x[left][worst]:.10g} to {x[right][worst]:.10g}"

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl._arguments import finite_array, positive_number, proportions
-from plbicl._matrix import AnyBlocks, Blocks, as_matrix
-from plbicl._types import Array, Floats, Unstored
-from plbicl.expfam import _lookup
+from plbicl._matrix import Blocks, Statistics, as_matrix, blocks_of
+from plbicl._utils.types import Array, Floats, Unstored
+from plbicl._utils.validation import finite_array, positive_number, proportions
+from plbicl.expfam import _table
 from plbicl.expfam._base import Family
-from plbicl.expfam._families import Poisson
 from plbicl.expfam._support import check_cells, check_means
 
 
@@ -51,11 +50,11 @@ def criterion(
     >>> expfam.criterion([[1, 3], [1, 3]], [0, 0], [0, 1], "gaussian")  # (1/2 + 9/2) / 2
     2.5
     """
-    family, rho = _lookup.family(family), positive_number("rho", rho)
+    family, rho = _table.family(family), positive_number("rho", rho)
     matrix = as_matrix(X, unstored)
     check_cells(family, matrix)
     g, h = matrix.names.check_labels(row_labels, column_labels)
-    blocks = Blocks(matrix, g, h, (max(g.max(), 0) + 1, max(h.max(), 0) + 1))
+    blocks = blocks_of(matrix, g, h, (max(g.max(), 0) + 1, max(h.max(), 0) + 1))
     if not blocks.sizes.any():
         raise ValueError("no observed cell has both a row label and a column label")
     check_means(family, blocks.means / rho, "the block means, divided by rho,")
@@ -98,7 +97,7 @@ def population_criterion(
     >>> expfam.population_criterion(mixed, truth, M, "gaussian")
     0.125
     """
-    family, rho = _lookup.family(family), positive_number("rho", rho)
+    family, rho = _table.family(family), positive_number("rho", rho)
     C, D = proportions("C", C, ndim=2), proportions("D", D, ndim=2)
     M0 = finite_array("M", M, ndim=2) / rho
     if M0.shape != (len(C), len(D)):
@@ -120,28 +119,28 @@ def weighted_sum(family: Family, weights: Array, means: Floats) -> float:
     return float(np.sum(weights[used] * family.conjugate(means[used])))
 
 
-def deviance_of(family: Family, blocks: AnyBlocks) -> float:
+def deviance_of(family: Family, blocks: Blocks) -> float:
     return max(0.0, float(blocks.total(family._deviance).sum()))
 
 
-def pearson_squares(family: Family, blocks: AnyBlocks) -> Floats:
+def pearson_squares(family: Family, blocks: Blocks) -> Floats:
     """Each block's sum of squared Pearson residuals; 0 for a block at an edge of the family."""
-    if isinstance(family, Poisson):  # under an exposure, each cell has a variance of its own
+    if family._takes_exposure:  # under an exposure, each cell has a variance of its own
         return blocks.total(lambda x, mu: (x - mu) ** 2 / np.where(mu > 0, mu, np.inf))
     precision = family.conjugate(blocks.means, 2)
     return blocks.total(lambda x, mu: (x - mu) ** 2) * np.where(precision < np.inf, precision, 0)
 
 
-def added_deviance(family: Family, s: Floats, n: Floats, S: Floats, N: Floats) -> Floats:
-    """What each line adds to the deviance by joining blocks, less what it would add alone.
+def added_deviance(family: Family, items: Statistics, cluster: Statistics) -> Floats:
+    """How much more deviance each item adds by joining a cluster than by standing alone.
 
-    The lines have the sums s and sizes n, and the blocks S and N. This is the search's own
-    criterion, so it is finite even where a block's mean is at an edge.
+    This is the criterion of the search itself, so it is finite even where the mean of a block is at
+    an edge of the domain.
     """
-    s, n, S, N = np.broadcast_arrays(s, n, S, N)
+    s, n, S, N = np.broadcast_arrays(items.sums, items.sizes, cluster.sums, cluster.sizes)
     both = (n > 0) & (N > 0)
     s, n, S, N = s[both], n[both], S[both], N[both]
-    line, block, joint = (np.clip(x, *family.domain) for x in (s / n, S / N, (s + S) / (n + N)))
+    item, block, joint = (np.clip(x, *family.domain) for x in (s / n, S / N, (s + S) / (n + N)))
     added = np.zeros(both.shape)
-    added[both] = n * family._deviance(line, joint) + N * family._deviance(block, joint)
+    added[both] = n * family._deviance(item, joint) + N * family._deviance(block, joint)
     return np.asarray(added.sum(axis=1))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._types import Floats
-from plbicl.expfam._base import Family
+from plbicl._utils.types import Floats, Integers
+from plbicl.expfam._base import Family, Kernel
 from plbicl.expfam._numerical import differentiate, limit_at_edge, solve_increasing
 
 
@@ -48,6 +48,7 @@ class Custom(Family):
     """
 
     name = "custom"
+    _has_likelihood = False
 
     def __init__(
         self,
@@ -101,6 +102,43 @@ class Custom(Family):
         # The term in f′(μ)(x − μ) sums to 0 over a block.
         return np.asarray(2 * (self.conjugate(x) - self.conjugate(mu)))
 
+    def _unit_deviances(self, x: Floats) -> Callable[[Floats, Integers], Floats]:
+        saturated = self.conjugate(x)  # only once, since f may be slow
+
+        def deviances(means: Floats, block: Integers) -> Floats:
+            steps = x - means[block]
+            slopes = np.where(steps == 0, 0.0, self.conjugate(means, 1)[block])
+            return np.asarray(2 * (saturated - self.conjugate(means)[block] - slopes * steps))
+
+        return deviances
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("callback", pole=True, function=self.f)
+
+
+class StoredCustom(Custom):
+    """The `Custom` family of a saved result, whose f was not passed to `load`."""
+
+    def __init__(self, text: str, domain: tuple[float, float]) -> None:
+        self._text, self.domain = text, domain
+
+    def __repr__(self) -> str:
+        return self._text
+
+    @property
+    def f(self) -> Callable[[Any], Any]:  # type: ignore[override]
+        raise self._refusal()
+
+    def _conjugate(self, x: Floats, order: int) -> Floats:
+        raise self._refusal()
+
+    def _refusal(self) -> ValueError:
+        return ValueError(
+            f"this needs the f of {self._text}, and a saved result holds no code; pass the "
+            "family again, as plbicl.load(path, family=...)"
+        )
+
 
 def _apply(function: Callable[[Any], Any], x: Floats) -> Floats:
     """The function at each point, whether or not it takes arrays; NaN where undefined."""
@@ -112,10 +150,10 @@ def _apply(function: Callable[[Any], Any], x: Floats) -> Floats:
         else:
             if values.shape == x.shape:
                 return values
-    return np.array([value_or_nan(function, point) for point in x.flat]).reshape(x.shape)
+    return np.array([_value_or_nan(function, point) for point in x.flat]).reshape(x.shape)
 
 
-def value_or_nan(function: Callable[[Any], Any], point: float) -> float:
+def _value_or_nan(function: Callable[[Any], Any], point: float) -> float:
     """The function at one point, or NaN if it is not defined there."""
     try:
         return float(function(np.float64(point)))

@@ -1,19 +1,30 @@
-"""The seven families.
+"""The named families.
 
-Each lists ψ, ψ′, ψ″, ψ‴ in `_cumulant` and ψ*, ψ*′, ψ*″, ψ*‴ in `_conjugate`, in forms that
-keep their precision for large and small arguments and reach their limits at the edges.
+Each class lists ψ, ψ′, ψ″, ψ‴ in `_cumulant` and ψ*, ψ*′, ψ*″, ψ*‴ in `_conjugate`, in forms that
+keep their precision for large and small arguments and reach their limits at the edges. Its other
+members are described in `_base.Family`.
+
+A sampler of counts draws only those that are not zero: it draws the time of the first event, given
+that there is one, and then counts the events that follow. The recipes for thinning are those of
+Neufeld and others.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy import exp, expm1, inf, log, log1p, logaddexp, sqrt, tanh
+from numpy.random import Generator
 from scipy.special import expit
 
-from plbicl._arguments import positive_number, whole_number
-from plbicl._types import Floats
-from plbicl.expfam._base import Family
+from plbicl._utils.types import Array, Floats
+from plbicl._utils.validation import positive_number, whole_number
+from plbicl.expfam._base import Family, Kernel, Law
+from plbicl.expfam._effects import Additive, Multiplicative
 from plbicl.expfam._special import divergence, log1mexp, log1p_ratio, log_ratio, times
+
+# A gamma draw of small shape can underflow to 0, which is outside the family's support.
+_TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,9 @@ class Gaussian(Family):
 
     name = "gaussian"
     domain = (-inf, inf)
+    _has_scale = _is_location = True
+    _effect_kind = Additive()
+    _kernel = Kernel("gaussian", bounded=True)
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         return (eta**2 / 2, eta, np.ones_like(eta), np.zeros_like(eta))[order]
@@ -53,6 +67,9 @@ class Poisson(Family):
 
     name = "poisson"
     domain = (0.0, inf)
+    _takes_exposure = _counts_events = _can_thin = True
+    _effect_kind = Multiplicative()
+    _kernel = Kernel("poisson", bounded=True, tabulated=True)
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         return exp(eta)
@@ -62,6 +79,18 @@ class Poisson(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return 2 * divergence(x, mu, x - mu)
+
+    def _law(self, mean: float) -> Law:
+        chance = -math.expm1(-mean)
+
+        def draw(rng: Generator, size: int) -> Array:
+            wait = _exponential_wait(rng, size, chance)
+            return 1 + rng.poisson((mean - wait).clip(min=0))
+
+        return Law(chance, draw)
+
+    def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
+        return np.asarray(rng.binomial(x.astype(np.int64), share), float)
 
 
 @dataclass(frozen=True)
@@ -82,6 +111,7 @@ class Binomial(Family):
 
     trials: int
     name = "binomial"
+    _can_thin = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", whole_number("trials", self.trials))
@@ -105,6 +135,35 @@ class Binomial(Family):
         N = float(self.trials)
         return 2 * (divergence(x, mu, x - mu) + divergence(N - x, N - mu, mu - x))
 
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("binomial", float(self.trials), bounded=True, tabulated=True)
+
+    def _law(self, mean: float) -> Law:
+        N, p = self.trials, mean / self.trials
+        if p == 1:
+            return Law(1.0, lambda rng, size: np.full(size, N))
+        hazard = -math.log1p(-p)
+        chance = -math.expm1(-N * hazard)
+
+        def draw(rng: Generator, size: int) -> Array:
+            if N == 1:
+                return np.ones(size)
+            failures = (_exponential_wait(rng, size, chance) / hazard).astype(np.int64)
+            return 1 + rng.binomial((N - 1 - failures).clip(min=0), p)
+
+        return Law(chance, draw)
+
+    def _thinning_share(self, share: float) -> float:
+        # Each part needs a whole number of trials, and at least one.
+        if self.trials == 1:
+            raise ValueError("a cell that is 0 or 1 cannot be thinned")
+        return min(max(round(share * self.trials), 1), self.trials - 1) / self.trials
+
+    def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
+        part = round(share * self.trials)
+        return np.asarray(rng.hypergeometric(part, self.trials - part, x.astype(np.int64)), float)
+
 
 @dataclass(frozen=True)
 class Bernoulli(Binomial):
@@ -119,6 +178,7 @@ class Bernoulli(Binomial):
 
     trials: int = field(default=1, init=False, repr=False)
     name = "bernoulli"
+    _counts_events = True
 
 
 @dataclass(frozen=True)
@@ -143,6 +203,7 @@ class NegativeBinomial(Family):
     name = "negative-binomial"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
+    _can_thin = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", positive_number("size", self.size))
@@ -167,6 +228,26 @@ class NegativeBinomial(Family):
         scale, excess = (x + r) / (mu + r), r * (x - mu) / (mu + r)
         return 2 * (divergence(x, mu * scale, excess) + divergence(r, r * scale, -excess))
 
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("negative-binomial", self.size, bounded=True)
+
+    def _law(self, mean: float) -> Law:
+        # The count of a Poisson process on [0, 1], whose rate is gamma with shape r and this mean.
+        r = self.size
+        chance = -math.expm1(-r * math.log1p(mean / r))
+
+        def draw(rng: Generator, size: int) -> Array:
+            first = r / mean * expm1(_exponential_wait(rng, size, chance) / r)
+            rate = rng.gamma(r + 1, 1 / (r / mean + first))
+            return np.asarray(1 + rng.poisson(rate * (1 - first).clip(min=0)))
+
+        return Law(chance, draw)
+
+    def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
+        chance = rng.beta(share * self.size, (1 - share) * self.size, len(x))
+        return np.asarray(rng.binomial(x.astype(np.int64), chance), float)
+
 
 @dataclass(frozen=True)
 class Gamma(Family):
@@ -188,6 +269,7 @@ class Gamma(Family):
     name = "gamma"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
+    _has_scale = _can_thin = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive_number("shape", self.shape))
@@ -202,6 +284,18 @@ class Gamma(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return 2 * self.shape * divergence(mu, x, mu - x) / mu
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("gamma", self.shape, pole=True)
+
+    def _law(self, mean: float) -> Law:
+        a = self.shape
+        return Law(1.0, lambda rng, size: rng.gamma(a, mean / a, size).clip(min=_TINY))
+
+    def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
+        a = self.shape
+        return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), _TINY)
 
 
 @dataclass(frozen=True)
@@ -224,6 +318,7 @@ class InverseGaussian(Family):
     name = "inverse-gaussian"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
+    _has_scale = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive_number("shape", self.shape))
@@ -239,3 +334,15 @@ class InverseGaussian(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return self.shape * ((x - mu) / mu) ** 2 / x
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("inverse-gaussian", self.shape, pole=True)
+
+    def _law(self, mean: float) -> Law:
+        return Law(1.0, lambda rng, size: rng.wald(mean, self.shape, size))
+
+
+def _exponential_wait(rng: Generator, size: int, chance: float) -> Array:
+    """Standard exponential draws, given that they fall below their ``chance`` quantile."""
+    return -np.log1p(-chance * rng.random(size))

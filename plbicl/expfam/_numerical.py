@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
 
 Function: TypeAlias = Callable[[Floats], Floats]
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from plbicl._types import Floats
+from plbicl._utils.types import Floats
 
 Number: TypeAlias = Floats | float
 

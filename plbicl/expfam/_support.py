@@ -5,27 +5,55 @@ from functools import partial
 import numpy as np
 
 from plbicl._matrix import AnyMatrix
-from plbicl._types import Booleans, Floats
+from plbicl._utils.types import Booleans, Floats
 from plbicl.expfam._base import Family
+from plbicl.expfam._convexity import check_convex
 from plbicl.expfam._custom import Custom
 from plbicl.expfam._families import Bernoulli, Gaussian, Poisson
+from plbicl.expfam._table import FAMILIES
 
 
-def suitable_family(matrix: AnyMatrix) -> tuple[Family, str]:
+def suitable_family(matrix: AnyMatrix, has_exposure: bool) -> tuple[Family, str]:
     """The family that ``"auto"`` stands for, and the reason."""
-    census = matrix.census
-    if not census.whole:
+    summary = matrix.summary
+    if has_exposure:
+        return Poisson(), "there is an exposure"
+    if not summary.whole:
         return Gaussian(), "some values are not whole numbers"
-    if census.low < 0:
+    if summary.low < 0:
         return Gaussian(), "some values are negative"
-    if census.high <= 1:
+    if summary.high <= 1:
         return Bernoulli(), "every value is 0 or 1"
     return Poisson(), "every value is a count"
 
 
+def check_adjustments(family: Family, reason: str | None, exposure: bool, effects: bool) -> None:
+    """Refuse an exposure or effects in a family without them. ``reason`` is why it was chosen."""
+    found = f"the family is {family.name}" + (f", since {reason}" if reason else "")
+    if exposure and not family._takes_exposure:
+        names = " or ".join(name for name, kind in FAMILIES.items() if kind._takes_exposure)
+        raise ValueError(
+            f"exposure is for the {names} family, but {found}; for other families, divide X by "
+            "the exposure and give that as weights"
+        )
+    if effects and not family._effect_kind:
+        names = " and ".join(name for name, kind in FAMILIES.items() if kind._effect_kind)
+        raise ValueError(
+            f"effects are for the {names} families, but {found}; name one of the two "
+            "as the family (poisson suits sparse 0/1 data)"
+        )
+
+
+def check_criterion(family: Family, matrix: AnyMatrix) -> None:
+    """Refuse a matrix on whose range the family's f is not finite or not convex."""
+    check_cells(family, matrix)
+    if isinstance(family, Custom):
+        check_convex(family, matrix.summary.low, matrix.summary.high)
+
+
 def check_cells(family: Family, matrix: AnyMatrix) -> None:
     """Refuse a matrix for which the family's criterion is not finite."""
-    low, high = matrix.census.low, matrix.census.high
+    low, high = matrix.summary.low, matrix.summary.high
     if _outside(family, np.array([low, high])).any():
         hint = " (if f has a limit there, end its domain there)" * isinstance(family, Custom)
         raise ValueError(

@@ -11,7 +11,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import plbicl
-from tests import real_data
+from tests.support import real_data
 
 
 def house(seeds=10):

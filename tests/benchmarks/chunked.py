@@ -16,7 +16,7 @@ import numpy as np
 import plbicl
 from plbicl import confusion
 from plbicl._matrix.chunks import Chunks
-from tests.clusters import local_cluster
+from tests.support.clusters import local_cluster
 
 COLUMNS, CHUNKS, CLUSTERS = 5000, (2000, 2500), (4, 5)
 MOST_PASSES, PASS_TARGET, GROWTH_TARGET = 15, 2, 13

@@ -5,7 +5,7 @@ import time
 from joblib import parallel_config
 
 import plbicl
-from tests.clusters import local_cluster
+from tests.support.clusters import local_cluster
 
 TARGET = 1.7
 

@@ -12,8 +12,8 @@ from scipy.stats import gmean
 from sklearn.cluster import SpectralBiclustering
 
 import plbicl
-from tests import real_data
 from tests.benchmarks import peer
+from tests.support import real_data
 
 TARGET, PAPER_STARTS, SEEDS = 100, 250, range(10)
 DESIGNS = {

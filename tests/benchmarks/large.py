@@ -16,7 +16,7 @@ import plbicl
 from plbicl import confusion
 from plbicl._matrix import as_matrix
 from plbicl._search.labelling import Labelling
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import random_starts
 
 GROWTH_TARGET = 13
@@ -63,7 +63,7 @@ def run(name):
 def seconds_per_sweep(family, shape, density):
     """Over the first five sweeps from random starts, in which most lines move."""
     X = planted(family, shape, (5, 5), density).X
-    problem = Problem(as_matrix(X), plbicl.expfam.family(family), (5, 5), 0.0)
+    problem = SearchProblem(as_matrix(X), plbicl.expfam.family(family), (5, 5), 0.0)
     times = []
     for draw in random_starts(problem, 7, np.random.default_rng(0)):
         labels, begun = draw(), time.process_time()

@@ -8,8 +8,8 @@ import sys
 import time
 from tempfile import TemporaryDirectory
 
-from tests import real_data
-from tests.test_process import ENDLESS_FIT
+from tests.support import real_data
+from tests.utils.test_process import ENDLESS_FIT
 
 
 def seconds(arguments, runs=5, **environment):

@@ -16,7 +16,7 @@ from sklearn.cluster import KMeans
 
 import plbicl
 from plbicl import baselines, confusion
-from tests import real_data
+from tests.support import real_data
 
 CRITERIA = {
     "poisson": ["pl-poisson", "pl-gaussian"],

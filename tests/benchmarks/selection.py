@@ -15,8 +15,8 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import plbicl
-from tests import real_data
 from tests.benchmarks import peer
+from tests.support import real_data
 
 SHAPE, PAPER_STARTS, TIMED_STARTS, TARGET = (200, 200), 100, 4, 50
 DESIGNS = {"poisson": 10, "bernoulli": 20, "gaussian": 1}

@@ -14,10 +14,10 @@ import plbicl
 from plbicl._matrix import as_matrix
 from plbicl._search.climb import climb
 from plbicl._search.labelling import Labelling
-from plbicl._search.problem import Problem
+from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import random_starts
-from tests import real_data
 from tests.benchmarks import peer
+from tests.support import real_data
 
 TARGET, FLOOR = 40, 10
 SEED = 0
@@ -49,7 +49,7 @@ def processor_seconds(work):
 
 def measure(X, family, n_clusters, count, rounds, with_peer):
     """Median seconds per start of the peer, the search and a whole fit; and equal ends."""
-    problem = Problem(as_matrix(X), plbicl.expfam.family(family), n_clusters, 0.0)
+    problem = SearchProblem(as_matrix(X), plbicl.expfam.family(family), n_clusters, 0.0)
     starts = [draw() for draw in random_starts(problem, count, np.random.default_rng(SEED))]
     dense = X.toarray() if sparse.issparse(X) else np.asarray(X)
 

@@ -11,8 +11,8 @@ from scipy import sparse
 
 import plbicl
 import theory
-from tests import naive
-from tests.cases import KINDS, allow_doubts, make_case
+from tests.support import naive
+from tests.support.cases import KINDS, allow_warnings, make_case
 
 tiny = st.builds(
     make_case,
@@ -44,7 +44,7 @@ def test_it_is_the_best_of_all_labellings(case, share):
     assert ((found.row_labels < 0) == (case.start[0] < 0)).all()
 
 
-@allow_doubts
+@allow_warnings
 def test_ten_by_ten_in_any_container_and_at_any_origin():
     X = make_case("gaussian", 0, (10, 10)).X
     found = theory.exact_fit(sparse.csr_array(X), (2, 3), family="gaussian")

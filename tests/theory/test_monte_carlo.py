@@ -9,14 +9,14 @@ from scipy import sparse, stats
 import plbicl
 import theory
 from plbicl import BlockModel, confusion, expfam
-from tests.cases import allow_doubts
+from tests.support.cases import allow_warnings
 from tests.theory.designs import HALVES, PLUS_MINUS, design_1, design_2, plus_minus, sorted_classes
 from theory._data import Data
 from theory._noise import sum_law
 from theory._oracle import _tilt
 from theory._residuals import Residuals
 
-pytestmark = allow_doubts
+pytestmark = allow_warnings
 
 
 def assert_rate_at_most(events, level):

@@ -9,8 +9,8 @@ from scipy import stats
 import plbicl
 import theory
 from plbicl import BlockModel
-from tests import real_data
-from tests.cases import allow_doubts
+from tests.support import real_data
+from tests.support.cases import allow_warnings
 from tests.theory.designs import design_1, design_2, plus_minus, shown, sorted_classes
 from theory._separation import loss, model_separations
 
@@ -174,7 +174,7 @@ def assert_certificate(found, expected):
     assert figures == [shown(figure) for figure in expected.split()]
 
 
-@allow_doubts
+@allow_warnings
 @pytest.mark.parametrize(
     ("model", "shape", "spoiled", "expected"),
     [
@@ -189,7 +189,7 @@ def test_theorem_c(model, shape, spoiled, expected, without_shuffles):
     assert_certificate(theory.certify((g, h), X, sigma=model.sigma), expected)
 
 
-@allow_doubts
+@allow_warnings
 def test_theorem_c_with_missing_cells(without_shuffles):
     X, g, h, diagonal = waves(design_2(), (800, 400), 0.2)
     X[diagonal % 50 == 0] = np.nan

@@ -3,7 +3,6 @@
 import numpy as np
 
 from plbicl._matrix import Dense, Layout, Matrix
-from plbicl._matrix.extracts import line_sums
 
 # Independent cells make the means of five lines this much alike once in 10⁷ times.
 _FEWEST_LINES, _ALIKE = 5, 1e-4
@@ -39,8 +38,8 @@ def _is_symmetric(layout: Layout) -> bool:
 
 def _variance_between_lines(matrix: Matrix, axis: int) -> float:
     """The mean square between lines. For independent cells it is about their variance, or more."""
-    sums, counts = line_sums(matrix, axis, np.zeros(matrix.shape[1 - axis], np.int64), 1)
-    sums, counts = sums[counts > 0], counts[counts > 0]
+    margins = matrix.margins(axis)
+    sums, counts = margins.sums[margins.sizes > 0], margins.sizes[margins.sizes > 0]
     if len(counts) < _FEWEST_LINES:
         return np.inf
     return float(counts @ (sums / counts - sums.sum() / counts.sum()) ** 2 / (len(counts) - 1))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plbicl._analysis.infer.split import HeldOut
-from plbicl._types import Array, Booleans, Floats, Integers
+from plbicl._utils.types import Array, Booleans, Floats, Integers
 
 # Lines are said to differ if the evidence passes the first, and their errors grow by the second.
 _CLEAR_Z, _NOTABLE_RATIO = 3.0, 1.2

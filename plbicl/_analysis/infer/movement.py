@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from plbicl._labels import NO_LABEL
-from plbicl._result import Biclustering
-from plbicl._types import Floats, Integers
+from plbicl import confusion
+from plbicl._fit.record import FitRecord
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +23,7 @@ class Answer(NamedTuple):
     L: int
 
 
-def matched(first: Biclustering, result: Biclustering, means: Floats) -> Answer:
+def matched(first: FitRecord, result: FitRecord, means: Floats) -> Answer:
     rows, their_rows, row_share = _match(first.row_labels, result.row_labels)
     columns, their_columns, column_share = _match(first.column_labels, result.column_labels)
     table = np.full(first.n_clusters, np.nan)  # a split that chose fewer clusters leaves gaps
@@ -34,10 +34,11 @@ def matched(first: Biclustering, result: Biclustering, means: Floats) -> Answer:
 def _match(first: Integers, other: Integers) -> tuple[Integers, Integers, float]:
     """The pairs of clusters that share most lines, and the share of lines outside them."""
     labelled = (first != NO_LABEL) & (other != NO_LABEL)
-    shared = np.zeros((first.max() + 1, other.max() + 1))
-    np.add.at(shared, (first[labelled], other[labelled]), 1)
-    ours, theirs = linear_sum_assignment(shared, maximize=True)
-    return ours, theirs, float(1 - shared[ours, theirs].sum() / shared.sum())
+    first, other = first[labelled], other[labelled]
+    aligned = confusion.align(first, other)
+    ours, theirs = np.unique([aligned, other], axis=1)
+    paired = ours <= first.max()
+    return ours[paired], theirs[paired], float(1 - np.mean(aligned == first))
 
 
 def as_dataset(answers: list[Answer]) -> "xr.Dataset":

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_array
 
-from plbicl._labels import NO_LABEL
+from plbicl._fit.record import FitRecord
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
 from plbicl._matrix.layouts import Band, as_floats, omits
 from plbicl._matrix.packing import pack_dense
-from plbicl._result import Biclustering
-from plbicl._types import Booleans, Floats, Integers, Unstored
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Booleans, Floats, Integers, Unstored
 
 # Held-out zeros can be marked as missing only in a dense copy, which gives better labels. One is
 # made only if it has so few cells, or a quarter of them are stored anyway.
@@ -48,7 +48,7 @@ def split_cells(matrix: Matrix, share: float, rng: Generator) -> Split:
     if isinstance(layout, Sparse):
         if layout.unstored == "missing" or m * n > max(_SMALL, 4 * layout.csr.nnz):
             return _split_sparse(layout, share, rng)
-        layout = pack_dense(layout, layout.values.dtype, layout.hole)
+        layout = pack_dense(layout, layout.values.dtype, layout.missing_code)
     return _split_dense(layout, share, rng)
 
 
@@ -67,7 +67,7 @@ def _split_dense(layout: Dense, share: float, rng: Generator) -> Split:
 
 def _split_sparse(layout: Sparse, share: float, rng: Generator) -> Split:
     csr, zeroed = layout.csr, omits(layout, "zero")
-    values = as_floats(csr.data, layout.hole)
+    values = as_floats(csr.data, layout.missing_code)
     held = (rng.random(csr.nnz) < share) & ~np.isnan(values)
     if not zeroed:  # a line keeps a cell for training, or it would get no label
         rows = np.repeat(np.arange(layout.shape[0]), np.diff(csr.indptr))
@@ -83,7 +83,7 @@ def _split_sparse(layout: Sparse, share: float, rng: Generator) -> Split:
     return Split(part(~held), layout.unstored, Sparse(part(held), "missing"), share, zeros)
 
 
-def without_held_zeros(result: Biclustering, held_sizes: Integers) -> Biclustering:
+def without_held_zeros(result: FitRecord, held_sizes: Integers) -> FitRecord:
     """The fit of a zeroed training part, with the figures of the training cells alone.
 
     Its own means are too low, and would mislead `predict` and `impute`.
@@ -115,7 +115,7 @@ class Cells(NamedTuple):
 class HeldOut:
     """The held-out cells, in the blocks that the training part chose."""
 
-    def __init__(self, split: Split, result: Biclustering, rng: Generator) -> None:
+    def __init__(self, split: Split, result: FitRecord, rng: Generator) -> None:
         self._layout = split.held
         self.labels = result.row_labels.astype(np.int64), result.column_labels.astype(np.int64)
         K, L = self.n_clusters = result.n_clusters

@@ -2,16 +2,12 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from plbicl._summary import Text
-from plbicl._types import Booleans, Floats
-
-if TYPE_CHECKING:
-    from plbicl._analysis.infer.result import Inference
+from plbicl._analysis.infer.record import InferenceRecord
+from plbicl._utils.types import Booleans, Floats, Text
 
 _MOST_BLOCKS = 60
 _FEW_UNITS = 10
@@ -40,7 +36,7 @@ _CAVEAT = (
 )
 
 
-def summarise(inference: "Inference") -> Text:
+def summarise(inference: InferenceRecord) -> Text:
     facts = "\n".join(f"{name:<16}{fact}" for name, fact in _facts(inference).items())
     title = "Block means, estimated on data that did not choose the clusters"
     notes = [_coverage(inference), *(f"Warning: {text}" for text in _doubts(inference))]
@@ -48,7 +44,7 @@ def summarise(inference: "Inference") -> Text:
     return Text("\n\n".join([title, facts, _table(inference), *paragraphs]))
 
 
-def lacking_errors(inference: "Inference") -> str | None:
+def lacking_errors(inference: InferenceRecord) -> str | None:
     """Which blocks have no standard error, if any."""
     lacking = np.isnan(inference.stderr)
     if not lacking.any():
@@ -59,7 +55,7 @@ def lacking_errors(inference: "Inference") -> str | None:
     )
 
 
-def _facts(inference: "Inference") -> dict[str, str]:
+def _facts(inference: InferenceRecord) -> dict[str, str]:
     result, errors = inference.result, inference.errors
     held = int(inference.sizes.sum())
     if inference.method == "thinning":
@@ -83,7 +79,7 @@ def _facts(inference: "Inference") -> dict[str, str]:
     return facts
 
 
-def _table(inference: "Inference") -> str:
+def _table(inference: InferenceRecord) -> str:
     # Two digits of the smallest standard error say how many of the means are worth showing.
     smallest = np.fmin.reduce(inference.stderr, axis=None)
     decimals = 4 if np.isnan(smallest) else max(0, 1 - math.floor(math.log10(smallest)))
@@ -110,7 +106,7 @@ def _table(inference: "Inference") -> str:
     return str(frame.to_string(index=False, col_space=widths, max_rows=_MOST_BLOCKS))
 
 
-def _coverage(inference: "Inference") -> str:
+def _coverage(inference: InferenceRecord) -> str:
     side, thinned = inference.errors, inference.method == "thinning"
     covers = _COVERS_BLOCK if thinned else _COVERS_CELLS
     if side != "cells":
@@ -119,7 +115,7 @@ def _coverage(inference: "Inference") -> str:
     return f"{covers} {assumes} {_CAVEAT}"
 
 
-def _doubts(inference: "Inference") -> list[str]:
+def _doubts(inference: InferenceRecord) -> list[str]:
     estimates = inference._estimates
     doubts = [f"{text}." for text in (*inference._invalid, lacking_errors(inference)) if text]
     few = estimates.errors[inference.errors].df + 1 < _FEW_UNITS
@@ -134,7 +130,7 @@ def _doubts(inference: "Inference") -> list[str]:
     return doubts
 
 
-def _misfit(inference: "Inference") -> str:
+def _misfit(inference: InferenceRecord) -> str:
     errors, differing = inference._estimates.errors, inference._estimates.differing
     growth = []
     for side in differing:

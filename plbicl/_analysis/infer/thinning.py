@@ -1,8 +1,8 @@
 """Split each cell's value into two parts, which are independent if the family is right.
 
-The recipes are those of data thinning (Neufeld and others). Each part is divided by its share.
-Both then have the means of X, and the family's criterion ranks the labellings of the training part
-as that of its own law would.
+Each family has its own recipe. Each part is then divided by its share, so that both have the means
+of X, and the family's criterion ranks the labellings of the training part as that of its own law
+would.
 """
 
 import numpy as np
@@ -10,44 +10,46 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 
 from plbicl._analysis.infer.split import Split
-from plbicl._matrix import Blocks, Matrix, Sparse, as_matrix
+from plbicl._fit.record import FitRecord
+from plbicl._matrix import Matrix, Sparse, as_matrix, blocks_of
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.packing import pack_sparse
-from plbicl._result import Biclustering
-from plbicl._types import Floats, Unstored
-from plbicl.expfam import Binomial, Family, Gamma, NegativeBinomial, Poisson
+from plbicl._utils.types import Floats, Unstored
+from plbicl.expfam import Family
 
 _WAY_OUT = 'hold out cells instead, with method="holdout"'
 _CLEAR_Z = 3.3  # passed by chance once in a thousand times
 
 
-def check_thinning(family: Family, matrix: Matrix) -> None:
-    """Refuse data that no recipe splits into independent parts."""
-    if isinstance(family, Binomial) and family.trials == 1:
-        raise ValueError(f"a cell that is 0 or 1 cannot be thinned; {_WAY_OUT}")
-    if not isinstance(family, Poisson | NegativeBinomial | Binomial | Gamma):
+def thinning_share(family: Family, matrix: Matrix, share: float) -> float:
+    """The nearest share that can be held out. Refuses data that cannot be thinned."""
+    if not family._can_thin:
         raise ValueError(
             "thinning needs a Poisson, negative binomial, binomial or gamma family, which fixes "
             f"the variance, not the {family.name} family; {_WAY_OUT}"
         )
-    if not isinstance(family, Gamma) and not (matrix.census.whole and matrix.census.high <= 2**53):
+    try:
+        share = family._thinning_share(share)
+    except ValueError as error:
+        raise ValueError(f"{error}; {_WAY_OUT}") from None
+    # A family without a scale is one of counts.
+    if not family._has_scale and not (matrix.summary.whole and matrix.summary.high <= 2**53):
         bad = matrix.describe_first(lambda x: (x != np.round(x)) | (x > 2**53))
         raise ValueError(
             f"thinning as {family.name} needs whole counts up to 2**53, but X has {bad}; {_WAY_OUT}"
         )
+    return share
 
 
 def thin(matrix: Matrix, family: Family, share: float, rng: Generator) -> Split:
     """Hold out ``share`` of each cell. Both parts of a zero are zero, so none is stored."""
-    census = matrix.census
+    summary = matrix.summary
     unstored: Unstored = "missing" if omits(matrix.cells, "missing") else "zero"
-    stored = census.observed + (census.missing - census.zeros) * (unstored == "zero")
+    stored = summary.observed + (summary.missing - summary.zeros) * (unstored == "zero")
     layout = pack_sparse(matrix.cells, np.float64, None, unstored, stored)
-    if isinstance(family, Binomial):  # whole trials, and at least one for each part
-        share = min(max(round(share * family.trials), 1), family.trials - 1) / family.trials
     x = layout.values
     kept, positive = x.copy(), x > 0
-    kept[positive] = _draw(x[positive], family, 1 - share, rng)
+    kept[positive] = family._thin(x[positive], 1 - share, rng)
 
     def part(values: Floats) -> csr_array:
         values = values.clip(max=family.domain[1])  # rounding may pass the number of trials
@@ -58,22 +60,7 @@ def thin(matrix: Matrix, family: Family, share: float, rng: Generator) -> Split:
     return Split(part(kept / (1 - share)), unstored, held, share, zeros, thinned=True)
 
 
-def _draw(x: Floats, family: Family, share: float, rng: Generator) -> Floats:
-    """The part of each cell that has ``share`` of its mean."""
-    if isinstance(family, Gamma):
-        fraction = rng.beta(share * family.shape, (1 - share) * family.shape, len(x))
-        return np.maximum(x * fraction, np.finfo(float).tiny)  # the family has no zero
-    counts = x.astype(np.int64)
-    if isinstance(family, Binomial):
-        trials = round(share * family.trials)
-        return np.asarray(rng.hypergeometric(trials, family.trials - trials, counts), float)
-    if isinstance(family, NegativeBinomial):
-        chance = rng.beta(share * family.size, (1 - share) * family.size, len(x))
-        return np.asarray(rng.binomial(counts, chance), float)
-    return np.asarray(rng.binomial(counts, share), float)
-
-
-def wrong_dispersion(matrix: Matrix, split: Split, result: Biclustering) -> str | None:
+def wrong_dispersion(matrix: Matrix, split: Split, result: FitRecord) -> str | None:
     """A warning, if the parts are correlated within blocks, as a wrong variance makes them.
 
     Unlike the dispersion itself, their covariance is not biased by the choice of the labels.
@@ -82,7 +69,8 @@ def wrong_dispersion(matrix: Matrix, split: Split, result: Biclustering) -> str 
     parts = (as_matrix(part, split.unstored) for part in (split.training, split.held.csr))
     labels = result.row_labels, result.column_labels, result.n_clusters
     whole, kept, held = (
-        Blocks(cells, *labels).total(lambda x, mean: (x - mean) ** 2) for cells in (matrix, *parts)
+        blocks_of(cells, *labels).total(lambda x, mean: (x - mean) ** 2)
+        for cells in (matrix, *parts)
     )
     kept, held = kept * (1 - split.share) ** 2, held * split.share**2
     # Each block's correlation, times the root of its size, is nearly standard normal.

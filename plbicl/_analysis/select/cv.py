@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._analysis.loss import Deviances, predictions
+from plbicl._analysis.score import predictions
 from plbicl._analysis.select.folds import N_FOLDS, split
-from plbicl._cluster.shipment import Shipment
-from plbicl._cluster.tasks import spread
-from plbicl._fit import Options
-from plbicl._matrix import AnyBlocks, Matrix, blocks_of
-from plbicl._matrix.adjusted_blocks import total_weight
+from plbicl._fit.options import SearchOptions
+from plbicl._fit.problem import FitProblem
+from plbicl._fit.spec import ModelSpec
+from plbicl._matrix import Blocks, Matrix, blocks_of
 from plbicl._matrix.adjustment import Adjustment
+from plbicl._matrix.blocks import total_weight
 from plbicl._matrix.layouts import Band
-from plbicl._search.callback import Callback
 from plbicl._search.grid import Grid
 from plbicl._search.starts import Seeds
-from plbicl._subject import Model, Subject
-from plbicl._types import Floats, Integers
+from plbicl._utils.dask.tasks import spread
+from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 
 
@@ -41,17 +40,16 @@ class Validation(NamedTuple):
 
 
 def cross_validate(
-    subject: Subject,
+    problem: FitProblem,
     grid: Grid,
-    options: Options,
-    shipment: Shipment,
+    options: SearchOptions,
     on_finish: Callable[[], object],
 ) -> Validation:
     """Each fold has a grid of its own: a start from the full data would have seen its cells."""
     seeds, rows, columns, losses = Seeds(options.rng), grid.rows, grid.columns, []
-    work = partial(_fold_losses, subject.matrix, subject.model, subject.callback, rows, columns)
+    work = partial(_fold_losses, problem.matrix, problem.spec, rows, columns)
     tasks = (partial(work, options, seeds, fold) for fold in range(N_FOLDS))
-    for table in spread(tasks, subject.matrix, shipment):
+    for table in spread(tasks, problem.matrix, problem.search.shipment):
         losses.append(table)
         on_finish()
     if not np.isfinite(losses).all():
@@ -64,27 +62,27 @@ def cross_validate(
 
 def _fold_losses(
     matrix: Matrix,
-    model: Model,
-    callback: Callback | None,
+    spec: ModelSpec,
     rows: Sequence[int],
     columns: Sequence[int],
-    options: Options,
+    options: SearchOptions,
     seeds: Seeds,
     fold: int,
 ) -> list[float]:
     kept, cells = split(matrix, fold, seeds.stream(N_FOLDS))  # the same deal for every fold
-    training = Subject(kept.adjusted(matrix.adjustment), model, callback)
-    problem = training.problem((1, 1), options.min_proportion, hasty=True)
-    grid = Grid(problem, rows, columns, options.max_iter, seeds.stream(fold), options.n_threads)
+    training = FitProblem(kept.adjusted(matrix.adjustment), spec, options.min_proportion)
+    grid = Grid(
+        training.search, rows, columns, options.max_iter, seeds.stream(fold), options.n_jobs
+    )
     grid.fill(lambda: None)
     if training.alternates:
-        grid.settle(partial(training.settled, max_iter=options.max_iter), lambda: None)
+        grid.settle(partial(training.alternate, max_iter=options.max_iter), lambda: None)
     held, losses = None, []
     for pair in product(rows, columns):
         g, h = grid.optima[pair].labels()
         adjusted = training.adjusted_for(g, h, pair)
         if not held or training.alternates:
-            held = _Held(cells, adjusted, model.family)
+            held = _Held(cells, adjusted, spec.family)
         losses.append(held.loss(blocks_of(adjusted, g, h, pair), g, h))
     negligible = training.negligible / total_weight(training.matrix)
     return [0.0 if abs(loss) <= negligible else loss for loss in losses]
@@ -102,9 +100,9 @@ class _Held:
         x = (x - adjustment.offset_at(self._rows, self._columns)) / exposure[used]
         self._sizes, self._weight = (weights * exposure)[used], weights.sum()
         self._family, self._total = family, self._sizes @ x
-        self._deviances = Deviances(family, x)
+        self._deviances = family._unit_deviances(x)
 
-    def loss(self, blocks: AnyBlocks, g: Integers, h: Integers) -> float:
+    def loss(self, blocks: Blocks, g: Integers, h: Integers) -> float:
         """The deviance from the means of these blocks, per unit of weight."""
         if not (size := blocks.sizes.sum()):
             return 0.0  # the other cells are all 0, under effects

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from plbicl._labels import NO_LABEL
+from plbicl._fit.problem import FitProblem, Measures
 from plbicl._search.grid import Grid, Pair
-from plbicl._subject import Measures, Subject
-from plbicl._types import Booleans, Floats
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Booleans, Floats
 
 # A deviance is taken from the search's own figures only if they give it to this precision.
 _PRECISION = 1e-10
@@ -18,9 +18,9 @@ _PRECISION = 1e-10
 class Fits:
     """The log-likelihoods and deviances of a grid as it stands."""
 
-    def __init__(self, subject: Subject, grid: Grid, measured: Container[Pair] = ()) -> None:
+    def __init__(self, problem: FitProblem, grid: Grid, measured: Container[Pair] = ()) -> None:
         """The figures of the ``measured`` pairs are those of a result, to the last bit."""
-        self.subject, self.family = subject, subject.family
+        self.problem, self.family = problem, problem.family
         self.rows, self.columns, self.room = grid.rows, grid.columns, grid.room
         self.K, self.L = np.meshgrid(grid.rows, grid.columns, indexing="ij")
         self.optima = {pair: grid.optima[pair] for pair in product(grid.rows, grid.columns)}
@@ -47,7 +47,7 @@ class Fits:
     @property
     def misfit(self) -> Floats:
         """The deviances, with 0 for a perfect fit: no rule should chase what rounding leaves."""
-        return np.where(self.deviance > self.subject.negligible, self.deviance, 0.0)
+        return np.where(self.deviance > self.problem.negligible, self.deviance, 0.0)
 
     def tabulate(self, numbers: list[float]) -> Floats:
         """Numbers in the order of ``optima``, as a table."""
@@ -57,8 +57,8 @@ class Fits:
         """The deviance of a single block, which need not be on the grid."""
         if (1, 1) in self.optima:
             return float(self.deviance[0, 0])
-        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.subject.matrix.observed_lines)
-        return self.subject.measure(g, h, (1, 1)).deviance
+        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.problem.matrix.observed_lines)
+        return self.problem.measure(g, h, (1, 1)).deviance
 
     def simplest(self, allowed: Booleans) -> Pair:
         """Of the allowed pairs, that with the fewest blocks, and then the least deviance."""
@@ -74,4 +74,4 @@ class Fits:
         return self.rows[i] * self.columns[j], self.deviance[i, j]
 
     def _measures(self, pair: Pair) -> Measures:
-        return self.subject.measure(*self.optima[pair].labels(), pair)
+        return self.problem.measure(*self.optima[pair].labels(), pair)

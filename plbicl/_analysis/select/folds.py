@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
-from plbicl._matrix.census import take_census
 from plbicl._matrix.layouts import Band, as_floats, omits
 from plbicl._matrix.packing import pack
-from plbicl._types import Integers
+from plbicl._matrix.summary import summarise_cells
+from plbicl._utils.types import Integers
 
 N_FOLDS = 5
 _NO_FOLD = -1
@@ -55,7 +55,9 @@ def _deal(cells: Layout, rng: np.random.Generator) -> tuple[Layout, Integers]:
     values[places.searchsorted(old)] = stored.data
     folds[places.searchsorted(drawn)] = rng.permutation(len(drawn)) % N_FOLDS
     starts = places.searchsorted(np.arange(m + 1) * n)
-    return Sparse(csr_array((values, places % n, starts), (m, n)), "zero", cells.hole), folds
+    return Sparse(
+        csr_array((values, places % n, starts), (m, n)), "zero", cells.missing_code
+    ), folds
 
 
 def _draw(total: int, chance: float, rng: np.random.Generator) -> Integers:
@@ -74,7 +76,7 @@ def _cells_at(cells: Layout, places: Integers) -> Band:
     else:
         rows = cells.csr.indptr.searchsorted(places, "right") - 1
         columns = cells.csr.indices[places]
-    return Band(rows, columns, as_floats(cells.values.reshape(-1)[places], cells.hole))
+    return Band(rows, columns, as_floats(cells.values.reshape(-1)[places], cells.missing_code))
 
 
 def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix | None:
@@ -83,12 +85,12 @@ def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix | None:
     if isinstance(cells, Dense):
         mask = np.zeros(cells.shape, bool)
         mask.flat[places] = True
-        source = Dense(cells.values, cells.hole, mask)
+        source = Dense(cells.values, cells.missing_code, mask)
     else:
-        values = as_floats(cells.values, cells.hole).copy()
+        values = as_floats(cells.values, cells.missing_code).copy()
         values[places] = np.nan
         source = Sparse(cells.csr_with(values), cells.unstored)
-    census = take_census(source)
-    if not census.observed:
+    summary = summarise_cells(source)
+    if not summary.observed:
         return None
-    return Matrix(pack(source, census), matrix.names, census, matrix.unstored)
+    return Matrix(pack(source, summary), matrix.names, summary, matrix.unstored)

@@ -8,16 +8,11 @@ import numpy as np
 
 from plbicl import expfam
 from plbicl._analysis.select.fits import Fits
-from plbicl._labels import NO_LABEL
 from plbicl._matrix import Blocks, blocks_of
-from plbicl._matrix.adjusted_blocks import AdjustedBlocks
-from plbicl._search.effects import AXES
 from plbicl._search.grid import Pair
-from plbicl._types import Array, Booleans, Floats, Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Array, Booleans, Floats, Integers
 from plbicl.expfam._criteria import pearson_squares
-
-# The data's unit, or the shape, is a parameter of these, which the fit leaves open.
-_WITH_SCALE = (expfam.Gaussian, expfam.Gamma, expfam.InverseGaussian)
 
 # Blocks of so many cells, on average, cannot divide the variance of noise by so much.
 _AMPLE_CELLS, _LEAP = 20, 10
@@ -30,7 +25,7 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
     labels = [sum(map(_label_loglik, size.telling(*o.labels()))) for o in fits.optima.values()]
     penalty = (K - 1) * math.log(m) + (L - 1) * math.log(n) + means * math.log(N)
     rest = fits.tabulate(labels) - penalty / 2
-    if not isinstance(fits.family, _WITH_SCALE):
+    if not fits.family._has_scale:
         dispersion = _settled_dispersion(fits, size, rest)
         return rest - fits.misfit / (2 * dispersion), dispersion
     with np.errstate(divide="ignore"):  # a perfect fit has an infinite likelihood
@@ -48,14 +43,14 @@ class _Size(NamedTuple):
 
     @classmethod
     def of(cls, fits: Fits) -> "_Size":
-        matrix, effects = fits.subject.searched, fits.subject.model.effects
-        used, cells = [seen.copy() for seen in matrix.observed_lines], matrix.census.observed
+        matrix = fits.problem.searched
+        used, cells = [seen.copy() for seen in matrix.observed_lines], matrix.summary.observed
         idle = [matrix.idle_lines(axis) for axis in (0, 1)]
         if any(map(len, idle)):
             used[0][idle[0]] = used[1][idle[1]] = False
             g, h = (np.where(side, 0, NO_LABEL) for side in used)
             cells = int(blocks_of(matrix, g, h, (1, 1)).counts.sum())
-        return cls(used, cells, AXES[effects] if effects else ())
+        return cls(used, cells, fits.problem.spec.effect_axes)
 
     @property
     def lines(self) -> list[int]:
@@ -90,16 +85,16 @@ def _settled_dispersion(fits: Fits, size: _Size, rest: Floats) -> float:
     A few huge counts can stall that, by a dispersion under which no cluster pays. So try a much
     lower one too, which stands if the fit that it picks bears it out.
     """
-    counted = fits.subject.matrix.census.whole and "weights" not in fits.subject.model.adjustments
+    counted = fits.problem.matrix.summary.whole and "weights" not in fits.problem.spec.adjustments
     if counted and fits.family.domain == (0, 1):
         return 1.0  # the mean of zeros and ones fixes their variance
 
     @cache
     def at(pair: Pair) -> float:
         blocks = fits.measures(pair).blocks
-        if isinstance(blocks, Blocks):
+        assert isinstance(blocks, Blocks)
+        if not fits.problem.searched.adjustment:
             return _dispersion(blocks, fits.family)
-        assert isinstance(blocks, AdjustedBlocks)
         # The cells of a block differ in variance, so each is compared with its own.
         freedom = size.freedom - size.free_means(*np.array(pair))
         return float(pearson_squares(fits.family, blocks).sum() / max(freedom, 1))

@@ -8,8 +8,7 @@ from plbicl._analysis.select.cv import Validation
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.icl import icl
 from plbicl._search.grid import Pair
-from plbicl._types import Floats
-from plbicl.expfam import Custom
+from plbicl._utils.types import Floats
 
 NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule"}
 
@@ -34,7 +33,7 @@ class Verdict(NamedTuple):
 def judge(fits: Fits, validation: Validation | None, method: str) -> Verdict:
     """Apply each rule that can be applied. ``method`` names the one to follow, or is "auto"."""
     tables, picks, dispersion = {"loglik": fits.loglik, "deviance": fits.deviance}, {}, None
-    if not isinstance(fits.family, Custom):
+    if fits.family._has_likelihood:
         tables["icl"], dispersion = icl(fits)
         if not np.isnan(tables["icl"]).all():
             picks["icl"] = fits.highest(tables["icl"])
@@ -62,13 +61,13 @@ def judge(fits: Fits, validation: Validation | None, method: str) -> Verdict:
 def _explained(fits: Fits) -> Floats:
     """How much of the way each fit goes from the deviance of one block to the grid's least."""
     null = fits.null_deviance()
-    most, rounding = null - fits.deviance.min(), max(1e-12 * null, fits.subject.negligible)
+    most, rounding = null - fits.deviance.min(), max(1e-12 * null, fits.problem.negligible)
     return (null - fits.deviance) / most if most > rounding else np.zeros(fits.K.shape)
 
 
 def _decide(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, str]:
     """The rule to follow, and the sentences that say why."""
-    first = method if method != "auto" else "cv" if isinstance(fits.family, Custom) else "icl"
+    first = method if method != "auto" else "icl" if fits.family._has_likelihood else "cv"
     if first not in picks:
         lack = "ICL needs two or more observed cells for each block, to estimate the variance"
         if method != "auto":

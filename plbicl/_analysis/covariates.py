@@ -1,0 +1,161 @@
+"""From a table of covariates and a formula to a design matrix with a line for each row of X."""
+
+import keyword
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plbicl._analysis.sides import Lines, match_lines
+from plbicl._matrix.names import Names, Positions, quote
+from plbicl._utils.types import Floats
+
+_RESPONSE = "_each_column_of_X"
+# A design nearer than this to a lower rank would leave the residuals under six digits.
+_RANK_TOLERANCE = 1e-10
+
+
+def design_matrix(covariates: Any, formula: str | None, names: Names) -> Floats:
+    """The design in the order of X's rows: of full rank, with columns of length 1."""
+    table = _plain_columns(_in_row_order(covariates, names))
+    terms = _right_side(formula, table)
+    _check_covariates(table, terms, names)
+    try:
+        with np.errstate(all="ignore"):  # log(0) and its like are refused below
+            model = _regression(f"{_RESPONSE} ~ {terms}", table.assign(**{_RESPONSE: 0.0}))
+    except Exception as error:  # each formula engine has errors of its own
+        cause = str(error).splitlines()[0]
+        raise ValueError(_why_not(terms, cause, table)) from None
+    usable = table.index.isin(model.data.row_labels[np.isfinite(model.exog).all(axis=1)])
+    if not usable.all():
+        raise ValueError(
+            f"the terms {terms!r} are infinite or undefined for row "
+            f"{quote(names.rows[usable.argmin()])}; change them, or leave that row out of X"
+        )
+    # With one length for all columns, the rank does not depend on the covariates' units.
+    lengths = np.hypot.reduce(model.exog, axis=0)
+    design: Floats = model.exog / np.where(lengths > 0, lengths, 1)
+    _check_rank(design, model.exog_names)
+    return design
+
+
+def _regression(_formula: str, _table: pd.DataFrame) -> Any:
+    # A formula sees this frame and not the caller's, whose variables nobody matched to the rows.
+    from statsmodels.regression import linear_model  # slow to import
+
+    return linear_model.OLS.from_formula(_formula, _table, missing="drop")
+
+
+def _in_row_order(covariates: Any, names: Names) -> pd.DataFrame:
+    table, is_named = _as_table(covariates)
+    rows = Lines("X", "row", names.rows, not isinstance(names, Positions))
+    try:
+        return table.iloc[
+            match_lines(rows, table.index if is_named else None, len(table), "covariates")
+        ]
+    except ValueError as error:
+        if len(table) == len(names.columns) != len(names.rows):
+            raise ValueError(f"{error}; transpose X for covariates of its columns") from None
+        raise
+
+
+def _as_table(covariates: Any) -> tuple[pd.DataFrame, bool]:
+    """The covariates as a table, and whether its index came from the user."""
+    if isinstance(covariates, pd.Series):
+        return covariates.to_frame("x0" if covariates.name is None else covariates.name), True
+    if isinstance(covariates, pd.DataFrame):
+        return covariates, True
+    if not isinstance(covariates, Mapping | np.ndarray | list | tuple):
+        raise TypeError(
+            "covariates must be a DataFrame, a Series, a dict of columns or an array, "
+            f"not {type(covariates).__name__}"
+        )
+    try:
+        table = pd.DataFrame(covariates)
+    except ValueError as error:
+        raise ValueError(f"covariates must be a table with a line for each row: {error}") from None
+    if isinstance(covariates, Mapping):
+        return table, any(isinstance(c, pd.Series | Mapping) for c in covariates.values())
+    return table.rename(columns=lambda c: f"x{c}" if isinstance(c, int) else c), False
+
+
+def _plain_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The same values, in types that every formula engine reads alike."""
+    if table.columns.has_duplicates:
+        name = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"covariates has several columns named {quote(name)}; rename them")
+    columns = {}
+    # Numbers held as objects would be taken for the levels of a factor.
+    for name, column in table.reset_index(drop=True).infer_objects().items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.cat.remove_unused_categories()
+        elif column.dtype.kind in "iuf":  # a narrow integer would wrap round in I(age**2)
+            column = column.to_numpy(dtype=float, na_value=np.nan)
+        elif column.dtype.kind not in "mM" and column.dtype != bool:
+            column = column.astype(object).where(column.notna(), np.nan)
+        columns[str(name)] = column
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
+
+
+def _right_side(formula: Any, table: pd.DataFrame) -> str:
+    if formula is None:
+        if table.columns.empty:
+            raise ValueError('covariates has no columns; to centre X only, pass formula="1"')
+        return " + ".join(f"Q({name!r})" if _needs_quotes(name) else name for name in table)
+    if not isinstance(formula, str):
+        raise TypeError(f'formula must be text such as "age + sex", not {formula!r}')
+    response, _, terms = formula.rpartition("~")
+    if response.strip() or not terms.strip():
+        raise ValueError(
+            f'formula must be a right-hand side such as "age + sex", not {formula!r}; '
+            "the response is each column of X in turn"
+        )
+    return terms.strip()
+
+
+def _needs_quotes(name: str) -> bool:
+    return not name.isidentifier() or keyword.iskeyword(name)
+
+
+def _check_covariates(table: pd.DataFrame, terms: str, names: Names) -> None:
+    """Refuse what the formula would misread: a date as a factor, or a gap in I(age > 9) as no."""
+    for name, column in table.items():
+        if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", terms):
+            continue
+        if column.dtype.kind in "mM":
+            raise ValueError(
+                f"the covariate {name!r} holds dates or times; convert it to numbers for a "
+                "trend, or to text for a factor"
+            )
+        gaps = column.isna() | column.isin([np.inf, -np.inf])
+        if gaps.any():
+            raise ValueError(
+                f"the covariate {name!r} is missing or infinite for row "
+                f"{quote(names.rows[gaps.argmax()])}; fill it in, or leave that row out of X"
+            )
+
+
+def _why_not(terms: str, cause: str, table: pd.DataFrame) -> str:
+    if "inf or nans" in cause:
+        return f"the terms {terms!r} are infinite for some row; correct its covariates"
+    known = ", ".join(map(repr, table.columns[:20])) + ", …" * (len(table.columns) > 20)
+    return f"the terms {terms!r} cannot be computed: {cause}. The covariates are {known}"
+
+
+def _check_rank(design: Floats, terms: list[str]) -> None:
+    rows, count = design.shape
+    if count >= rows:
+        raise ValueError(
+            f"the formula has {count} coefficients for {rows} rows, so no residual is left; "
+            "drop terms, such as one that names each row"
+        )
+    rank = partial(np.linalg.matrix_rank, tol=_RANK_TOLERANCE)
+    if count and rank(design) < count:
+        first = next(j for j in range(count) if rank(design[:, : j + 1]) <= j)
+        raise ValueError(
+            f"the formula is rank-deficient: {terms[first]!r} is zero or a linear combination "
+            "of the terms before it, or nearly so; drop it, or centre it if it is far from 0"
+        )

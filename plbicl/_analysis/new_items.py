@@ -1,0 +1,201 @@
+"""Rows or columns to assign to a fit's clusters, with their statistics under the fit's labels."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from plbicl._analysis.sides import Side
+from plbicl._fit.record import FitRecord
+from plbicl._matrix import (
+    AnyMatrix,
+    Blocks,
+    Matrix,
+    Memberships,
+    Statistics,
+    blocks_of,
+)
+from plbicl._matrix.adjust import as_factor, attach
+from plbicl._matrix.adjustment import Adjustment, Factor
+from plbicl._matrix.chunked import as_any_matrix
+from plbicl._matrix.names import Positions, quote
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Booleans, Floats, Integers
+from plbicl._utils.warnings import warn
+from plbicl.expfam._support import check_cells
+
+SomeMatrix = TypeVar("SomeMatrix", bound=AnyMatrix)
+
+
+class NewItems:
+    """``labels`` are the fit's if these are the fitted lines, in any order; else NO_LABEL."""
+
+    def __init__(
+        self,
+        result: FitRecord,
+        sides: tuple[Side, Side],
+        X: Any,
+        factors: dict[str, Any],
+        what: str,
+    ) -> None:
+        """``factors`` are the user's weights and exposure, and ``what`` is the name of X."""
+        side, other = sides
+        self.side, self._other, self._what = side, other, what
+        # The kind of effects that each new item gets, if the fit's items of this side have any.
+        self._family, effects = result.family, result._item_effects
+        self._own_kind = None if effects[side.axis] is None else result.family._effect_kind
+        blocks = Statistics(result.sums, result.sizes.astype(float))
+        self.blocks = blocks.transposed() if side.axis else blocks
+
+        matrix = as_any_matrix(X, result._provenance.unstored)
+        self.names: pd.Index = matrix.names[side.axis]
+        order = np.argsort(_places(matrix, other, what))  # the fit's line for each of X's
+        self._other_labels, borrowed = other.labels[order], None
+        if isinstance(matrix, Matrix):
+            matrix, borrowed = _weighted(result, matrix, side, order, factors, what)
+        elif {"weights", "exposure"} & {*result.adjustments, *_given(factors)}:
+            raise ValueError(f"{what} is a Dask array, which cannot have weights or an exposure")
+        check_cells(result.family, matrix)
+        self._stats = self._line_stats(matrix)
+        self.observed: Booleans = np.asarray(self._stats.sizes.any(axis=1))
+        if (other_effects := effects[other.axis]) is not None:
+            # An arbitrary label of the other side must not decide where an item goes.
+            self._other_labels[result._informative_labels[other.axis][order] == NO_LABEL] = NO_LABEL
+            matrix = self._with_effects(matrix, other.axis, other_effects[order])
+            self._stats = self._line_stats(matrix)
+        self._matrix = matrix
+        self.labels = self._fitted_labels(result, matrix)
+        if borrowed and (self.labels == NO_LABEL).all():
+            raise _needs(borrowed, side, what)
+
+    def warn_of_unobserved(self) -> None:
+        if not self.observed.all():
+            warn(
+                f"{np.count_nonzero(~self.observed)} of the {self.side.noun}s of {self._what}, "
+                f"first {quote(self.names[self.observed.argmin()])}, have no observed cell in a "
+                f"labelled {self._other.noun}, and get no cluster"
+            )
+
+    def in_cluster(self, k: int) -> Statistics:
+        """What each item adds to the blocks of cluster k, with the effect that suits it there."""
+        kind = self._own_kind
+        return kind.without(self._stats, self._effects_in(k)) if kind else self._stats
+
+    def cut(self, labels: Integers, n_clusters: tuple[int, int]) -> Blocks:
+        """The blocks of these items alone, under these labels."""
+        matrix, axis = self._matrix, self.side.axis
+        if not isinstance(matrix, Matrix):
+            raise ValueError("score does not take a Dask array; pass the .compute() of some rows")
+        if self._own_kind:
+            matrix = self._with_effects(matrix, axis, self._effects_in(labels))
+        g, h = (self._other_labels, labels) if axis else (labels, self._other_labels)
+        return blocks_of(matrix, g, h, n_clusters)
+
+    def _line_stats(self, matrix: AnyMatrix) -> Statistics:
+        clusters = Memberships(self._other_labels, self._other.n_clusters)
+        return matrix.line_stats(self.side.axis, clusters)
+
+    def _effects_in(self, clusters: int | Integers) -> Floats:
+        """The estimated effect of each item, if it were in this cluster, or in these."""
+        assert self._own_kind
+        kind, blocks = self._own_kind, self.blocks.take(clusters)
+        means = np.where(blocks.sizes > 0, blocks.means, kind.neutral)
+        return kind.estimate(self._stats, means.clip(min=kind.least_mean))
+
+    def _with_effects(self, matrix: SomeMatrix, axis: int, effects: Floats) -> SomeMatrix:
+        assert self._family._effect_kind
+        base = matrix.adjustment or Adjustment.none(matrix.shape)
+        sides = (None, effects) if axis else (effects, None)
+        return replace(matrix, adjustment=self._family._effect_kind.adjustment(base, *sides))
+
+    def _fitted_labels(self, result: FitRecord, matrix: AnyMatrix) -> Integers:
+        """The fit's labels, if they give these items the fit's block statistics; or else −1."""
+        side, unknown = self.side, np.full(len(self.names), NO_LABEL)
+        if len(self.names) != len(side.labels):
+            return unknown
+        order, raw = _own_order(side, matrix), self._stats
+        own, clusters = raw, Memberships(side.labels[order], side.n_clusters)
+        if self._own_kind and (effects := result._item_effects[side.axis]) is not None:
+            own = self._own_kind.without(raw, effects[order])
+        # Gaussian cells and effects can cancel, and leave sums that are all rounding.
+        rounding = 1e-14 * self._family._is_location * matrix.summary.magnitude * self.blocks.sizes
+        for name, floor in (("sums", rounding), ("sizes", 0.0)):
+            found, uncorrected, fitted = (getattr(stats, name) for stats in (own, raw, self.blocks))
+            slack = floor + 1e-11 * clusters.total(abs(found) + abs(uncorrected))
+            if (abs(clusters.total(found) - fitted) > slack).any():
+                return unknown
+        return clusters.values
+
+
+def _own_order(side: Side, matrix: AnyMatrix) -> Integers:
+    """Which fitted line each of X's is, if they are the fitted ones."""
+    names = matrix.names[side.axis]
+    named = side.named and not isinstance(matrix.names, Positions)
+    if named and side.names.is_unique and names.isin(side.names).all():
+        return np.asarray(side.names.get_indexer(names))
+    return np.arange(len(names))
+
+
+def _given(factors: dict[str, Any]) -> list[str]:
+    return [name for name, value in factors.items() if value is not None]
+
+
+def _places(matrix: AnyMatrix, other: Side, what: str) -> Integers:
+    """Where each line of the fit's other side stands in X, which must have no more."""
+    names = matrix.names[other.axis]
+    places = other.places_in(
+        None if isinstance(matrix.names, Positions) else names, len(names), what
+    )
+    unknown = np.ones(len(names), bool)
+    unknown[places] = False
+    if unknown.any():
+        raise ValueError(
+            f"{what} has the {other.noun} {quote(names[unknown.argmax()])}, which the fit does not "
+            "know; leave it out"
+        )
+    if len(places) != len(names):
+        raise ValueError(
+            f"the fit has {other.noun}s of the same name, so {what} must have all of its "
+            f"{other.noun}s in the same order"
+        )
+    return places
+
+
+def _weighted(
+    result: FitRecord,
+    matrix: Matrix,
+    side: Side,
+    order: Integers,
+    given: dict[str, Any],
+    what: str,
+) -> tuple[Matrix, str | None]:
+    """X with its weights and exposure, and the name of any that suit only the fitted lines."""
+    fitted, factors, borrowed = result._provenance.adjustment, [], None
+    if given.get("exposure") is not None and "exposure" not in result.adjustments:
+        raise ValueError("the fit has no exposure, so its means are not rates; leave exposure out")
+    for name in ("weights", "exposure"):
+        if (value := given.get(name)) is not None or name not in result.adjustments:
+            factors.append(as_factor(name, value, matrix))
+            continue
+        factor: Factor = getattr(fitted, name).take(1 - side.axis, order)
+        length = matrix.shape[side.axis]
+        if not factor.varies_along(side.axis):
+            factors.append(factor.take(side.axis, np.zeros(length, np.int64)))
+        elif length == len(side.labels):
+            factors.append(factor.take(side.axis, _own_order(side, matrix)))
+            borrowed = name
+        else:
+            raise _needs(name, side, what)
+    if all(factor.is_one for factor in factors):
+        return matrix, borrowed
+    weights, exposure = factors
+    adjustment = Adjustment.none(matrix.shape)._replace(weights=weights, exposure=exposure)
+    return attach(matrix, adjustment), borrowed
+
+
+def _needs(name: str, side: Side, what: str) -> ValueError:
+    return ValueError(
+        f"the fit's {side.noun}s differ in {name}, and those of {what} are not the fitted ones; "
+        f"give theirs with {name}="
+    )

@@ -1,0 +1,1 @@
+"""The public functions that fit, and the classes of their results."""

@@ -1,0 +1,209 @@
+"""`fit`, and `check_matrix`, which reads a matrix as `fit` does."""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plbicl import expfam
+from plbicl._analysis.select.choose import fit_or_choose
+from plbicl._api.result import Biclustering
+from plbicl._fit.options import SearchOptions, check_n_clusters
+from plbicl._fit.record import record_of
+from plbicl._fit.solve import solve
+from plbicl._fit.spec import check_names, read_and_specify, specify
+from plbicl._fit.warnings import warn_about
+from plbicl._matrix import Dense, as_matrix
+from plbicl._matrix.chunked import as_chunked
+from plbicl._matrix.chunks import dask_array
+from plbicl._matrix.layouts import as_floats
+from plbicl._utils.types import EffectsName, Unstored
+
+_Count: TypeAlias = int | Literal["auto"]
+
+
+def fit(
+    X: Any,
+    n_clusters: _Count | tuple[_Count, _Count] = "auto",
+    *,
+    family: str | expfam.Family = "auto",
+    search: Literal["auto", "kl"] = "auto",
+    n_init: int | None = None,
+    init: tuple[ArrayLike, ArrayLike] | None = None,
+    min_proportion: float = 0.0,
+    unstored: Unstored | None = None,
+    weights: Any = None,
+    exposure: Any = None,
+    effects: EffectsName | None = None,
+    max_iter: int = 1000,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Biclustering:
+    """Group the rows and the columns of a matrix by maximising the profile likelihood.
+
+    Parameters
+    ----------
+    X : matrix
+        An array, masked array, DataFrame, DataArray, SciPy sparse matrix, `LabelledSparse` or
+        AnnData. NaN, ``pd.NA`` and masked cells are missing. X is never modified. A Dask array,
+        also within a DataArray or an AnnData, is fitted where it lies, at given K and L.
+    n_clusters : (int, int), int or "auto", default "auto"
+        K and L, the numbers of row and column clusters, or one number for both. ``"auto"``
+        chooses both from 1 to 10 as `select` does, and the summary says by which rule.
+        ``(4, "auto")`` fixes K and chooses L.
+    family : str or Family, default "auto"
+        A name that `plbicl.expfam.family` knows, or a family. ``"auto"`` takes Bernoulli
+        for 0/1 data, Poisson for counts, and Gaussian for anything else.
+    search : {"auto", "kl"}
+        ``"kl"`` is the paper's Kernighan–Lin search from random starts. ``"auto"`` also
+        splits and merges clusters and recombines its optima, and finds better ones sooner.
+    n_init : int, optional
+        The number of independent starts. If not given, ``"kl"`` makes 100, and ``"auto"``
+        stops when more have stopped paying, mostly after 4 to 40. Each of its starts costs
+        some ten to thirty of the other's.
+    init : (array_like, array_like), optional
+        Row and column labels, counted from 0. One climb is made from these, by the
+        paper's sweep.
+    min_proportion : float, default 0
+        Every cluster must hold more than this share of the labelled rows, or columns: the
+        paper's J_ε. With 0 the search is free.
+    unstored : {"zero", "missing"}, optional
+        What the cells are that a sparse X leaves out. With ``"missing"``, as for ratings,
+        a stored zero is an observation. By default they are zero, or what a `LabelledSparse`
+        or the fill value of a sparse DataFrame says.
+    weights : matrix, optional
+        Of shape (m, 1), (1, n) or (m, n). A cell of weight w counts as w observations of its
+        value, and weight 0 makes it missing. For successes in trials, give the proportions as
+        X and the trials as weights, with ``family="bernoulli"``.
+    exposure : matrix, optional
+        For counts, in the same shapes: the mean of a cell is its exposure times the rate of
+        its block.
+    effects : {"rows", "columns", "both"}, optional
+        Give each line of these sides a level of its own, so that the clusters follow the
+        pattern that is left. The levels multiply a Poisson mean, and add to a Gaussian one.
+    max_iter : int, default 1000
+        The most sweeps for one climb.
+    rng : int or numpy.random.Generator, optional
+        Anything that `numpy.random.default_rng` takes. Equal seeds give equal results
+        within one version, for any ``n_jobs``.
+    n_jobs : int, optional
+        The number of threads: one if not given, and all processors for −1. Within
+        ``joblib.parallel_config(backend="dask")`` the starts run on the cluster instead.
+    progress : bool, optional
+        Whether to show a bar. By default one appears on a terminal or in a notebook, once
+        the work has lasted a second. False also hides the notice of compilation.
+
+    Returns
+    -------
+    Biclustering
+        The best local optimum found. No cluster is empty.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, with the cause and the first bad cell.
+
+    Warns
+    -----
+    BiclusteringWarning
+        If a line has no observed cell (it gets the label −1), two clusters have the same
+        means, or the best start ran out of sweeps.
+
+    Examples
+    --------
+    >>> import plbicl
+    >>> X = [[9, 8, 0, 1], [0, 1, 4, 5], [8, 9, 1, 0], [1, 0, 5, 4]]
+    >>> result = plbicl.fit(X, (2, 2), rng=0)
+    >>> result.row_labels, result.column_labels
+    (array([0, 1, 0, 1]), array([0, 0, 1, 1]))
+    >>> result.means
+    array([[8.5, 0.5],
+           [0.5, 4.5]])
+    """
+    K, L = check_n_clusters(n_clusters)
+    options = SearchOptions(
+        search=search,
+        n_init=n_init,
+        init=init,
+        min_proportion=min_proportion,
+        max_iter=max_iter,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    if None in (K, L) and init is not None:
+        raise ValueError("init needs n_clusters=(K, L), the numbers of clusters that it labels")
+    if dask_array(X) is None:
+        matrix, spec = read_and_specify(
+            X, family, unstored=unstored, weights=weights, exposure=exposure, effects=effects
+        )
+        record = fit_or_choose(matrix, spec, (K, L), options)
+    else:
+        pair = _check_for_dask(K, L, weights, exposure)
+        check_names(family, effects)
+        chunked = as_chunked(X, unstored)
+        spec = specify(chunked, family, effects)
+        record = record_of(solve(chunked, spec, pair, options), chunked, spec, options)
+    warn_about(record)
+    return Biclustering._of(record)
+
+
+def _check_for_dask(K: int | None, L: int | None, weights: Any, exposure: Any) -> tuple[int, int]:
+    if K is None or L is None:
+        raise ValueError(
+            'n_clusters="auto" does not work on a Dask array; give K and L, which you can choose '
+            "on a part that fits in memory, as with plbicl.select(X[::100].compute())"
+        )
+    for name, value in (("weights", weights), ("exposure", exposure)):
+        if value is not None:
+            raise ValueError(
+                f"{name} cannot be given for a Dask array; for lines that differ in level use "
+                "effects, or pass X.compute() if it fits in memory"
+            )
+    return K, L
+
+
+class CheckedMatrix(NamedTuple):
+    """Floats with NaN where missing, and what any cells are that they leave out."""
+
+    values: Any
+    unstored: Unstored | None
+
+
+def check_matrix(
+    X: Any, *, unstored: Unstored | None = None, like: Biclustering | None = None
+) -> CheckedMatrix:
+    """The numbers in X as `fit` reads them, whatever their container.
+
+    Parameters
+    ----------
+    X : matrix
+        Anything that `fit` takes.
+    unstored : {"zero", "missing"}, optional
+        As in `fit`.
+    like : Biclustering, optional
+        Read X as this fit did, and refuse it unless it has the same rows and columns.
+
+    Returns
+    -------
+    CheckedMatrix
+        ``values`` holds floats, with NaN for missing cells. It is a read-only array, and
+        ``unstored`` is None; or, where most cells are zero or missing, it may be a sorted
+        CSR array, and ``unstored`` says which of the two the cells are that it leaves out.
+
+    Examples
+    --------
+    >>> import plbicl
+    >>> plbicl.check_matrix([[True, None], [2, 3]]).values
+    array([[ 1., nan],
+           [ 2.,  3.]])
+    """
+    if like is not None and unstored is not None:
+        raise ValueError("give unstored or like, not both: a fit knows how it read its matrix")
+    cells = (as_matrix(X, unstored) if like is None else like._read(X)).cells
+    values = as_floats(cells.values, cells.missing_code)
+    if isinstance(cells, Dense):
+        return CheckedMatrix(np.broadcast_to(values, values.shape), None)
+    csr = cells.csr_with(values)
+    return CheckedMatrix(csr, cells.unstored)

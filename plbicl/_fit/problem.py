@@ -1,0 +1,96 @@
+"""A matrix in memory and its model: what to search, and how well a labelling fits."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from plbicl._fit.spec import ModelSpec
+from plbicl._matrix import Matrix, Statistics, blocks_of
+from plbicl._matrix.blocks import total_weight
+from plbicl._search.effects import EffectsFitter, FittedEffects
+from plbicl._search.optima import Optima, Optimum
+from plbicl._search.problem import SearchProblem
+from plbicl._search.workers import Workers
+from plbicl._utils.types import Integers
+from plbicl.expfam._criteria import deviance_of, weighted_sum
+from plbicl.expfam._effects import TOLERANCE
+
+
+class Measures(NamedTuple):
+    """The figures of one labelling, computed afresh, since the search works on rounded data."""
+
+    blocks: Statistics
+    effects: FittedEffects | None
+    loglik: float
+    deviance: float
+
+
+class FitProblem:
+    """All that the fits of one matrix and one model share, whatever their K and L.
+
+    The search works on ``searched``, which is the matrix under the effects of a single block.
+    """
+
+    def __init__(self, matrix: Matrix, spec: ModelSpec, min_proportion: float) -> None:
+        self.matrix, self.spec, self.family = matrix, spec, spec.family
+        fitter = EffectsFitter(matrix, spec.family, spec.effect_axes) if spec.effects else None
+        self._fitter, self.searched = (
+            fitter,
+            fitter.applied(fitter.of_one_block) if fitter else matrix,
+        )
+        self.search = SearchProblem(
+            self.searched, spec.family, (1, 1), min_proportion, prune=True, callback=spec.callback
+        )
+
+    @property
+    def alternates(self) -> bool:
+        """Whether the effects depend on the labels, as they do when cells are missing."""
+        return bool(self._fitter and self._fitter.depend_on_labels)
+
+    @cached_property
+    def negligible(self) -> float:
+        """The deviance that the error in the effects may leave, where the model fits exactly."""
+        summary = self.matrix.summary
+        error = 1e-15 * summary.magnitude
+        error += self.alternates * TOLERANCE * (summary.high - summary.low)
+        if not self._fitter or not error:
+            return 0.0
+        precision = float(self.family.conjugate(summary.magnitude, 2))
+        return total_weight(self.matrix) * error**2 * precision
+
+    def alternate(self, optimum: Optimum, search: SearchProblem, max_iter: int) -> Optimum:
+        """From an optimum of ``searched`` to one of a model whose effects depend on the labels."""
+        assert self._fitter
+        return self._fitter.alternate(optimum, search, max_iter)
+
+    def alternate_all(
+        self, optima: list[Optimum], search: SearchProblem, max_iter: int, n_threads: int
+    ) -> list[Optimum]:
+        """The distinct optima of the model that those of ``searched`` lead to, best first."""
+        if not self.alternates:
+            return optima
+        tasks = (partial(self.alternate, optimum, search, max_iter) for optimum in optima)
+        return Optima(Workers(search, n_threads).run(tasks, self)).ranked()
+
+    def adjusted_for(self, g: Integers, h: Integers, n_clusters: tuple[int, int]) -> Matrix:
+        """The matrix, with the effects that suit these labels."""
+        if not self._fitter:
+            return self.matrix
+        return self._fitter.applied(self._fitter.at(g, h, n_clusters))
+
+    def measure(self, g: Integers, h: Integers, n_clusters: tuple[int, int]) -> Measures:
+        matrix, effects, loglik = self.matrix, None, 0.0
+        if self._fitter:
+            effects = self._fitter.at(g, h, n_clusters)
+            matrix, loglik = self._fitter.applied(effects), self._fitter.loglik(effects)
+        blocks = blocks_of(matrix, g, h, n_clusters)
+        loglik += weighted_sum(self.family, blocks.sizes, blocks.means)
+        return Measures(blocks, effects, loglik, deviance_of(self.family, blocks))
+
+
+class Solution(NamedTuple):
+    """The distinct optima that a search found, best first, and how to measure their labels."""
+
+    optima: list[Optimum]
+    measure: Callable[[Optimum], Measures]
+    subsample: str | None = None  # on which part of a chunked matrix the starts were searched

@@ -1,0 +1,203 @@
+"""The record of a fit, which all the layers below the public interface take."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plbicl import confusion
+from plbicl._fit.options import SearchOptions
+from plbicl._fit.problem import Solution
+from plbicl._fit.spec import ModelSpec
+from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, as_matrix
+from plbicl._matrix.adjust import attach
+from plbicl._matrix.blocks import total_weight
+from plbicl._search.partition import Partition
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
+from plbicl.expfam import Family
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What the methods of a result need to know of the input and the search."""
+
+    names: Names
+    unstored: Unstored | None
+    observed: int  # cells
+    total_weight: float  # of those
+    adjustment: Adjustment | None  # the user's weights and exposure
+    family_reason: str | None  # why "auto" chose the family, if it did
+    choice: str | None  # which rule chose K and L and why, if one did
+    subsample: str | None  # on which part of a chunked matrix the starts were searched
+    search: str  # "auto", "kl", or "init" for one climb from the user's labels
+    recombined: bool  # whether the best run was improved with parts of the others
+    min_proportion: float
+    shortfalls: Floats  # of each mode from the best; a huge loglik would round them away
+    coarse: bool  # whether rounding may have hidden gains from the search
+    unsettled: bool  # whether the effects were still changing when their cycles ran out
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitRecord:
+    """The plain record of a fit. `plbicl.Biclustering` describes its fields, and adds methods.
+
+    Members with an underscore are for the package, and are hidden only from its users.
+    """
+
+    row_labels: Integers
+    column_labels: Integers
+    means: Floats
+    sums: Floats
+    sizes: Array
+    row_effects: Floats | None
+    column_effects: Floats | None
+    family: Family
+    adjustments: tuple[str, ...]
+    loglik: float
+    deviance: float
+    converged: bool
+    n_iter: int
+    modes: pd.DataFrame
+    _provenance: Provenance
+
+    @property
+    def rows(self) -> pd.Series:
+        return pd.Series(self.row_labels, self._provenance.names.rows, name="cluster", copy=True)
+
+    @property
+    def columns(self) -> pd.Series:
+        names = self._provenance.names.columns
+        return pd.Series(self.column_labels, names, name="cluster", copy=True)
+
+    @property
+    def n_clusters(self) -> tuple[int, int]:
+        return self.means.shape[0], self.means.shape[1]
+
+    @property
+    def criterion(self) -> float:
+        return self.loglik / self._provenance.total_weight
+
+    @property
+    def _effects(self) -> EffectsName | None:
+        if self.row_effects is None:
+            return None if self.column_effects is None else "columns"
+        return "rows" if self.column_effects is None else "both"
+
+    @property
+    def _item_effects(self) -> list[Floats | None]:
+        """The row effects and the column effects, with neutral ones for unlabelled items."""
+        kind = self.family._effect_kind
+        return [
+            np.nan_to_num(effects, nan=kind.neutral) if kind and effects is not None else None
+            for effects in (self.row_effects, self.column_effects)
+        ]
+
+    @property
+    def _adjustment(self) -> Adjustment:
+        """The weights, the exposure and the effects together."""
+        shape, kind = (len(self.row_labels), len(self.column_labels)), self.family._effect_kind
+        base = self._provenance.adjustment or Adjustment.none(shape)
+        return kind.adjustment(base, *self._item_effects) if kind and self._effects else base
+
+    @property
+    def _informative_labels(self) -> list[Integers]:
+        """The labels, with −1 for an item whose effect makes it fit every cluster equally well."""
+        kind = self.family._effect_kind
+        sides = zip((self.row_labels, self.column_labels), self._item_effects, strict=True)
+        return [
+            np.where(kind.is_uninformative(a), NO_LABEL, g) if kind and a is not None else g
+            for g, a in sides
+        ]
+
+    def _residual_df(self, cells: int) -> int:
+        """The residual degrees of freedom, if this many cells are observed."""
+        sides = zip(self._informative_labels, self._item_effects, strict=True)
+        used = (labels[labels != NO_LABEL] for labels, effects in sides if effects is not None)
+        # In each cluster, one effect is confounded with the block means.
+        free_effects = sum(len(labels) - len(np.unique(labels)) for labels in used)
+        return int(cells - np.count_nonzero(self.sizes) - free_effects)
+
+    def _read(self, X: Any) -> Matrix:
+        """X, read as the fitted matrix was. It must have the same rows and columns."""
+        matrix = as_matrix(X, self._provenance.unstored, quiet=True)
+        matrix.names.check_same(self._provenance.names)
+        return matrix
+
+    def _read_weighted(self, X: Any) -> Matrix:
+        """X as `_read` gives it, with the fit's weights and exposure."""
+        matrix, adjustment = self._read(X), self._provenance.adjustment
+        return attach(matrix, adjustment) if adjustment else matrix
+
+
+def record_of(
+    solution: Solution,
+    matrix: AnyMatrix,
+    spec: ModelSpec,
+    options: SearchOptions,
+    choice: str | None = None,
+) -> FitRecord:
+    """The record of the best optimum. ``choice`` says why K and L were chosen, if they were."""
+    optima, best, summary = solution.optima, solution.optima[0], matrix.summary
+    labels, (blocks, effects, loglik, deviance) = best.labels(), solution.measure(best)
+    row_effects, column_effects = (
+        np.where(labels[axis] == NO_LABEL, np.nan, effects[axis])
+        if effects and axis in spec.effect_axes
+        else None
+        for axis in (0, 1)
+    )
+    shortfalls = np.array([best.value - o.value if best.beats(o) else 0.0 for o in optima])
+    modes = {
+        "loglik": loglik - shortfalls,
+        "count": [mode.count for mode in optima],
+        **_differences("row", [mode.rows for mode in optima]),
+        **_differences("column", [mode.columns for mode in optima]),
+    }
+    return FitRecord(
+        row_labels=labels[0],
+        column_labels=labels[1],
+        means=blocks.means,
+        sums=blocks.sums,
+        sizes=blocks.sizes,
+        row_effects=row_effects,
+        column_effects=column_effects,
+        family=spec.family,
+        adjustments=spec.adjustments,
+        loglik=loglik,
+        deviance=deviance,
+        converged=best.converged,
+        n_iter=best.n_iter,
+        modes=pd.DataFrame(modes).rename_axis("mode"),
+        _provenance=Provenance(
+            names=matrix.names,
+            unstored=matrix.unstored,
+            observed=summary.observed,
+            total_weight=total_weight(matrix) if isinstance(matrix, Matrix) else summary.observed,
+            adjustment=matrix.adjustment,
+            family_reason=spec.family_reason,
+            choice=choice,
+            subsample=solution.subsample,
+            search="init" if options.init is not None else options.search,
+            recombined=best.recombined,
+            min_proportion=options.min_proportion,
+            shortfalls=shortfalls,
+            # The first gains from a random start can be a thousandth of one cell's deviance.
+            coarse=0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
+            unsettled=bool(effects and not effects.converged),
+        ),
+    )
+
+
+def _differences(side: str, partitions: list[Partition]) -> dict[str, list[float]]:
+    """How many labels of each partition, and what share, differ from those of the first."""
+    best = partitions[0].labels()
+    labelled = best != NO_LABEL
+    shares = {partitions[0]: 0.0}
+    for other in set(partitions) - {partitions[0]}:
+        shares[other] = confusion.misclassification(best[labelled], other.labels()[labelled])
+    items = int(labelled.sum())
+    return {
+        f"{side}_diff": [round(shares[partition] * items) for partition in partitions],
+        f"{side}_share": [shares[partition] for partition in partitions],
+    }

@@ -1,0 +1,214 @@
+"""A fit, in words and tables."""
+
+import math
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from plbicl._fit.record import FitRecord
+from plbicl._matrix import Statistics
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Integers, Text
+from plbicl.expfam._table import description
+
+# An optimum that starts reach as often as one found c times is missed with chance e^−c.
+# From c = 3 on, that is under 5%.
+_TRUSTED_COUNT = 3
+_LITTLE_INTERACTION = 1 / 3
+_MOST_MODES, _MOST_ROWS, _MOST_COLUMNS = 10, 20, 10
+
+COARSE = (
+    "the variation within blocks is tiny beside the size of the values, so rounding may have "
+    "hidden better labels; look for extreme values, subtract levels that you know of, or fit "
+    "the square roots of huge counts as gaussian"
+)
+UNSETTLED = (
+    "the effects were still changing when their fit was stopped, so some may be infinite or "
+    "poorly determined; leave out lines with very few observed cells, or ask for fewer clusters"
+)
+
+
+def summarise(result: FitRecord) -> Text:
+    facts = "\n".join(f"{name:<16}{fact}" for name, fact in list_facts(result).items())
+    sections = ["Profile likelihood biclustering", facts]
+    sections += [textwrap.fill(note, 88) for note in search_notes(result)]
+    sections += [means_text(result), _modes_text(result)]
+    sections += [textwrap.fill(f"Warning: {text}", 88) for text in search_warnings(result)]
+    if hint := effects_hint(result):
+        sections.append(textwrap.fill(f"Hint: {hint}", 88))
+    return Text("\n\n".join(sections))
+
+
+def search_notes(result: FitRecord) -> list[str]:
+    return [note for note in (result._provenance.choice, result._provenance.subsample) if note]
+
+
+def search_warnings(result: FitRecord) -> list[str]:
+    """Reasons to think that better labels exist."""
+    warnings = []
+    starts, times_best = _count_starts(result), _times_best(result)
+    if times_best < _TRUSTED_COUNT and result.n_clusters != (1, 1):
+        evidence = f"only {times_best} of {starts} starts reached this optimum"
+        if result._provenance.recombined:
+            evidence = f"none of {starts} starts reached this optimum alone"
+        warnings.append(
+            f"{'only one start was made' if starts == 1 else evidence}, too few to trust that "
+            "no better optimum exists. Use more starts (n_init, or --n-init)."
+        )
+    if not result.converged:
+        warnings.append("the best start ran out of sweeps before it converged. Raise max_iter.")
+    if result._provenance.coarse:
+        warnings.append(f"{COARSE}.")
+    if result._provenance.unsettled:
+        warnings.append(f"{UNSETTLED}.")
+    return warnings
+
+
+def list_facts(result: FitRecord) -> dict[str, str]:
+    provenance, family = result._provenance, result.family
+    m, n = len(result.row_labels), len(result.column_labels)
+    missing = m * n - provenance.observed
+    holes = f"{_count(missing, 'cell')} missing ({_percent(missing / (m * n))})"
+    reason = provenance.family_reason
+    facts = {
+        "Data": f"{_count(m, 'row')} × {_count(n, 'column')}, "
+        + (holes if missing else "no cell missing"),
+        "Family": description(family) + (f" (chosen automatically: {reason})" if reason else ""),
+        **({"Adjusted for": _adjustments(result)} if result.adjustments else {}),
+        "Clusters": "{} × {}".format(*result.n_clusters),
+        "Rows in each": _cluster_sizes(result.row_labels),
+        "Columns in each": _cluster_sizes(result.column_labels),
+        "Log-likelihood": _figure(result.loglik),
+        "Deviance": _figure(result.deviance),
+        "Search": _search(result),
+    }
+    if provenance.min_proportion:
+        facts["Clusters"] += f", each with a share above {provenance.min_proportion:g}"
+    return facts
+
+
+def _adjustments(result: FitRecord) -> str:
+    sides = {"rows": "row", "columns": "column", "both": "row and column", None: ""}
+    return ", ".join(result.adjustments).replace("effects", f"{sides[result._effects]} effects")
+
+
+def _search(result: FitRecord) -> str:
+    provenance, starts = result._provenance, _count_starts(result)
+    if provenance.search == "init":
+        return "one run from the given labels"
+    made = _count(starts, "random start" if provenance.search == "kl" else "independent start")
+    if provenance.recombined:
+        return f"{made}; only recombining them reached this log-likelihood"
+    return f"{made}, of which {_times_best(result)} reached this log-likelihood"
+
+
+def _cluster_sizes(labels: Integers) -> str:
+    sizes = np.bincount(labels[labels != NO_LABEL])
+    text = f"{sizes.min()} to {sizes.max()}"
+    if len(sizes) <= _MOST_ROWS:
+        text = ", ".join(map(str, sizes))
+    unlabelled = len(labels) - sizes.sum()
+    return f"{text}; {unlabelled} without observed cells" if unlabelled else text
+
+
+def means_text(result: FitRecord) -> str:
+    # Enough digits to tell the means apart, however far from 0 they lie.
+    largest = np.nanmax(abs(result.means))
+    spread = np.nanmax(result.means) - np.nanmin(result.means)
+    digits = min(15, 4 + max(0, int(math.log10(largest / spread)))) if spread else 6
+    shown = result.means[:_MOST_ROWS, :_MOST_COLUMNS].ravel()
+    while len({f"{x:.{digits}g}" for x in shown}) < len({f"{x:.12g}" for x in shown}):
+        digits += 1
+    table = pd.DataFrame(result.means).to_string(
+        float_format=f"{{:.{digits}g}}".format,
+        na_rep="missing",
+        col_space=8,
+        max_rows=_MOST_ROWS,
+        max_cols=_MOST_COLUMNS,
+    )
+    return f"{means_title(result)} (row clusters down, column clusters across)\n{table}"
+
+
+def means_title(result: FitRecord) -> str:
+    if result._effects and (kind := result.family._effect_kind):
+        return f"Block means, {kind.preposition} the effects"
+    exposed = "exposure" in result.adjustments
+    return "Block rates, per unit of exposure" if exposed else "Block means"
+
+
+def _modes_text(result: FitRecord) -> str:
+    table, rest = first_modes(result)
+    text = table.to_string(index=False, col_space={name: len(name) + 2 for name in table})
+    return f"Modes (the local optima found, best first)\n{text}" + (rest and f"\n  {rest}")
+
+
+def first_modes(result: FitRecord) -> tuple[pd.DataFrame, str]:
+    """The best modes, ready to print, and a line on the others if there are any."""
+    modes, rest = result.modes.iloc[:_MOST_MODES], result.modes.iloc[_MOST_MODES:]
+    table = {"mode": modes.index, "log-likelihood": modes["loglik"].map(_figure)}
+    table["below best"] = [f"{gap:.4g}" for gap in result._provenance.shortfalls[: len(modes)]]
+    table["starts"] = modes["count"]
+    for side in ("row", "column"):
+        table[f"{side}s differing"] = [
+            f"{count} ({_percent(share)})" if count else "0"
+            for count, share in zip(modes[f"{side}_diff"], modes[f"{side}_share"], strict=True)
+        ]
+    others = f"and {len(rest)} more, from {_count(int(rest['count'].sum()), 'start')}"
+    return pd.DataFrame(table), others if len(rest) else ""
+
+
+def _times_best(result: FitRecord) -> int:
+    """How many starts reached the best log-likelihood, by any partition."""
+    return int(result.modes["count"][result._provenance.shortfalls == 0].sum())
+
+
+def _count_starts(result: FitRecord) -> int:
+    return int(result.modes["count"].sum())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
+
+
+def _figure(value: float) -> str:
+    return f"{value:.2f}" if 10 <= abs(value) < 1e12 else f"{value:.6g}"
+
+
+def effects_hint(result: FitRecord) -> str | None:
+    """Advice to remove the levels, where the family allows it and they are most of the fit."""
+    family, (K, L) = result.family, result.n_clusters
+    # One cluster on a side leaves no room for interaction, so that says something only if chosen.
+    asked_for_levels = min(K, L) == 1 and not result._provenance.choice
+    if not family._effect_kind or result._effects or asked_for_levels:
+        return None
+    if min(len(result.row_labels), len(result.column_labels)) == 1:
+        return None  # the effects would fit every cell
+    share = interaction_share(result)
+    if not share < _LITTLE_INTERACTION:
+        return None
+    return (
+        f"the clusters differ mostly in overall level: row and column levels alone give "
+        f"{1 - share:.0%} of what the blocks explain. To group by pattern instead, fit with "
+        'effects="both" (--effects both), or with "rows" or "columns" for one side.'
+    )
+
+
+def interaction_share(result: FitRecord) -> float:
+    """The share of the deviance between blocks that main effects leave; NaN if there is none."""
+    family, kind, used = result.family, result.family._effect_kind, result.sizes > 0
+    assert kind
+    sizes, means = result.sizes.astype(float), np.where(used, result.means, 0.0)
+    overall = np.average(means, weights=sizes)
+    if family._is_location:
+        means, overall = means - overall, 0.0
+    main_fit = kind.combine.outer(*kind.main_effects(Statistics(sizes * means, sizes), (0, 1)))
+    left, between = (
+        float(sizes[used] @ family._deviance(means[used], fitted[used]))
+        for fitted in (main_fit, np.full(means.shape, overall))
+    )
+    return left / between if between > 1e-12 * result.deviance else np.nan

@@ -1,0 +1,57 @@
+"""The warnings that a finished fit can deserve."""
+
+import numpy as np
+
+from plbicl._fit.record import FitRecord
+from plbicl._fit.summary import COARSE, UNSETTLED
+from plbicl._matrix.names import first_has
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats
+from plbicl._utils.warnings import warn
+
+
+def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
+    """Issue the warnings. A refit passes ``unlabelled=False``, as those items are known by then."""
+    g, h = result._informative_labels
+    for side, labels, informative, means, effects in (
+        ("row", result.rows, g, result.means, result.row_effects),
+        ("column", result.columns, h, result.means.T, result.column_effects),
+    ):
+        if unlabelled and len(names := labels.index[labels.to_numpy() == NO_LABEL]):
+            warn(f"{side} {first_has(names)} no observed cell, and got the label -1")
+        if len(means) > 1 and len(names := labels.index[informative != labels.to_numpy()]):
+            warn(
+                f"{side} {first_has(names)} only zeros, which with effects fit every cluster "
+                f"alike; the label of such a {side} means nothing"
+            )
+        if effects is not None and len(means) > 1 and means.shape[1] == 1:
+            other = "column" if side == "row" else "row"
+            warn(
+                f"with one {other} cluster, the {side} effects leave nothing for the {side} "
+                f"clusters, so their labels are arbitrary; ask for more {other} clusters, or "
+                f"fit without {side} effects"
+            )
+        elif equal := _first_equal_rows(means):
+            warn(
+                f"{side} clusters {equal[0]} and {equal[1]} have the same means, so the split "
+                f"between them is arbitrary; ask for fewer {side} clusters"
+            )
+    if not result.converged:
+        warn(
+            f"the best start reached max_iter={result.n_iter} before it converged, so its "
+            "labels may not be a local optimum; raise max_iter"
+        )
+    if result._provenance.coarse:
+        warn(COARSE)
+    if result._provenance.unsettled:
+        warn(UNSETTLED)
+
+
+def _first_equal_rows(means: Floats) -> tuple[int, int] | None:
+    # A mean near 0 of values of both signs is uncertain by the rounding of the larger ones.
+    floor = 1e-15 * max(0.0, min(-np.nanmin(means), np.nanmax(means)))
+    for k in range(len(means) - 1):
+        same = np.isclose(means[k + 1 :], means[k], rtol=1e-15, atol=floor, equal_nan=True)
+        if same.all(axis=1).any():
+            return k, k + 1 + int(same.all(axis=1).argmax())
+    return None

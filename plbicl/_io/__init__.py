@@ -1,0 +1,1 @@
+"""Files: `read` for users' data, and `netcdf` for saved results and studies."""

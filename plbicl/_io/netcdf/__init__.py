@@ -1,0 +1,1 @@
+"""Results as netCDF files. docs/files.md describes the format."""

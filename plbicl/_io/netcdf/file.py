@@ -1,0 +1,152 @@
+"""Named arrays in a netCDF-4 file that is written whole or not at all, and checked when read.
+
+This uses h5netcdf without xarray, whose writer would add a second to the command by importing Dask.
+"""
+
+import hashlib
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from plbicl._utils.types import Variables
+from plbicl._utils.validation import memory_bytes
+
+_KIND, _VERSION, _DIGEST = "plbicl_format", "plbicl_format_version", "plbicl_sha256"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_WORTH_COMPRESSING = 1000  # values
+
+
+class Format(NamedTuple):
+    """What a file holds, and the newest version of its layout."""
+
+    kind: str
+    version: int
+
+
+class Contents(NamedTuple):
+    variables: Variables
+    attributes: dict[str, Any]  # text and single numbers
+
+
+def write_file(path: Path, form: Format, contents: Contents) -> None:
+    with _replacing(path) as stream, h5netcdf.File(stream, "w") as file:
+        for name, (dimensions, values) in contents.variables.items():
+            for dimension, length in zip(dimensions, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.dimensions[dimension] = length
+            if values.dtype == object:
+                file.create_variable(name, dimensions, h5py.string_dtype(), values)
+            else:
+                packing = "gzip" if values.size >= _WORTH_COMPRESSING else None
+                file.create_variable(name, dimensions, data=values, compression=packing)
+        stamp = {_KIND: form.kind, _VERSION: form.version, _DIGEST: _digest(contents)}
+        file.attrs.update(stamp | contents.attributes)
+
+
+def read_file(path: Path, form: Format) -> Contents:
+    with path.open("rb") as stream:
+        if not _SIGNATURE.startswith(start := stream.read(len(_SIGNATURE))) or not start:
+            raise _foreign(path, form, "it is empty" if not start else "it is not netCDF-4")
+        with _damage(path), h5py.File(stream, "r") as file:
+            attributes = {k: _single(v) for k, v in file.attrs.items() if not k.startswith("_")}
+        _check_stamp(path, form, attributes)
+        with _damage(path), h5netcdf.File(stream, "r") as file:
+            # A small file can claim, or unpack to, any size.
+            size = sum(8 * math.prod(variable.shape) for variable in file.variables.values())
+            fits = size <= memory_bytes()
+            variables = {k: _read(v) for k, v in file.variables.items()} if fits else {}
+    if not fits:
+        raise ValueError(f"{path} holds {size / 1e9:,.0f} GB of arrays, more than memory can take")
+    digest = attributes.pop(_DIGEST, None)
+    if digest != _digest(contents := Contents(variables, attributes)):
+        raise damaged(path, "its contents do not match their checksum")
+    return contents
+
+
+def damaged(path: Path, cause: object) -> ValueError:
+    return ValueError(
+        f"{path} is cut short, damaged, or was edited after it was saved ({cause}); copy or "
+        "save it again"
+    )
+
+
+def _foreign(path: Path, form: Format, cause: str) -> ValueError:
+    return ValueError(f"{path} is not a {form.kind} that plbicl saved: {cause}")
+
+
+def _check_stamp(path: Path, form: Format, attributes: dict[str, Any]) -> None:
+    kind, version = attributes.pop(_KIND, None), attributes.pop(_VERSION, None)
+    if not isinstance(kind, str) or not isinstance(version, int):
+        raise _foreign(path, form, "it has no format version. For data, use plbicl.read")
+    if kind != form.kind:
+        raise _foreign(path, form, f"it holds a {kind}")
+    if version > form.version:
+        raise ValueError(
+            f"{path} has format version {version}, and this plbicl reads up to {form.version}; "
+            "upgrade plbicl"
+        )
+
+
+@contextmanager
+def _damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # HDF5 reports damage as errors of many kinds
+        raise damaged(path, error) from None
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A new file, which takes the place of the old one only when it is complete."""
+    target = path.resolve()  # a link stays a link
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give the name of a file, such as result.nc")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save {path}: there is no folder {path.parent}")
+    draft = target.with_name(f".plbicl-{secrets.token_hex(8)}")
+    try:
+        with draft.open("x+b") as stream:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read(variable: Any) -> tuple[tuple[str, ...], Any]:
+    values = variable[...]
+    if values.dtype == object:
+        values = np.array([text.decode() for text in values.flat], object).reshape(values.shape)
+    return variable.dimensions, values
+
+
+def _single(value: Any) -> Any:
+    """An attribute as Python's own text or number."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item() if value.size == 1 else value.tolist()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _digest(contents: Contents) -> str:
+    """HDF5 has no checksum for text, and would return a damaged name without a word."""
+    digest = hashlib.sha256()
+    for name, value in sorted(contents.attributes.items()):
+        digest.update(ascii((name, _single(value))).encode())
+    for name, (_, values) in sorted(contents.variables.items()):
+        digest.update(ascii((name, values.shape)).encode())
+        if values.dtype == object:
+            digest.update("\0".join(values.flat).encode())
+        else:
+            digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()

@@ -1,0 +1,74 @@
+"""Which reader a file needs. Its first bytes decide, since names of files often mislead."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from plbicl._io.read import arrays, delimited, gct, hdf5, market, matlab, parquet, tenx, workbook
+from plbicl._io.read.account import Account
+from plbicl._io.read.contents import Contents
+from plbicl._io.read.decoding import decoded
+from plbicl._io.read.options import TABLE, TEXT
+from plbicl._io.read.records import Records
+from plbicl._io.read.sources import Source, members, opened, unpacked
+
+T = TypeVar("T")
+
+_BINARY: tuple[tuple[bytes, str, Callable[[Source, Account], Contents]], ...] = (
+    (b"\x93NUMPY", "a .npy file", arrays.read_npy),
+    (b"PK\x03\x04", "a .npz file", arrays.read_npz),
+    (b"MATLAB 5", "a MATLAB file", matlab.read_mat),
+    (b"MATLAB 7.3", "a MATLAB file", matlab.read_mat73),
+    (b"\x89HDF", "an HDF5 file", hdf5.read_hdf5),
+    (b"CDF\x01", "a netCDF file", arrays.read_netcdf),
+    (b"CDF\x02", "a netCDF file", arrays.read_netcdf),
+)
+_FROM_R = (b"RDX2\n", b"RDX3\n", b"X\n\0\0\0")
+
+
+def read_any(
+    where: Any, account: Account, make: Callable[[Records, Account], Contents]
+) -> Contents:
+    path = Path(where) if isinstance(where, str | os.PathLike) else None
+    if path and path.is_dir():
+        path = where = tenx.matrix_in(path, account)
+    with opened(where, account) as source:
+        start = source.start(64)
+        if market.is_market(start):
+            contents = market.read_market(source, account)
+            return tenx.with_names(contents, path, account) if path else contents
+        for mark, what, reader in _BINARY:
+            if start.startswith(mark) and not _is_xlsx(source):
+                account.allow(what, "variable", "unstored")
+                with unpacked(source, account) as plain, account.blaming(what):
+                    return reader(plain, account)
+        return read_table(source, account, make)
+
+
+def read_table(source: Source, account: Account, make: Callable[[Records, Account], T]) -> T:
+    start = source.start(8)
+    if start.startswith(_FROM_R):
+        raise account.refusal("R's own format is not read; use write.csv, or Matrix::writeMM")
+    options: tuple[str, ...]
+    if start.startswith(b"PAR1\x15"):
+        what, options, records_of = "a Parquet file", (), parquet.records_of
+    elif _is_xlsx(source):
+        what, options, records_of = "a workbook", ("sheet", "skip", "header"), workbook.from_xlsx
+    elif start.startswith(b"\xd0\xcf\x11\xe0"):
+        what, options, records_of = "a workbook", ("sheet", "skip", "header"), workbook.from_xls
+    else:
+        account.allow("a text file", *TABLE, *TEXT)
+        return decoded(source, account, lambda file: make(_text(file, source, account), account))
+    account.allow(what, *TABLE, *options)
+    with unpacked(source, account) as plain:
+        return make(records_of(plain, account), account)
+
+
+def _text(file: Any, source: Source, account: Account) -> Records:
+    records = delimited.records_of(file, account, source)
+    return gct.without_preamble(records, account)
+
+
+def _is_xlsx(source: Source) -> bool:
+    return source.start(4) == b"PK\x03\x04" and "[Content_Types].xml" in members(source)

@@ -1,0 +1,84 @@
+"""What the user said about a file."""
+
+import codecs
+from dataclasses import dataclass, fields
+from typing import Any
+
+from plbicl._utils.types import Unstored
+from plbicl._utils.validation import one_of, one_or_several, whole_number
+
+LONG = ("long_columns", "presence", "repeats", "unstored")
+TABLE = ("decimal", "missing", "row_names", "drop_rows", "drop_columns", "long", *LONG)
+TEXT = ("separator", "encoding", "skip", "header")
+REPEATS = ("sum", "mean", "max", "first", "last")
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read`. None, or nothing, leaves a matter to the file."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    missing: tuple[str, ...] = ()
+    drop_rows: tuple[str, ...] = ()
+    drop_columns: tuple[str, ...] = ()
+    long: bool | None = None
+    long_columns: tuple[str, ...] = ()
+    unstored: Unstored | None = None
+    repeats: str | None = None
+    presence: bool | None = None
+    sheet: str | None = None
+    variable: str | None = None
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        given = {name: value for name, value in given.items() if value is not None}
+        for name, value in given.items():
+            if name in ("missing", "drop_rows", "drop_columns", "long_columns"):
+                given[name] = tuple(map(str, one_or_several(value)))
+            elif name in ("header", "row_names", "long", "presence"):
+                if not isinstance(value, bool):
+                    raise TypeError(f"{name} must be True or False, not {value!r}")
+            elif name == "skip":
+                given[name] = whole_number(name, value, least=0)
+            elif not isinstance(value, str):
+                raise TypeError(f"{name} must be text, not {value!r}")
+        if "separator" in given:
+            given["separator"] = _separator(given["separator"])
+        given["presence"] = given.get("presence") or None
+        options = cls(**given)
+        options._check_values()
+        return options
+
+    def given(self) -> list[str]:
+        return [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+
+    def _check_values(self) -> None:
+        one_of("decimal", self.decimal, (None, ".", ","))
+        one_of("unstored", self.unstored, (None, "zero", "missing"))
+        one_of("repeats", self.repeats, (None, *REPEATS))
+        if len(self.long_columns) not in (0, 2, 3):
+            raise ValueError(
+                "a long table takes three columns, for the row, the column and the value, or the "
+                f"first two alone; not {', '.join(map(repr, self.long_columns))}"
+            )
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError(
+                f"unknown encoding {self.encoding!r}; examples are utf-8, cp1250 and shift-jis"
+            ) from None
+
+
+def _separator(text: str) -> str:
+    mark = _SEPARATORS.get(text, text)
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '".+-\r\n\0\x1e\x1f':
+        raise ValueError(
+            f"the separator must be comma, semicolon, tab, space or one sign like |, not {text!r}"
+        )
+    return mark

@@ -1,0 +1,53 @@
+"""Guess the separator of delimited text from its first lines."""
+
+import re
+from collections import Counter
+
+from plbicl._io.read.spellings import is_value
+
+NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+
+_QUOTED = re.compile(r'(?<![^\t;,| \r\n])"((?:[^"]++|"")*+)"(?![^\t;,| \r\n])')
+_COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,")
+
+
+def first_lines(block: str) -> list[str]:
+    """Some lines that are not comments, cut short, with quoted text reduced to one sign."""
+    block = block.replace("\r", "\n")
+    if '"' in block:
+        block = "\n".join(block.split("\n", 1000)[:1000])
+        block = _QUOTED.sub(lambda found: "0" if is_value(found[1]) else "q", block)
+    lines = [line[:1000] for line in block.split("\n", 1000)[:1000] if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    return lines[: 200 if sum(map(len, lines[:200])) < 20_000 else 30]
+
+
+def guess(lines: list[str]) -> str:
+    """The one that sets most characters apart as values; failing that, the most regular."""
+    scores = {separator: _score(lines, separator) for separator in NAMES}
+    spaces = scores.pop(" ")
+    best = max(scores, key=scores.__getitem__)
+    values, regular = scores[best]
+    if not values and regular < len(lines) / 2:
+        return " " if spaces[0] or spaces[1] > len(lines) / 2 else best if regular else ","
+    # Spaces also stand in names, so they come last. But "a 1,5 2,5" splits well at commas too.
+    if best == "," and spaces[0] > values:
+        outside = any(map(_COMMA_OUTSIDE_NUMBER.search, lines[len(lines) // 2 :]))
+        return "," if outside and regular >= spaces[1] else " "  # a name may hold a comma
+    return best
+
+
+def is_padded(lines: list[str], separator: str) -> bool:
+    """Whether a space stands beside every separator, as in ``a, 1, 2``."""
+    bare = re.compile(rf"(?<! ){re.escape(separator)}(?! |$)")
+    return 2 * sum(separator in line and not bare.search(line) for line in lines) > len(lines)
+
+
+def _score(lines: list[str], separator: str) -> tuple[int, int]:
+    """The characters in values, and how many lines split into the commonest number of fields."""
+    rows = [line.split(None if separator == " " else separator) for line in lines]
+    rows = [row for row in rows if len(row) > 1]
+    regular = max(Counter(map(len, rows)).values(), default=0)
+    if 3 * len(rows) < len(lines) and len(rows) < 2:  # a title's, or a name's
+        return 0, regular
+    return sum(len(field.strip()) for row in rows for field in row if is_value(field)), regular

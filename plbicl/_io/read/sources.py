@@ -1,0 +1,129 @@
+"""Open a path or a stream, and unpack it, so that readers get bytes they can go back in."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from tempfile import TemporaryFile
+from typing import Any, NamedTuple
+
+from plbicl._io.read.account import Account, listed
+from plbicl._io.read.limits import check_bytes
+
+_BLOCK = 2**20
+_TRIAL = 2**28  # bytes to unpack before a file is refused for the rate at which it grows
+_PACKERS = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY&SY", bz2.open), (rb"\xfd7zXZ\0", lzma.open))
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+
+
+class Source(NamedTuple):
+    """A binary file, about how many bytes it holds once unpacked, and its encoding if known."""
+
+    file: Any
+    size: int
+    packed: bool = False
+    encoding: str | None = None
+    path: str | None = None  # of a file on disk that holds just these bytes
+
+    def start(self, length: int) -> bytes:
+        """The first bytes. This leaves the file at its start."""
+        self.file.seek(0)
+        start: bytes = self.file.read(length)
+        self.file.seek(0)
+        return start
+
+
+@contextmanager
+def opened(where: Any, account: Account) -> Iterator[Source]:
+    with ExitStack() as stack:
+        is_path = isinstance(where, str | os.PathLike)
+        file = stack.enter_context(open(os.path.expanduser(where), "rb")) if is_path else where
+        try:
+            is_text = isinstance(file.read(0), str)
+            path = os.path.abspath(file.name) if is_path else None
+            if is_text or not _is_plain(file):
+                file, path = _copied(file, stack.enter_context(TemporaryFile()), account), None
+            source = Source(
+                file, file.seek(0, os.SEEK_END), False, "utf-8" if is_text else None, path
+            )
+            yield _without_packing(source, stack, account)
+        except _DAMAGE as error:
+            raise account.refusal(f"the archive is damaged or cut short ({error})") from None
+
+
+@contextmanager
+def unpacked(source: Source, account: Account) -> Iterator[Source]:
+    """For a reader that jumps about, which is slow in a packed file."""
+    source.file.seek(0)
+    with ExitStack() as stack:
+        if source.packed:
+            copy = _copied(source.file, stack.enter_context(TemporaryFile()), account)
+            source = Source(copy, copy.tell())
+            copy.seek(0)
+        yield source
+
+
+def members(source: Source) -> list[str]:
+    with zipfile.ZipFile(source.file) as archive:
+        return archive.namelist()
+
+
+def _is_plain(file: Any) -> bool:
+    return isinstance(file, io.BufferedReader | io.BytesIO) and file.seekable() and not file.tell()
+
+
+def _copied(stream: Any, copy: Any, account: Account) -> Any:
+    while block := stream.read(_BLOCK):
+        copy.write(block.encode() if isinstance(block, str) else block)
+        check_bytes(account, copy.tell(), "the input so far")
+    return copy
+
+
+def _without_packing(source: Source, stack: ExitStack, account: Account) -> Source:
+    for mark, unpack in _PACKERS:
+        if re.match(mark, source.start(10)):
+            file = stack.enter_context(unpack(source.file))
+            source = Source(file, _unpacked_size(source, file, account), packed=True)
+            break
+    if source.start(4) == b"PK\x03\x04":
+        source = _from_zip(source, stack, account)
+    start = source.start(512)
+    if not start:
+        raise account.refusal("the file is empty")
+    if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]:
+        raise account.refusal("this is a tar archive; unpack it, and name a file or a 10x folder")
+    return source
+
+
+def _unpacked_size(packed: Source, file: Any, account: Account) -> int:
+    """Judged from the start, since gzip records sizes only up to 4 GB."""
+    while file.read(_BLOCK):
+        size: int = file.tell() * packed.size // packed.file.tell()
+        if file.tell() >= _TRIAL:
+            check_bytes(account, size, "unpacked at the rate of its start, the file")
+            return size
+        if packed.file.tell() > _BLOCK and size < 20 * packed.size:  # an ordinary rate
+            return size
+    return int(file.tell())
+
+
+def _from_zip(source: Source, stack: ExitStack, account: Account) -> Source:
+    """The one file in the archive, or the archive itself if it is a format of its own."""
+    archive = stack.enter_context(zipfile.ZipFile(source.file))
+    files = [f for f in archive.infolist() if not f.is_dir() and "__MACOSX" not in f.filename]
+    check_bytes(account, sum(file.file_size for file in files), "unpacked, the archive")
+    names = [file.filename for file in files]
+    if "content.xml" in names or "xl/workbook.bin" in names:
+        raise account.refusal("this kind of workbook is not read; save it as .xlsx or .csv")
+    if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
+        return source
+    if len(files) > 1:
+        raise account.refusal(f"the archive holds {listed(names)}; unpack it, and name one")
+    with account.blaming("a zip archive"):  # as with a password
+        return Source(stack.enter_context(archive.open(files[0])), files[0].file_size, packed=True)

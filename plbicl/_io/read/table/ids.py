@@ -1,0 +1,83 @@
+"""Whether a line of numbers is a line of names, such as years or ids."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from plbicl._io.read.spellings import is_number
+
+_ID_WORDS = re.compile(
+    r"(?i:#? ?(id|name|names|row\.?names?|index|key|code|label|gene|probe|sample|site|plot|otu|"
+    r"taxon|species|subject|patient|user|item|movie|product|customer|row|col|column|source|"
+    r"target|from|to|year|country|unnamed: 0))|.*([_ .-](?i:id)|[a-z](Id|ID))|ID_REF"
+)
+_WHOLE = re.compile(r"\s*\d+([.,]0+)?\s*", re.ASCII)
+
+
+class Verdict(NamedTuple):
+    names: bool
+    sure: bool
+
+
+NAMES, DATA = Verdict(names=True, sure=True), Verdict(names=False, sure=True)
+
+
+def is_id_word(heading: str) -> bool:
+    """Whether a column of this name holds names."""
+    return bool(_ID_WORDS.fullmatch(heading.strip()))
+
+
+def are_whole(fields: Iterable[str]) -> bool:
+    return all(map(_WHOLE.fullmatch, fields))
+
+
+def are_distinct(fields: Sequence[str]) -> bool:
+    return len(set(fields)) == len(fields)
+
+
+def are_ids(fields: Sequence[str]) -> bool:
+    return are_whole(fields) and are_distinct(fields)
+
+
+def judge(fields: Sequence[str], rivals: Sequence[Sequence[str]], expected: bool) -> Verdict:
+    """``rivals`` are lines of data beside it. Names are ``expected`` if the other side has."""
+    if are_whole(fields) and any(re.match(r"\s*0\d", field) for field in fields):
+        padded = any(re.match(r"\s*0\d", field) for rival in rivals for field in rival)
+        if not padded:
+            return NAMES
+    if len(fields) < 2 or not are_distinct(fields):
+        return DATA
+    if _rise(fields) and len(fields) >= (3 if are_whole(fields) and expected else 5):
+        alone = 2 * sum(map(_rise, rivals)) < len(rivals) or not rivals
+        return Verdict(names=alone, sure=not (alone or expected))
+    if not are_whole(fields):
+        return DATA
+    alone = bool(rivals) and not any(map(are_ids, rivals))
+    outsized = len(fields) >= 4 and bool(rivals) and _is_outsized(fields, rivals)
+    if outsized or (alone and len(fields) >= 5):
+        return Verdict(names=outsized and expected, sure=False)
+    return Verdict(names=False, sure=not expected or (len(fields) < 3 and not alone))
+
+
+def are_years(fields: Sequence[str]) -> bool:
+    years = [int(field) for field in fields if re.fullmatch(r"\s*(1[89]|20)\d\d\s*", field)]
+    return len(years) == len(fields) > 1 and len({b - a for a, b in pairwise(years)} - {0}) == 1
+
+
+def _is_outsized(fields: Sequence[str], rivals: Sequence[Sequence[str]]) -> bool:
+    """Whether most of the line lies far above all the data."""
+    middle = sorted(map(_rough_value, fields))[len(fields) // 2]
+    return not any(2 * _rough_value(field) >= middle for rival in rivals for field in rival)
+
+
+def _rise(fields: Sequence[str]) -> bool:
+    numbers = (_rough_value(field) for field in fields)
+    return all(a < b for a, b in pairwise(numbers))
+
+
+def _rough_value(field: str) -> float:
+    try:
+        return float(field.replace(",", ".") if is_number(field) else "nan")
+    except ValueError:
+        return float("nan")

@@ -1,0 +1,67 @@
+"""A 10x folder: a Matrix Market file of genes × cells, with their names in two files beside it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from plbicl._io.read.account import Account, listed
+from plbicl._io.read.contents import Contents
+from plbicl._io.read.decoding import decoded
+from plbicl._io.read.sources import opened
+
+# GEO puts the sample's name in front.
+_MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
+
+
+def matrix_in(folder: Path, account: Account) -> Path:
+    found = sorted(path.name for path in folder.iterdir() if _MATRIX.fullmatch(path.name))
+    if len(found) != 1:
+        raise account.refusal(
+            f"the folder holds {listed(found)}; name one"
+            if found
+            else "this is a folder, but has no matrix.mtx as a 10x folder does; name a file"
+        )
+    return folder / found[0]
+
+
+def with_names(contents: Contents, matrix: Path, account: Account) -> Contents:
+    """The contents with the names that lie beside their file, if any do."""
+    name = _MATRIX.fullmatch(matrix.name)
+    if not name:
+        return contents
+    m, n = contents.values.shape
+    rows = columns = None
+    if genes := _beside(matrix, name[1], "features", "genes"):
+        lines = _lines(genes, m, "rows", account)
+        rows = [fields[min(1, len(fields) - 1)] for fields in lines]  # the symbol follows the id
+        doubt_mixed_features([fields[2] for fields in lines if len(fields) > 2], account)
+    if barcodes := _beside(matrix, name[1], "barcodes"):
+        columns = [fields[0] for fields in _lines(barcodes, n, "columns", account)]
+    account.note_names("row", rows, genes.name if genes else "")
+    account.note_names("column", columns, barcodes.name if barcodes else "")
+    return contents._replace(rows=rows, columns=columns)
+
+
+def doubt_mixed_features(types: Sequence[str], account: Account) -> None:
+    if len(counts := Counter(types)) > 1:
+        mix = ", ".join(f"{count} of {kind!r}" for kind, count in counts.most_common(4))
+        account.doubt(f"the rows are features of several types ({mix}), and all were read")
+
+
+def _beside(matrix: Path, prefix: str, *stems: str) -> Path | None:
+    paths = (matrix.with_name(f"{prefix}{s}.tsv{end}") for s in stems for end in ("", ".gz"))
+    return next(filter(Path.exists, paths), None)
+
+
+def _lines(path: Path, count: int, noun: str, account: Account) -> list[list[str]]:
+    own = Account(str(path), account.options, account.as_flags, doubts=account.doubts)
+    with opened(path, own) as source:
+        text = decoded(source, own, lambda file: file.read()).removeprefix("\ufeff")
+    lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))
+    if len(lines) != count:
+        raise own.refusal(
+            f"there are {len(lines):,} names, but the matrix has {count:,} {noun}; the file must "
+            "have a line for each, and no header"
+        )
+    return [line.split("\t") for line in lines]

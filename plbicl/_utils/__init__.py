@@ -1,0 +1,1 @@
+"""What all layers share: validation, warnings, progress, compilation and Dask."""

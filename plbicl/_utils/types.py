@@ -1,0 +1,25 @@
+"""The types that recur in annotations and results."""
+
+import html
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.signedinteger[Any]]
+Booleans: TypeAlias = NDArray[np.bool_]
+Unstored: TypeAlias = Literal["zero", "missing"]
+EffectsName: TypeAlias = Literal["rows", "columns", "both"]
+Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # with their dimensions
+
+
+class Text(str):
+    """A string that a terminal and a notebook show as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"

@@ -1,0 +1,137 @@
+"""The two ways in which row and column effects enter the mean of a cell.
+
+With row effects a and column effects b, cell (i, j) of block (k, l) has the mean a_i + b_j + μ_kl
+if the effects are additive, and a_i · b_j · μ_kl if they are multiplicative.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import xlogy
+
+from plbicl._matrix import Adjustment, Statistics
+from plbicl._utils.types import Booleans, Floats
+
+# Effects are fitted by coordinate ascent, to this relative precision or for so many cycles.
+TOLERANCE, MOST_CYCLES = 1e-10, 2000
+
+
+class EffectKind(ABC):
+    """The arithmetic of one kind of effects. In each ``stats``, a row belongs to one effect."""
+
+    neutral: float  # the effect that changes nothing
+    least_mean: float  # the lowest block mean from which an effect can be estimated
+    combine: np.ufunc  # puts an effect into a mean
+    remove: np.ufunc  # takes it out again
+    preposition: str  # as in "the means, less the effects"
+    cell_noun: str  # what a cell is called in the key of a picture
+
+    @abstractmethod
+    def _adjust(
+        self, base: Adjustment, rows: Floats | float, columns: Floats | float
+    ) -> Adjustment: ...
+
+    @abstractmethod
+    def corrected(self, stats: Statistics, weighted_sizes: Floats) -> Statistics:
+        """The statistics with effects taken out, given Σ size · effect over each group's cells."""
+
+    @abstractmethod
+    def estimate(self, stats: Statistics, means: Floats) -> Floats:
+        """The maximum likelihood effect of each row, if its groups have these block means."""
+
+    @abstractmethod
+    def loglik(self, effects: Floats, stats: Statistics) -> float:
+        """What the effects add to the log-likelihood Σ N f(X̄) of the corrected statistics."""
+
+    @abstractmethod
+    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
+        """Whether the step from the old effects to the new gained a negligible likelihood."""
+
+    @abstractmethod
+    def is_uninformative(self, effects: Floats) -> Booleans:
+        """Which effects make their row or column fit every cluster equally well."""
+
+    def adjustment(self, base: Adjustment, *effects: Floats | None) -> Adjustment:
+        """The adjustment with these row and column effects added. A side may have None."""
+        return self._adjust(base, *(self.neutral if e is None else e for e in effects))
+
+    def neutral_effects(self, shape: tuple[int, ...]) -> list[Floats]:
+        return [np.full(length, self.neutral) for length in shape]
+
+    def without(self, stats: Statistics, effects: Floats | None) -> Statistics:
+        """The statistics with an effect for each row, if there is one, taken out."""
+        return stats if effects is None else self.corrected(stats, stats.sizes * effects[:, None])
+
+    def main_effects(self, table: Statistics, axes: tuple[int, ...]) -> list[Floats]:
+        """The row and column effects of a table of blocks, in the model without interaction."""
+        effects = self.neutral_effects(table.sizes.shape)
+        for _ in range(MOST_CYCLES):
+            settled = True
+            for axis in axes:
+                stats, others = table.transposed() if axis else table, effects[1 - axis]
+                old, effects[axis] = effects[axis], self.estimate(stats, others)
+                settled &= self.is_settled(stats, others, old, effects[axis])
+            if settled:
+                break
+        return effects
+
+
+class Additive(EffectKind):
+    """Effects in a Gaussian mean. They are offsets, and are subtracted from the sums."""
+
+    neutral, least_mean, combine, remove = 0.0, -np.inf, np.add, np.subtract
+    preposition, cell_noun = "less", "value"
+
+    def _adjust(
+        self, base: Adjustment, rows: Floats | float, columns: Floats | float
+    ) -> Adjustment:
+        return base.shifted(rows, columns)
+
+    def corrected(self, stats: Statistics, weighted_sizes: Floats) -> Statistics:
+        return Statistics(stats.sums - weighted_sizes, stats.sizes)
+
+    def estimate(self, stats: Statistics, means: Floats) -> Floats:
+        return ratio((stats.sums - stats.sizes * means).sum(axis=1), stats.sizes.sum(axis=1))
+
+    def loglik(self, effects: Floats, stats: Statistics) -> float:
+        return float(effects @ (stats.sums.sum(axis=1) - effects * stats.sizes.sum(axis=1) / 2))
+
+    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
+        gain = stats.sizes.sum(axis=1) @ (new - old) ** 2
+        return bool(gain <= TOLERANCE**2 * ratio(stats.sums**2, stats.sizes).sum())
+
+    def is_uninformative(self, effects: Floats) -> Booleans:
+        return np.zeros(len(effects), bool)
+
+
+class Multiplicative(EffectKind):
+    """Effects in a Poisson mean. They are an exposure, and multiply the sizes."""
+
+    neutral, least_mean, combine, remove = 1.0, 1e-12, np.multiply, np.divide
+    preposition, cell_noun = "over", "count"
+
+    def _adjust(
+        self, base: Adjustment, rows: Floats | float, columns: Floats | float
+    ) -> Adjustment:
+        return base.exposed(rows, columns)
+
+    def corrected(self, stats: Statistics, weighted_sizes: Floats) -> Statistics:
+        return Statistics(stats.totals, weighted_sizes)
+
+    def estimate(self, stats: Statistics, means: Floats) -> Floats:
+        return ratio(stats.sums.sum(axis=1), (stats.sizes * means).sum(axis=1))
+
+    def loglik(self, effects: Floats, stats: Statistics) -> float:
+        return float(xlogy(stats.sums.sum(axis=1), effects).sum())
+
+    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
+        gain = (stats.sizes * means).sum(axis=1) @ ratio((new - old) ** 2, new)
+        return bool(gain <= TOLERANCE**2 * stats.sums.sum())
+
+    def is_uninformative(self, effects: Floats) -> Booleans:
+        return np.asarray(effects == 0)
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, or 0 where the denominator is not positive."""
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))

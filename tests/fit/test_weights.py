@@ -9,7 +9,8 @@ from scipy import sparse
 import plbicl
 import theory
 from plbicl import expfam
-from plbicl._fit.problem import Subject
+from plbicl._fit.problem import FitProblem
+from plbicl._fit.spec import read_and_specify
 from plbicl._matrix import Sparse
 from tests.support import naive
 from tests.support.cases import KINDS, make_case
@@ -67,7 +68,8 @@ def test_sparse_data_stay_sparse_and_reach_a_local_optimum(unstored):
     X = sparse.random_array((40, 50), density=0.05, rng=rng, format="csr")
     X.data = rng.integers(1, 6, X.nnz).astype(float)
     w, e = rng.lognormal(size=(40, 1)), rng.lognormal(size=(1, 50))
-    assert isinstance(Subject.read(X, "auto", unstored, w, e, "both").searched.cells, Sparse)
+    model = read_and_specify(X, "auto", unstored=unstored, weights=w, exposure=e, effects="both")
+    assert isinstance(FitProblem(*model, min_proportion=0).searched.cells, Sparse)
     result = plbicl.fit(X, 2, weights=w, exposure=e, unstored=unstored, rng=0)
     dense = np.where(X.toarray() == 0, 0 if unstored == "zero" else np.nan, X.toarray())
     assert_local_optimum(result, w * dense, w * e, KINDS["poisson"].f)

@@ -70,8 +70,10 @@ _HOMES = {
 # The classes that users' pickles can hold, by the names that they had in an earlier release.
 _pickles.redirect(
     {
+        "plbicl._analysis.infer.movement.Answer": "plbicl._analysis.infer.record.SplitEstimate",
         "plbicl._analysis.infer.result.Contrast": "plbicl._api.inference.Contrast",
         "plbicl._analysis.infer.result.Inference": "plbicl._api.inference.Inference",
+        "plbicl._analysis.select.rules.Verdict": "plbicl._analysis.select.decision.Decision",
         "plbicl._analysis.select.selection.Selection": "plbicl.Selection",
         "plbicl._checked.CheckedMatrix": "plbicl._api.fit.CheckedMatrix",
         "plbicl._estimator.ProfileBiclustering": "plbicl.ProfileBiclustering",

@@ -8,7 +8,7 @@ import numpy as np
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import blocks_of
 from plbicl._matrix.containers import named_like
-from plbicl._matrix.extracts import values_at
+from plbicl._matrix.matrix import values_at
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import memory_bytes, one_of

@@ -8,14 +8,7 @@ import pandas as pd
 
 from plbicl._analysis.sides import Side
 from plbicl._fit.record import FitRecord
-from plbicl._matrix import (
-    AnyMatrix,
-    Blocks,
-    Matrix,
-    Memberships,
-    Statistics,
-    blocks_of,
-)
+from plbicl._matrix import AnyMatrix, Blocks, Matrix, Memberships, Statistics, blocks_of
 from plbicl._matrix.adjust import as_factor, attach
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.chunked import as_any_matrix
@@ -25,6 +18,7 @@ from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl._utils.warnings import warn
 from plbicl.expfam._support import check_cells
 
+_FACTORS = ("weights", "exposure")
 SomeMatrix = TypeVar("SomeMatrix", bound=AnyMatrix)
 
 
@@ -54,7 +48,7 @@ class NewItems:
         self._other_labels, borrowed = other.labels[order], None
         if isinstance(matrix, Matrix):
             matrix, borrowed = _weighted(result, matrix, side, order, factors, what)
-        elif {"weights", "exposure"} & {*result.adjustments, *_given(factors)}:
+        elif any(f in result.adjustments or factors.get(f) is not None for f in _FACTORS):
             raise ValueError(f"{what} is a Dask array, which cannot have weights or an exposure")
         check_cells(result.family, matrix)
         self._stats = self._line_stats(matrix)
@@ -137,10 +131,6 @@ def _own_order(side: Side, matrix: AnyMatrix) -> Integers:
     return np.arange(len(names))
 
 
-def _given(factors: dict[str, Any]) -> list[str]:
-    return [name for name, value in factors.items() if value is not None]
-
-
 def _places(matrix: AnyMatrix, other: Side, what: str) -> Integers:
     """Where each line of the fit's other side stands in X, which must have no more."""
     names = matrix.names[other.axis]
@@ -174,7 +164,7 @@ def _weighted(
     fitted, factors, borrowed = result._provenance.adjustment, [], None
     if given.get("exposure") is not None and "exposure" not in result.adjustments:
         raise ValueError("the fit has no exposure, so its means are not rates; leave exposure out")
-    for name in ("weights", "exposure"):
+    for name in _FACTORS:
         if (value := given.get(name)) is not None or name not in result.adjustments:
             factors.append(as_factor(name, value, matrix))
             continue

@@ -12,7 +12,7 @@ from scipy.linalg import orth
 from plbicl._analysis.covariates import design_matrix
 from plbicl._matrix import Matrix, Sparse, as_matrix
 from plbicl._matrix.containers import named_like
-from plbicl._matrix.layouts import omits
+from plbicl._matrix.layouts import cells_except
 from plbicl._matrix.names import first_has
 from plbicl._utils.types import Booleans, Floats, Unstored
 from plbicl._utils.warnings import warn
@@ -123,9 +123,7 @@ def _dense_residuals(matrix: Matrix, design: Floats) -> tuple[Floats, Booleans]:
 
 def _sparse_residuals(matrix: Matrix, design: Floats) -> tuple[sparse.csr_array, Booleans]:
     """The same, for a matrix that leaves out its missing cells."""
-    layout = matrix.cells
-    bands = layout.bands() if omits(layout, "missing") else layout.full_bands()
-    observed = (band.where(~np.isnan(band.values)) for band in bands)
+    observed = cells_except(matrix.cells, "missing")
     rows, columns, values = map(np.concatenate, zip(*observed, strict=True))
     Y = sparse.csc_array((values, (rows, columns)), shape=matrix.shape)
     exhausted = np.zeros(matrix.shape[1], bool)

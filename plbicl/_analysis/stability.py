@@ -1,5 +1,7 @@
 """How often each label survives a resampling of the data."""
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,20 +10,18 @@ import pandas as pd
 
 from plbicl import confusion
 from plbicl._analysis.sides import Side, sides
-from plbicl._fit.options import SearchOptions, check_room
+from plbicl._fit.options import SearchOptions, check_room, check_start
 from plbicl._fit.record import FitRecord
 from plbicl._fit.solve import solve
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Matrix
-from plbicl._matrix.extracts import take_lines
+from plbicl._matrix.matrix import take_lines
 from plbicl._search.callback import Callback
-from plbicl._search.problem import fewest_lines
 from plbicl._search.starts import Seeds
-from plbicl._utils.dask.shipment import Shipment
-from plbicl._utils.dask.tasks import spread
+from plbicl._utils.dask.tasks import Shipment, spread
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.progress import reporting
-from plbicl._utils.types import Booleans, Integers
+from plbicl._utils.types import Integers
 from plbicl._utils.validation import generator, whole_number
 from plbicl.expfam._support import check_cells
 
@@ -69,26 +69,15 @@ def _refit(
     labelled = np.flatnonzero(other.labels != NO_LABEL)
     drawn = np.sort(rng.choice(labelled, len(labelled)))
     resample, share = take_lines(matrix, other.axis, drawn), result._provenance.min_proportion
+    n_clusters = result.n_clusters
     try:
-        check_room(resample, result.n_clusters, share)
+        check_room(resample, n_clusters, share)
     except ValueError:  # too few items have an observed cell left
         return np.full(len(side.labels), NO_LABEL)
 
     # A fresh search shows other optima, and the fitted labels keep a poor search from counting.
     fitted = [side.labels, other.labels[drawn]][:: -1 if side.axis else 1]
-    g, h = (np.where(o, s, NO_LABEL) for o, s in zip(resample.observed_lines, fitted, strict=True))
-    valid = all(map(partial(_is_valid, share), (g, h), resample.observed_lines, result.n_clusters))
-    options = SearchOptions(
-        n_init=1,
-        extra_start=(g, h) if valid else None,
-        min_proportion=share,
-        rng=rng,
-        progress=False,
-    )
-    return solve(resample, spec, result.n_clusters, options).optima[0].labels()[side.axis]
-
-
-def _is_valid(min_proportion: float, labels: Integers, observed: Booleans, K: int) -> bool:
-    """Whether every observed item has a label, and every cluster has enough of them."""
-    labels, fewest = labels[observed], fewest_lines(min_proportion, int(observed.sum()))
-    return bool((labels != NO_LABEL).all() and np.bincount(labels, minlength=K).min() >= fewest)
+    options = SearchOptions(n_init=1, min_proportion=share, rng=rng, progress=False)
+    with suppress(ValueError):  # the fitted labels may not be feasible in the resample
+        options = replace(options, extra_start=check_start(resample, fitted, n_clusters, share))
+    return solve(resample, spec, n_clusters, options).optima[0].labels()[side.axis]

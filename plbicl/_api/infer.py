@@ -9,7 +9,7 @@ from numpy.random import Generator
 from plbicl import expfam
 from plbicl._analysis.infer.dependence import dependence
 from plbicl._analysis.infer.errors import block_means, estimate
-from plbicl._analysis.infer.movement import Answer, matched
+from plbicl._analysis.infer.record import SplitEstimate, matched
 from plbicl._analysis.infer.split import HeldOut, Split, split_cells, without_held_zeros
 from plbicl._analysis.infer.summary import lacking_errors
 from plbicl._analysis.infer.thinning import thin, thinning_share, wrong_dispersion
@@ -148,7 +148,7 @@ def infer(
         result = fit_or_choose(training, spec, n_clusters_asked, replace(search_options, rng=rng))
         return split, result, HeldOut(split, result, rng)
 
-    def answer(rng: Generator) -> Answer:
+    def answer(rng: Generator) -> SplitEstimate:
         _, result, held = split_and_fit(rng)
         warn_about(result, unlabelled=False)
         return matched(first, result, block_means(held)[1].reshape(result.n_clusters))

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
-from plbicl._analysis.infer.movement import as_dataset
-from plbicl._analysis.infer.record import InferenceRecord
+from plbicl._analysis.infer.record import InferenceRecord, as_dataset
 from plbicl._analysis.infer.summary import summarise
 from plbicl._api.result import Biclustering
 from plbicl._utils.types import Text

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from plbicl._analysis.select.choose import choose
-from plbicl._analysis.select.rules import NAMES, Verdict
+from plbicl._analysis.select.decision import NAMES, Decision
 from plbicl._api.result import Biclustering
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import read_and_specify
@@ -59,7 +59,7 @@ class Selection:
     best: Biclustering
     _rows: list[int]
     _columns: list[int]
-    _verdict: Verdict
+    _verdict: Decision
 
     @property
     def n_clusters(self) -> tuple[int, int]:
@@ -237,9 +237,9 @@ def select(
     )
     if method == "icl" and not spec.family._has_likelihood:
         raise ValueError('a custom family has no likelihood, and so no ICL; use method="cv"')
-    best, Ks, Ls, verdict = choose(matrix, spec, Ks, Ls, method, options)
+    best, Ks, Ls, decision = choose(matrix, spec, Ks, Ls, method, options)
     warn_about(best)
-    return Selection(best=Biclustering._of(best), _rows=Ks, _columns=Ls, _verdict=verdict)
+    return Selection(best=Biclustering._of(best), _rows=Ks, _columns=Ls, _verdict=decision)
 
 
 def _check_counts(name: str, counts: Any) -> list[int] | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._fit.options import SearchOptions, given_labels
+from plbicl._fit.options import SearchOptions, check_start
 from plbicl._fit.problem import Measures, Solution
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Adjustment, ChunkedMatrix, Statistics
@@ -41,7 +41,8 @@ def solve_chunked(
     if options.init is None:
         runs, axis, subsample = _starts(matrix, spec, n_clusters, options, climber, solve)
     else:
-        runs, axis, subsample = [climber.start(*given_labels(matrix, n_clusters, options))], 0, None
+        given = check_start(matrix, options.init, n_clusters, options.min_proportion)
+        runs, axis, subsample = [climber.start(*given)], 0, None
     with reporting(None, options.progress, "pass") as on_pass:
         climber.climb(runs, axis, on_pass)
         if options.search == "auto" and runs[0].partial:

@@ -93,11 +93,12 @@ def check_room(
             )
 
 
-def given_labels(matrix: AnyMatrix, n_clusters: tuple[int, int], options: SearchOptions) -> Labels:
+def check_start(
+    matrix: AnyMatrix, init: Any, n_clusters: tuple[int, int], min_proportion: float
+) -> Labels:
     """The labels in ``options.init``, checked, and −1 for the items without observed cells."""
-    assert options.init is not None
     try:
-        g, h = matrix.names.check_labels(*options.init, n_clusters)
+        g, h = matrix.names.check_labels(init[0], init[1], n_clusters)
     except (TypeError, ValueError) as error:
         raise type(error)(f"init: {error}") from None
     sides = zip(SIDES, (g, h), matrix.observed_lines, matrix.names, n_clusters, strict=True)
@@ -110,11 +111,11 @@ def given_labels(matrix: AnyMatrix, n_clusters: tuple[int, int], options: Search
             )
         labels[~observed] = NO_LABEL
         counts = np.bincount(labels[observed], minlength=count)
-        fewest = fewest_lines(options.min_proportion, int(observed.sum()))
+        fewest = fewest_lines(min_proportion, int(observed.sum()))
         if counts.min() < fewest:
             raise ValueError(
                 f"init: {side} cluster {counts.argmin()} holds {counts.min()} {side}s, but "
-                f"min_proportion={options.min_proportion} needs {fewest} or more"
+                f"min_proportion={min_proportion} needs {fewest} or more"
             )
     return g, h
 

@@ -34,10 +34,8 @@ class FitProblem:
     def __init__(self, matrix: Matrix, spec: ModelSpec, min_proportion: float) -> None:
         self.matrix, self.spec, self.family = matrix, spec, spec.family
         fitter = EffectsFitter(matrix, spec.family, spec.effect_axes) if spec.effects else None
-        self._fitter, self.searched = (
-            fitter,
-            fitter.applied(fitter.of_one_block) if fitter else matrix,
-        )
+        self._fitter = fitter
+        self.searched = fitter.applied(fitter.of_one_block) if fitter else matrix
         self.search = SearchProblem(
             self.searched, spec.family, (1, 1), min_proportion, prune=True, callback=spec.callback
         )

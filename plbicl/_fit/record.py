@@ -13,7 +13,7 @@ from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._matrix.blocks import total_weight
-from plbicl._search.partition import Partition
+from plbicl._search.optima import Partition
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
 from plbicl.expfam import Family

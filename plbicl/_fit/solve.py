@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 
 from plbicl._fit.chunked import solve_chunked
-from plbicl._fit.options import SearchOptions, check_room, given_labels
+from plbicl._fit.options import SearchOptions, check_room, check_start
 from plbicl._fit.problem import FitProblem, Solution
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import AnyMatrix, ChunkedMatrix
-from plbicl._search.explore import explore
+from plbicl._search.multistart import explore, find_optima
 from plbicl._search.optima import Optima
-from plbicl._search.restarts import find_optima
 from plbicl._search.starts import Start, random_starts
 from plbicl._utils.progress import reporting
 
@@ -26,11 +25,11 @@ def solve(
     check_room(matrix, n_clusters, options.min_proportion)
     if isinstance(matrix, ChunkedMatrix):
         return solve_chunked(matrix, spec, n_clusters, options, solve)
-    given = None if options.init is None else given_labels(matrix, n_clusters, options)
+    given = options.init and check_start(matrix, options.init, n_clusters, options.min_proportion)
     exploring = options.search == "auto" and not given
     problem = problem or FitProblem(matrix, spec, options.min_proportion)
     # The paper's sweep looks at every row and column, so only the default search prunes.
-    search = problem.search.with_clusters(n_clusters).with_pruning(exploring)
+    search = problem.search.with_clusters(n_clusters, prune=exploring)
     n_init, max_iter, n_threads = options.n_init, options.max_iter, options.n_jobs
     with reporting(n_init, options.progress) as on_finish:
         if exploring:

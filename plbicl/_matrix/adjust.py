@@ -1,7 +1,6 @@
 """Check a user's weights and exposure, and attach them to a matrix."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,9 @@ from scipy import sparse
 
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.containers import unwrap
-from plbicl._matrix.extracts import values_at
 from plbicl._matrix.layouts import Dense, Layout, Sparse, as_floats, first_cell, omits
-from plbicl._matrix.matrix import Matrix
+from plbicl._matrix.matrix import Matrix, values_at
 from plbicl._matrix.names import Positions, quote
-from plbicl._matrix.packing import pack
-from plbicl._matrix.summary import summarise_cells
 
 # Products of such factors with the data's squares stay within floating point.
 _LIMIT = 1e25
@@ -67,11 +63,9 @@ def attach(matrix: Matrix, adjustment: Adjustment) -> Matrix:
     kept = [(factors[0][axis] > 0) & (factors[1][axis] > 0) for axis in (0, 1)]
     if adjustment.by_cell or not (kept[0].all() and kept[1].all()):
         _refuse_unexplained(matrix, adjustment)
-        cells = _without_void_cells(matrix, adjustment, kept)
-        summary = summarise_cells(cells)
-        if not summary.observed:
+        matrix = matrix.with_cells(_without_void_cells(matrix, adjustment, kept))
+        if not matrix.summary.observed:
             raise ValueError("no observed cell of X has a weight and an exposure above 0")
-        matrix = replace(matrix, cells=pack(cells, summary), summary=summary)
     # What is left unknown belongs to missing cells.
     weights, exposure = (
         f._replace(rows=np.nan_to_num(f.rows), columns=np.nan_to_num(f.columns)) for f in factors

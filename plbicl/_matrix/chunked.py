@@ -12,7 +12,7 @@ from plbicl._matrix.adjustment import Adjustment
 from plbicl._matrix.chunk_sums import products
 from plbicl._matrix.chunks import Chunk, Chunks, as_records, dask_array
 from plbicl._matrix.containers import NUMERIC_KINDS, check_shape, names_of
-from plbicl._matrix.layouts import Dense, Sparse, first_cell, omits
+from plbicl._matrix.layouts import Dense, Sparse, cells_except, first_cell
 from plbicl._matrix.matrix import Matrix, as_matrix, check_values, describe_cell, doubt_dense_zeros
 from plbicl._matrix.names import Names
 from plbicl._matrix.statistics import Memberships, Statistics
@@ -213,7 +213,6 @@ def _take(unstored: Unstored, chunk: Chunk) -> tuple[list[tuple[Array, Array, Fl
             cells = Dense(cells.values[grid], mask=None if cells.mask is None else cells.mask[grid])
         else:
             cells = replace(cells, csr=cells.csr[rows][:, columns])
-        for band in cells.bands() if omits(cells, unstored) else cells.full_bands():
-            i, j, x = band.where(band.values != 0 if unstored == "zero" else ~np.isnan(band.values))
+        for i, j, x in cells_except(cells, unstored):
             pieces.append((chunk.sides[0][rows[i]], chunk.sides[1][columns[j]], x))
     return (pieces,)

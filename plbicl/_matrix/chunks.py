@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 from scipy import sparse
 
-from plbicl._matrix.labelled import is_anndata
+from plbicl._matrix.labelled import is_anndata, is_data_array
 from plbicl._matrix.layouts import Dense, Layout
 from plbicl._matrix.sparse_input import from_scipy
 from plbicl._utils.dask.connection import computed
@@ -32,7 +32,7 @@ def dask_array(X: Any) -> Any:
     """The Dask array that X is or holds, or None."""
     if "dask.array" not in sys.modules:
         return None
-    if "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray):
+    if is_data_array(X):
         X = X.data if X.chunks else None
     elif is_anndata(X):
         X = X.X
@@ -131,5 +131,4 @@ def _layout(block: Any, unstored: Unstored, doubt: Callable[[str], None]) -> Lay
         block = block.to_scipy_sparse()
     if sparse.issparse(block):
         return from_scipy(block, unstored, doubt)
-    mask = None if np.ma.getmask(block) is np.ma.nomask else np.ma.getmaskarray(block)
-    return Dense(np.asarray(block), mask=mask)
+    return Dense.of(block)

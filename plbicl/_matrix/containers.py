@@ -1,7 +1,10 @@
 """Take the cells and the names out of whatever holds them."""
 
+import math
 import os
 import sys
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,15 +12,15 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._matrix.chunks import dask_array
-from plbicl._matrix.labelled import LabelledSparse, is_anndata
-from plbicl._matrix.layouts import Dense, Layout, Sparse
-from plbicl._matrix.names import Names, Positions
-from plbicl._matrix.objects import objects_as_floats
+from plbicl._matrix.labelled import LabelledSparse, is_anndata, is_data_array
+from plbicl._matrix.layouts import Dense, Layout
+from plbicl._matrix.names import Names, Positions, quote
 from plbicl._matrix.sparse_input import from_scipy, from_sparse_frame, is_sparse_frame
-from plbicl._utils.types import Unstored
+from plbicl._utils.types import Array, Booleans, Floats, Unstored
 from plbicl._utils.warnings import entry_point
 
 NUMERIC_KINDS = "biuf"
+_TABLES = pd.DataFrame, LabelledSparse
 
 
 def unwrap(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
@@ -33,60 +36,50 @@ def unwrap(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
             f"{entry_point()} would have to gather a Dask DataFrame; pass its .compute() if it "
             "fits in memory, or give fit its .to_dask_array(lengths=True)"
         )
-    if isinstance(X, pd.DataFrame):
-        check_shape(X.shape)
-        names = Names(X.index, X.columns)
-        if is_sparse_frame(X):
-            return from_sparse_frame(X, unstored), names
-        return _from_frame(X, names), names
-    if isinstance(X, LabelledSparse):
-        check_shape(X.shape)
-        names = _names_or_positions(X.row_names, X.column_names)
-        return _from_sparse(X.values, unstored or X.unstored), names
-    if _is_data_array(X):
-        check_shape(X.shape)
-        names = names_of(X)
-        return _from_array(X.to_numpy(), names), names
+    values = X
     if is_anndata(X):
-        return _from_anndata(X, unstored)
-    if not sparse.issparse(X):
-        X = _as_array(X)
+        if (values := X.X) is None:
+            raise ValueError("this AnnData has no X; set it to one of its layers")
+    elif not (isinstance(X, _TABLES) or is_data_array(X) or sparse.issparse(X)):
+        X = values = _as_array(X)
     check_shape(X.shape)
-    names = Positions.of(X.shape)
-    if sparse.issparse(X):
-        return _from_sparse(X, unstored), names
-    return _from_array(X, names), names
+    names = names_of(X)
+    if isinstance(X, pd.DataFrame):
+        cells = from_sparse_frame(X, unstored) if is_sparse_frame(X) else _from_frame(X, names)
+        return cells, names
+    if isinstance(X, LabelledSparse):
+        values, unstored = X.values, unstored or X.unstored
+    elif is_data_array(X):
+        values = X.to_numpy()
+    elif hasattr(values, "to_memory"):  # the sparse X of an AnnData that is backed by a file
+        values = values.to_memory()
+    if not sparse.issparse(values):
+        return _from_array(values, names), names
+    if values.dtype.kind not in NUMERIC_KINDS:
+        raise TypeError(f"X must hold real numbers, but its type is {values.dtype}")
+    return from_scipy(values, unstored or "zero"), names
 
 
 def names_of(X: Any) -> Names:
-    """Without reading the cells of a Dask array."""
-    if _is_data_array(X):
+    """The row and column names of X, found without reading its cells."""
+    if isinstance(X, pd.DataFrame):
+        return Names(X.index, X.columns)
+    if isinstance(X, LabelledSparse):
+        return _names_or_positions(X.row_names, X.column_names)
+    if is_data_array(X):
         return _names_or_positions(*(X.get_index(dim) for dim in X.dims))
-    if is_anndata(X):
-        return Names(X.obs_names, X.var_names)
-    return unwrap(X, None)[1] if dask_array(X) is None else Positions.of(X.shape)
+    return Names(X.obs_names, X.var_names) if is_anndata(X) else Positions.of(X.shape)
 
 
 def named_like(X: Any, values: Any) -> Any:
     """Values for the cells of X, with its names. Those of a sparse X leave out missing cells."""
-    if _is_data_array(X):
+    if is_data_array(X):
         return X.copy(data=values)
-    if isinstance(X, pd.DataFrame):
-        names = X.index, X.columns
-    elif isinstance(X, LabelledSparse):
-        names = X.row_names, X.column_names
-    elif is_anndata(X):
-        names = X.obs_names, X.var_names
-    else:
+    if not (isinstance(X, _TABLES) or is_anndata(X)):
         return values
     if sparse.issparse(values):
-        return LabelledSparse(values, *names, "missing")
-    return pd.DataFrame(values, *names, copy=False)
-
-
-def _is_data_array(X: Any) -> bool:
-    # X cannot be one unless xarray, which is slow to import, is loaded already.
-    return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
+        return LabelledSparse(values, *names_of(X), "missing")
+    return pd.DataFrame(values, *names_of(X), copy=False)
 
 
 def _names_or_positions(rows: pd.Index, columns: pd.Index) -> Names:
@@ -95,18 +88,6 @@ def _names_or_positions(rows: pd.Index, columns: pd.Index) -> Names:
         for names in (rows, columns)
     )
     return Positions(rows, columns) if counted else Names(rows, columns)
-
-
-def _from_anndata(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
-    values, names = X.X, Names(X.obs_names, X.var_names)
-    if values is None:
-        raise ValueError("this AnnData has no X; set it to one of its layers")
-    check_shape(X.shape)
-    if hasattr(values, "to_memory"):  # sparse, and backed by a file
-        values = values.to_memory()
-    if sparse.issparse(values):
-        return _from_sparse(values, unstored), names
-    return _from_array(values, names), names
 
 
 def _as_array(X: Any) -> Any:
@@ -143,20 +124,13 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X has shape {shape}, but the limit is 2**30 rows or columns")
 
 
-def _from_sparse(X: Any, unstored: Unstored | None) -> Sparse:
-    if X.dtype.kind not in NUMERIC_KINDS:
-        raise TypeError(f"X must hold real numbers, but its type is {X.dtype}")
-    return from_scipy(X, unstored or "zero")
-
-
 def _from_array(X: Any, names: Names) -> Dense:
-    values = np.asarray(X)
-    mask = None if np.ma.getmask(X) is np.ma.nomask else np.ma.getmaskarray(X)
-    if values.dtype.kind in NUMERIC_KINDS:
-        return Dense(values, mask=mask)
-    if values.dtype.kind not in "OUST":
-        raise TypeError(f"X must hold real numbers, but its type is {values.dtype}")
-    return Dense(objects_as_floats(values, names, mask))
+    cells = Dense.of(X)
+    if cells.values.dtype.kind in NUMERIC_KINDS:
+        return cells
+    if cells.values.dtype.kind not in "OUST":
+        raise TypeError(f"X must hold real numbers, but its type is {cells.values.dtype}")
+    return Dense(_objects_as_floats(cells.values, names, cells.mask))
 
 
 def _from_frame(frame: pd.DataFrame, names: Names) -> Dense:
@@ -172,5 +146,47 @@ def _from_frame(frame: pd.DataFrame, names: Names) -> Dense:
             others.append(j)
     if others:
         objects = frame.iloc[:, others].astype(object).to_numpy()
-        values[:, others] = objects_as_floats(objects, Names(names.rows, names.columns[others]))
+        values[:, others] = _objects_as_floats(objects, Names(names.rows, names.columns[others]))
     return Dense(values)
+
+
+def _objects_as_floats(objects: Array, names: Names, mask: Booleans | None = None) -> Floats:
+    floats = np.full(objects.shape, np.nan)
+    numeral = None
+    for (i, j), value in np.ndenumerate(objects):
+        if value is None or value is pd.NA or (mask is not None and mask[i, j]):
+            continue
+        if isinstance(value, float | Real | Decimal | np.bool_):
+            floats[i, j] = _as_float(value)
+        elif _is_numeral(value):
+            # One word makes text of a whole column in a file. Look on for that word.
+            numeral = numeral or (i, j)
+        else:
+            what = "the text" if isinstance(value, str | bytes) else type(value).__name__
+            raise ValueError(
+                f"X must hold numbers, but has {what} {quote(value)} at {names.cell(i, j)}; "
+                "recode it, mark it as missing with NaN, or leave that column out"
+            )
+    if numeral:
+        raise ValueError(
+            f"X must hold numbers, but has the text {quote(objects[numeral])} at "
+            f"{names.cell(*numeral)}; convert X with .astype(float)"
+        )
+    return floats
+
+
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def _is_numeral(value: Any) -> bool:
+    if not isinstance(value, str | bytes):
+        return False
+    try:
+        float(value)
+    except ValueError:
+        return False
+    return True

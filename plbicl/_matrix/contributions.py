@@ -24,7 +24,7 @@ class Contributions:
         usual = zeros or complete
         self.scales = usual * weights.rows * exposure.rows, weights.columns * exposure.columns
         self.offsets = zeros * offsets[0], zeros * offsets[1]
-        self.smallest, self.low, self.high = np.inf, np.inf, -np.inf  # of sizes, and of sum / size
+        self.smallest, self.high = np.inf, -np.inf  # of sizes, and of sum / size
 
         sums, sizes = np.empty(cells.values.size), np.empty(0 if complete else cells.values.size)
         start = 0
@@ -70,5 +70,4 @@ class Contributions:
 
     def _note(self, totals: Floats, sizes: Floats) -> None:
         self.smallest = sizes.min(initial=self.smallest)
-        self.low = (totals / sizes).min(initial=self.low)
         self.high = (totals / sizes).max(initial=self.high)

@@ -1,5 +1,6 @@
 """A sparse matrix that keeps its names."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,11 @@ from scipy import sparse
 from plbicl._matrix.names import quote
 from plbicl._utils.types import Unstored
 from plbicl._utils.validation import one_of
+
+
+def is_data_array(X: Any) -> bool:
+    # X cannot be one unless xarray, which is slow to import, is loaded already.
+    return "xarray" in sys.modules and isinstance(X, sys.modules["xarray"].DataArray)
 
 
 def is_anndata(X: Any) -> bool:

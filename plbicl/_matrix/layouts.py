@@ -5,7 +5,7 @@ All passes over the data go band by band, so that temporary arrays stay small.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -35,6 +35,12 @@ class Dense:
     values: Array
     missing_code: int | None = None
     mask: Booleans | None = None
+
+    @classmethod
+    def of(cls, array: Any) -> "Dense":
+        """The cells of an array, which may be masked."""
+        mask = None if np.ma.getmask(array) is np.ma.nomask else np.ma.getmaskarray(array)
+        return cls(np.asarray(array), mask=mask)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -111,6 +117,12 @@ Layout: TypeAlias = Dense | Sparse
 def omits(layout: Layout, unstored: Unstored) -> bool:
     """Whether the layout is sparse, and the cells it leaves out are of this kind."""
     return isinstance(layout, Sparse) and layout.unstored == unstored
+
+
+def cells_except(layout: Layout, kind: Unstored) -> Iterator[Band]:
+    """Flat bands of all cells but the zeros, or of all but the missing ones."""
+    for band in layout.bands() if omits(layout, kind) else layout.full_bands():
+        yield band.where(band.values != 0 if kind == "zero" else ~np.isnan(band.values))
 
 
 def first_cell(layout: Layout, test: Callable[[Floats], Booleans]) -> tuple[int, int, float] | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from plbicl._matrix.adjustment import Adjustment
 from plbicl._matrix.containers import unwrap
 from plbicl._matrix.contributions import Contributions
-from plbicl._matrix.layouts import Layout, Sparse, first_cell, omits
-from plbicl._matrix.names import Names
+from plbicl._matrix.layouts import Dense, Layout, Sparse, as_floats, first_cell, omits
+from plbicl._matrix.names import Names, Positions
 from plbicl._matrix.packing import pack, pack_dense
 from plbicl._matrix.statistics import Memberships, Statistics
 from plbicl._matrix.summary import MatrixSummary, observed_lines, summarise_cells
@@ -60,6 +60,12 @@ class Matrix:
             cells = pack_dense(cells, float, None)  # each zero needs a place for its weight
         return replace(self, cells=cells, adjustment=adjustment)
 
+    def with_cells(self, cells: Layout) -> "Matrix":
+        """A copy with other cells, which may all be missing, and without the adjustment."""
+        summary = summarise_cells(cells)
+        cells = pack(cells, summary) if summary.observed else cells
+        return Matrix(cells, self.names, summary, self.unstored)
+
     def contributions(self) -> Contributions:
         adjustment = self.adjustment or Adjustment.none(self.shape)
         return Contributions(self.cells, self.summary.missing > 0, adjustment)
@@ -88,19 +94,21 @@ class Matrix:
 
     def describe_first(self, test: Callable[[Floats], Booleans]) -> str:
         """Value and place of the first cell that passes the test. There must be one."""
-        return _describe_first(self.cells, self.names, test)
+        found = first_cell(self.cells, test)
+        assert found
+        return describe_cell(self.names, found)
 
 
 def as_matrix(X: Any, unstored: Unstored | None = None, *, quiet: bool = False) -> Matrix:
     """Check X and pack it. ``quiet`` lets ``unstored`` pass without a word for dense X."""
     one_of("unstored", unstored, (None, "zero", "missing"))
     source, names = unwrap(X, unstored)
-    summary = summarise_cells(source)
-    check_values(summary, partial(_describe_first, source, names))
     read_as = source.unstored if isinstance(source, Sparse) else None
+    matrix = Matrix(source, names, summarise_cells(source), read_as)
+    check_values(matrix.summary, matrix.describe_first)
     if read_as is None and not quiet:
-        doubt_dense_zeros(unstored, summary)
-    return Matrix(pack(source, summary), names, summary, read_as)
+        doubt_dense_zeros(unstored, matrix.summary)
+    return replace(matrix, cells=pack(source, matrix.summary))
 
 
 def doubt_dense_zeros(unstored: Unstored | None, summary: MatrixSummary) -> None:
@@ -128,12 +136,34 @@ def check_values(summary: MatrixSummary, describe_first: Callable[[Any], str]) -
         )
 
 
-def _describe_first(cells: Layout, names: Names, test: Callable[[Floats], Booleans]) -> str:
-    found = first_cell(cells, test)
-    assert found is not None
-    return describe_cell(names, found)
-
-
 def describe_cell(names: Names, cell: tuple[int, int, float]) -> str:
     i, j, value = cell
     return f"{repr(value).removesuffix('.0')} at {names.cell(i, j)}"
+
+
+def values_at(matrix: Matrix, i: Integers, j: Integers) -> Floats:
+    """The cells at these rows and columns, which broadcast; NaN where missing."""
+    cells = matrix.cells
+    if isinstance(cells, Dense):
+        return as_floats(cells.values[i, j], cells.missing_code).reshape(np.broadcast(i, j).shape)
+    i, j = np.broadcast_arrays(i, j)
+    values = np.full(i.shape, 0.0 if cells.unstored == "zero" else np.nan)
+    if values.size:
+        # Numbered from 1, a stored zero differs from a cell that is not stored.
+        csr = cells.csr
+        numbered = cells.csr_with(np.arange(1, csr.nnz + 1))
+        places = numbered[i.flatten(), j.flatten()].reshape(i.shape)
+        values[places > 0] = as_floats(csr.data[places[places > 0] - 1], cells.missing_code)
+    return values
+
+
+def take_lines(matrix: Matrix, axis: int, lines: Integers) -> Matrix:
+    """A matrix of these rows, or columns, which may repeat. It has no names."""
+    cells: Layout = matrix.cells
+    if isinstance(cells, Dense):
+        cells = replace(cells, values=cells.values.take(lines, axis))
+    else:
+        taken = cells.csr[:, lines] if axis else cells.csr[lines]
+        cells = replace(cells, csr=taken.sorted_indices())
+    taken_matrix = replace(matrix.with_cells(cells), names=Positions.of(cells.shape))
+    return taken_matrix.adjusted(matrix.adjustment and matrix.adjustment.take(axis, lines))

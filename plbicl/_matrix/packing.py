@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 
-from plbicl._matrix.layouts import Dense, Layout, Sparse, omits
+from plbicl._matrix.layouts import Dense, Layout, Sparse, cells_except
 from plbicl._matrix.summary import MatrixSummary
 from plbicl._utils.types import Floats, Unstored
 
@@ -49,9 +49,8 @@ def pack_sparse(
     values, indices = np.empty(stored, dtype), np.empty(stored, index_type)
     lengths = np.zeros(source.shape[0] + 1, np.int64)
     start = 0
-    # A change in what is left out means that the source stores half its cells or more.
-    for band in source.bands() if omits(source, unstored) else source.full_bands():
-        kept = band.where(band.values != 0 if unstored == "zero" else ~np.isnan(band.values))
+    # A full pass is made only if the source stores at least half of its cells anyway.
+    for kept in cells_except(source, unstored):
         stop = start + len(kept.values)
         values[start:stop] = _mark_missing(kept.values, missing_code)
         indices[start:stop] = kept.columns

@@ -7,11 +7,10 @@ import numpy as np
 
 from plbicl._matrix import Adjustment, ChunkedMatrix, Memberships, Statistics
 from plbicl._search.callback import Callback
-from plbicl._search.effort import PAYING_SHARE
 from plbicl._search.half_step import HalfStep
 from plbicl._search.kernels import ROUNDING
-from plbicl._search.optima import Optimum
-from plbicl._search.partition import Partition
+from plbicl._search.optima import Optimum, Partition
+from plbicl._search.refine import PAYING_SHARE
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family

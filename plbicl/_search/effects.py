@@ -7,8 +7,8 @@ import numpy as np
 
 from plbicl._matrix import Adjustment, Matrix, Memberships, Statistics, blocks_of
 from plbicl._search.cells import median
-from plbicl._search.climb import climb
 from plbicl._search.labelling import Labelling
+from plbicl._search.local_search import climb
 from plbicl._search.optima import Optimum
 from plbicl._search.problem import SearchProblem
 from plbicl._utils.labels import NO_LABEL

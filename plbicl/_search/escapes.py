@@ -3,8 +3,7 @@
 import numpy as np
 
 from plbicl._search.labelling import Labelling
-from plbicl._search.merges import merge_back
-from plbicl._search.splits import Splitter
+from plbicl._search.split_merge import Splitter, merge_back
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 

@@ -1,6 +1,5 @@
 """The search over a grid of K and L, in which each fit starts from the others."""
 
-import math
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,16 +9,13 @@ from typing import TypeAlias
 
 from numpy.random import Generator
 
-from plbicl._search.climb import LocalOptimum, climb, climb_above
-from plbicl._search.effort import Effort
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
-from plbicl._search.merges import merge_back
-from plbicl._search.optima import Optimum
-from plbicl._search.partition import Partition
+from plbicl._search.local_search import LocalOptimum, climb, climb_above
+from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem
-from plbicl._search.refine import refine
-from plbicl._search.splits import Splitter
+from plbicl._search.refine import Effort, refine
+from plbicl._search.split_merge import Splitter, merge_back
 from plbicl._search.starts import Seeds, one_block, varied_start
 from plbicl._search.workers import Workers
 
@@ -48,14 +44,14 @@ class Grid:
         rng: Generator,
         n_threads: int,
     ) -> None:
-        self.rows, self.columns, self.room = rows, columns, room(problem)
+        self.rows, self.columns = rows, columns
         self.optima: dict[Pair, Optimum] = {}
         self._problem = problem
         self._workers = Workers(problem, n_threads)
         self._streams = map(Seeds(rng).stream, count())
         self._tried: set[tuple[Pair, Partition | None, Partition | None]] = set()
         self._settle: Settle | None = None
-        self._visit = _Visitor(self._workers.here(partial(one_block, problem)), max_iter)
+        self._visit = _Visitor(self._workers.run_locally(partial(one_block, problem)), max_iter)
 
     def fill(self, on_finish: Callable[[], object]) -> None:
         """Fit every pair, smallest first, and call ``on_finish`` after each."""
@@ -91,9 +87,7 @@ class Grid:
 
     def _later_passes(self, corner: Pair) -> list[int]:
         """Fewer where they cost much. That depends on the size, never on the clock."""
-        rows, columns = self._problem.rows, self._problem.columns
-        lines = len(rows.observed) + len(columns.observed)
-        sweep_cost = lines * math.prod(corner) + len(rows.lines.values) / 50
+        sweep_cost = self._problem.sweep_cost(*corner)
         return [_DOWN, _UP] * ((sweep_cost < 3e5) + (sweep_cost < 3e6))
 
     def _places(self, corner: Pair) -> list[tuple[int, int]]:
@@ -117,7 +111,7 @@ class Grid:
             source = max(smaller, key=lambda pair: self.optima[pair].value)
             if (better := self.optima[source]).beats(self.optima[K, L]):
                 task = partial(self._grown, (K, L), source, better, next(self._streams))
-                self.optima[K, L] = self._workers.here(task)
+                self.optima[K, L] = self._workers.run_locally(task)
 
     def _grown(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
         if not self._settle:
@@ -196,13 +190,6 @@ class _Visitor:
             child = recombine(best.labelling, (other.rows.labels, other.columns.labels), rng)
             best = climb_above(child, best.labelling, self._max_iter) or best
         return best
-
-
-def room(problem: SearchProblem) -> Pair:
-    """The most clusters that the rows, and the columns, can fill."""
-    axes = problem.rows, problem.columns
-    K, L = (int(axis.observed.sum()) // max(1, axis.fewest) for axis in axes)
-    return K, L
 
 
 def _resized(problem: SearchProblem, source: Pair, optimum: Optimum, rng: Generator) -> Labelling:

@@ -11,17 +11,15 @@ import numpy as np
 from plbicl._matrix import Adjustment, Matrix, Memberships, Statistics, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._search.callback import Callback
-from plbicl._search.climb import climb
 from plbicl._search.effects import EffectsFitter
-from plbicl._search.effort import Effort
 from plbicl._search.labelling import Labelling
-from plbicl._search.merges import merge_back
-from plbicl._search.optima import Optimum
-from plbicl._search.partition import Partition
+from plbicl._search.local_search import climb
+from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem, attainable
-from plbicl._search.refine import refine
+from plbicl._search.refine import Effort, refine
+from plbicl._search.split_merge import merge_back
 from plbicl._search.starts import one_block
-from plbicl._search.threads import Threads
+from plbicl._search.workers import Workers
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl.expfam import Family
@@ -75,7 +73,7 @@ class HalfStep(NamedTuple):
             end = Optimum.at(optimum)
             return fitter.alternate(end, problem, self.max_iter) if fitter else end
 
-        [end] = Threads(problem, 1).run([search])
+        end = Workers(problem, 1).run_locally(search)
         new, settled = end.rows.labels(), True
         if fitter:
             effects, _, settled = fitter.at(new, others, shape)

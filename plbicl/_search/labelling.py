@@ -9,7 +9,7 @@ from plbicl._search import kernels
 from plbicl._search.problem import Axis, SearchProblem
 from plbicl._search.state import Moves, Objective, Scratch, Side
 from plbicl._utils.labels import NO_LABEL
-from plbicl._utils.types import Array, Floats, Integers
+from plbicl._utils.types import Array, Booleans, Floats, Integers
 
 
 class Labelling:
@@ -78,6 +78,14 @@ class Labelling:
             (scales, offsets, _), (mass, offset_mass) = side.lines.weights, other.masses[..., None]
             sums, sizes = sums - scales * (offsets * mass + offset_mass), scales * mass
         return sums, sizes + side.extra_sizes if side.extra_sizes.size else sizes
+
+    def rank_moves(self, axis: int, chosen: Booleans, target: int) -> tuple[Integers, Floats]:
+        """The chosen items and their gains from moving alone to the target cluster, best first."""
+        side, other, items = self.sides[axis], self.sides[1 - axis], np.flatnonzero(chosen)
+        gains = np.empty(len(items))
+        kernels.move_gains(side, other, self.objective, items, target, gains)
+        order = np.argsort(-gains, kind="stable")
+        return items[order], gains[order]
 
     def tally(self) -> None:
         for side in self.sides:

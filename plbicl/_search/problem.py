@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from plbicl._search import kernels, state
 from plbicl._search.callback import Callback
 from plbicl._search.cells import adjusted_cells, plain_cells
 from plbicl._search.state import Lines, Objective
-from plbicl._utils.dask.shipment import Shipment
+from plbicl._utils.dask.tasks import Shipment
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
 
@@ -29,9 +29,12 @@ class Axis:
 
     lines: Lines
     observed: Booleans  # the lines that get a label
-    n_clusters: int
     fewest: int  # lines in a cluster
     idle: Integers  # observed lines of no size, which fit every cluster alike
+
+    @cached_property
+    def n_observed(self) -> int:
+        return int(self.observed.sum())
 
     @cached_property
     def no_labels(self) -> Integers:
@@ -61,19 +64,11 @@ class SearchProblem:
         exact = not pole or (matrix.cells.values.dtype.kind == "i" and not matrix.adjustment)
         read = adjusted_cells if matrix.adjustment else plain_cells
         cells = read(matrix, centred=family._is_location, rounded=exact)
-        self.rows, self.columns = (
-            Axis(
-                cells.lines[axis],
-                observed,
-                n_clusters[axis],
-                fewest_lines(min_proportion, int(observed.sum())),
-                matrix.idle_lines(axis),
-            )
-            for axis, observed in enumerate(matrix.observed_lines)
-        )
-        self._min_proportion = min_proportion
-        self.n_clusters, self._family = n_clusters, family
-        self.open_axes = _open_axes(self.rows, self.columns)
+        self.axes = self.rows, self.columns = [
+            Axis(lines, seen, fewest_lines(min_proportion, int(seen.sum())), matrix.idle_lines(i))
+            for i, (lines, seen) in enumerate(zip(cells.lines, matrix.observed_lines, strict=True))
+        ]
+        self.n_clusters, self._family, self._min_proportion = n_clusters, family, min_proportion
         self.shipment = Shipment()
         self._callback = callback or Callback.of(family, summary)
         # An exposure divides the counts, so a block's mean may lie outside their range.
@@ -101,26 +96,33 @@ class SearchProblem:
         if self._callback:  # in another process, f has another address
             self.objective = self.objective._replace(address=self._callback.address)
 
-    def with_pruning(self, prune: bool) -> "SearchProblem":
-        """The problem with pruning turned on or off. It shares the cells, and the signal."""
-        other = copy.copy(self)
-        other.objective = self.objective._replace(prune=prune and self.objective.bounded)
-        return other
-
     def with_cells(self, matrix: Matrix) -> "SearchProblem":
         """The problem with other effects in the matrix. It shares the signal."""
         other = SearchProblem(matrix, self._family, self.n_clusters, self._min_proportion)
         other.objective = other.objective._replace(signal=self.objective.signal)
         return other
 
-    def with_clusters(self, n_clusters: tuple[int, int]) -> "SearchProblem":
-        """The problem at another K and L. It shares the cells, and the signal."""
+    def with_clusters(self, n_clusters: tuple[int, int], *, prune: bool = True) -> "SearchProblem":
+        """A copy for another K and L, which shares the cells and the signal, and may not prune."""
         other = copy.copy(self)
         other.n_clusters = n_clusters
-        other.rows = replace(self.rows, n_clusters=n_clusters[0])
-        other.columns = replace(self.columns, n_clusters=n_clusters[1])
-        other.open_axes = _open_axes(other.rows, other.columns)
+        other.objective = self.objective._replace(prune=prune and self.objective.prune)
         return other
+
+    @property
+    def open_axes(self) -> list[int]:
+        """The sides that can be partitioned in more than one way."""
+        return [i for i, axis in enumerate(self.axes) if 1 < self.n_clusters[i] < axis.n_observed]
+
+    @property
+    def max_clusters(self) -> list[int]:
+        """The largest feasible K and L."""
+        return [axis.n_observed // max(1, axis.fewest) for axis in self.axes]
+
+    def sweep_cost(self, K: int, L: int) -> float:
+        """The approximate cost of a sweep, in evaluations of f."""
+        items = len(self.rows.observed) + len(self.columns.observed)
+        return items * K * L + len(self.rows.lines.values) / 50
 
     def inverse_deviation(self, means: Floats) -> Floats:
         """√f″, which is one over a cell's standard deviation; 0 where f gives no answer."""
@@ -156,8 +158,3 @@ def attainable(min_proportion: float, lines: int, n_clusters: int) -> float:
     if n_clusters * fewest_lines(min_proportion, lines) <= lines:
         return min_proportion
     return (lines // n_clusters - 0.5) / lines
-
-
-def _open_axes(*axes: Axis) -> list[int]:
-    """Those with more than one partition."""
-    return [i for i, axis in enumerate(axes) if 1 < axis.n_clusters < axis.observed.sum()]

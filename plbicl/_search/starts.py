@@ -8,9 +8,8 @@ import numpy as np
 
 from plbicl._search.escapes import DETOUR_SWEEPS
 from plbicl._search.labelling import Labelling
-from plbicl._search.merges import merge_back
 from plbicl._search.problem import Axis, SearchProblem
-from plbicl._search.splits import Splitter
+from plbicl._search.split_merge import Splitter, merge_back
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 
@@ -39,7 +38,7 @@ def random_starts(problem: SearchProblem, count: int, rng: np.random.Generator) 
 
 
 def one_block(problem: SearchProblem) -> Labelling:
-    g, h = (np.where(axis.observed, 0, NO_LABEL) for axis in (problem.rows, problem.columns))
+    g, h = (np.where(axis.observed, 0, NO_LABEL) for axis in problem.axes)
     return Labelling(problem, g, h, detour=(1, 1))
 
 
@@ -73,15 +72,13 @@ def _by_merging(problem: SearchProblem, rng: np.random.Generator) -> Labelling:
 
 
 def _uniform(problem: SearchProblem, rng: np.random.Generator) -> tuple[Integers, Integers]:
-    g, h = (
-        _uniform_labels(axis, axis.n_clusters, axis.fewest, rng)
-        for axis in (problem.rows, problem.columns)
-    )
+    sides = zip(problem.axes, problem.n_clusters, strict=True)
+    g, h = (_uniform_labels(axis, K, axis.fewest, rng) for axis, K in sides)
     return g, h
 
 
 def _uniform_labels(axis: Axis, K: int, fewest: int, rng: np.random.Generator) -> Integers:
-    drawn = rng.integers(K, size=np.count_nonzero(axis.observed), dtype=np.int32)
+    drawn = rng.integers(K, size=axis.n_observed, dtype=np.int32)
     if fewest and np.bincount(drawn, minlength=K).min() < fewest:
         drawn[: K * fewest] = np.repeat(np.arange(K), fewest)
         rng.shuffle(drawn)

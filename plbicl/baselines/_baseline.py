@@ -1,7 +1,9 @@
 """What a rival method returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -76,3 +78,21 @@ def warn_if_fewer(result: Baseline, asked: tuple[int, int], source: str) -> Base
             f"{asked[0]} × {asked[1]}, since {source} too few distinct lines"
         )
     return result
+
+
+def path_table(
+    penalties: Sequence[float],
+    labels: Sequence[tuple[Integers, Integers]],
+    **figures: Sequence[float],
+) -> xr.Dataset:
+    g, h = (np.array(side) for side in zip(*labels, strict=True))
+    return xr.Dataset(
+        {
+            "row_labels": (("penalty", "row"), g),
+            "column_labels": (("penalty", "column"), h),
+            "row_clusters": ("penalty", g.max(axis=1) + 1),
+            "column_clusters": ("penalty", h.max(axis=1) + 1),
+            **{name: ("penalty", np.array(values)) for name, values in figures.items()},
+        },
+        {"penalty": np.array(penalties)},
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from plbicl import confusion, expfam
 from plbicl._fit.spec import read_and_specify
 from plbicl._matrix import Matrix
-from plbicl._matrix.extracts import values_at
+from plbicl._matrix.matrix import values_at
 from plbicl._utils.labels import NO_LABEL, index_of, refuse_reordered
 from plbicl._utils.types import Array, Integers
 from plbicl._utils.validation import generator, real_number

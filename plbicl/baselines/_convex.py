@@ -10,11 +10,11 @@ from plbicl._utils.progress import reporting
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import generator, positive_number, real_number, whole_number
 from plbicl._utils.warnings import warn
-from plbicl.baselines._baseline import Baseline
+from plbicl.baselines._baseline import Baseline, path_table
 from plbicl.baselines._convex_dual import DualSolution, Graph, Solver
-from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete
-from plbicl.baselines._partitions import block_means, block_sums, path_table
+from plbicl.baselines._kmeans import Points
+from plbicl.baselines._partitions import block_means, block_sums
 
 _NAME = "convex biclustering"
 _PATH = 10 ** np.arange(-1.5, 4, 0.125)  # times √(mn), near which lines begin to fuse

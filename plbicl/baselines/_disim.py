@@ -9,8 +9,8 @@ from scipy.sparse.linalg import svds
 from plbicl._utils.types import Floats
 from plbicl._utils.validation import generator, whole_number
 from plbicl.baselines._baseline import Baseline, warn_if_fewer
-from plbicl.baselines._hartigan import Points
 from plbicl.baselines._input import check_pair, dense, read_complete
+from plbicl.baselines._kmeans import Points
 
 _ROUNDING = 1e-10
 _FULL_SVD_SIDE = 60

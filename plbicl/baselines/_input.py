@@ -22,9 +22,7 @@ def read_complete(X: Any, method: str) -> tuple[Matrix, Any]:
         raise missing_cells(matrix, method, "fill them, or use plbicl.fit, which leaves them out")
     cells = matrix.cells
     values = as_floats(cells.values, None)
-    if isinstance(cells, Dense):
-        return matrix, values
-    return matrix, cells.csr_with(values)
+    return matrix, values if isinstance(cells, Dense) else cells.csr_with(values)
 
 
 def missing_cells(matrix: Matrix, method: str, advice: str) -> ValueError:

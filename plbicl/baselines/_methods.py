@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from plbicl import expfam
 from plbicl._api.fit import fit
-from plbicl._utils.labels import integer_labels
+from plbicl._matrix.names import Positions
 from plbicl._utils.types import Integers
 from plbicl._utils.validation import one_or_several
 from plbicl.baselines._convex import convex_bc
@@ -65,10 +65,7 @@ def labels_of(result: Any, shape: tuple[int, int]) -> tuple[Integers, Integers]:
             "a method must return (row_labels, column_labels), or an object with those "
             f"attributes, not {type(result).__name__}"
         )
-    return (
-        integer_labels("the row labels", result[0], shape[0]),
-        integer_labels("the column labels", result[1], shape[1]),
-    )
+    return Positions.of(shape).check_labels(*result)
 
 
 def _label(method: Any) -> str:

@@ -1,9 +1,6 @@
 """Small operations on labels, and the table of labels along a path of penalties."""
 
-from collections.abc import Sequence
-
 import numpy as np
-import xarray as xr
 from scipy.sparse import csr_array
 
 from plbicl._utils.types import Floats, Integers
@@ -28,21 +25,3 @@ def block_sums(X: Floats, g: Integers, h: Integers) -> Floats:
 
 def block_means(X: Floats, g: Integers, h: Integers) -> Floats:
     return block_sums(X, g, h) / np.outer(np.bincount(g), np.bincount(h))
-
-
-def path_table(
-    penalties: Sequence[float],
-    labels: Sequence[tuple[Integers, Integers]],
-    **figures: Sequence[float],
-) -> xr.Dataset:
-    g, h = (np.array(side) for side in zip(*labels, strict=True))
-    return xr.Dataset(
-        {
-            "row_labels": (("penalty", "row"), g),
-            "column_labels": (("penalty", "column"), h),
-            "row_clusters": ("penalty", g.max(axis=1) + 1),
-            "column_clusters": ("penalty", h.max(axis=1) + 1),
-            **{name: ("penalty", np.array(values)) for name, values in figures.items()},
-        },
-        {"penalty": np.array(penalties)},
-    )

@@ -10,10 +10,9 @@ from plbicl._matrix import Matrix
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Floats
 from plbicl._utils.validation import generator, whole_number
-from plbicl.baselines._baseline import Baseline
-from plbicl.baselines._hartigan import Points
+from plbicl.baselines._baseline import Baseline, path_table
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete
-from plbicl.baselines._partitions import path_table
+from plbicl.baselines._kmeans import Points
 from plbicl.baselines._sparse_descent import Centred, descend, flattening_penalty
 
 _NAME = "sparse biclustering"

@@ -13,7 +13,7 @@ from scipy import sparse, stats
 import plbicl
 from plbicl._analysis.infer import split as infer_split
 from plbicl._analysis.infer.errors import estimate
-from plbicl._analysis.infer.movement import matched
+from plbicl._analysis.infer.record import matched
 from plbicl._api import fit as _api
 from plbicl._matrix import as_matrix
 from tests.support import real_data

@@ -12,8 +12,8 @@ from scipy.stats import gmean
 
 import plbicl
 from plbicl._matrix import as_matrix
-from plbicl._search.climb import climb
 from plbicl._search.labelling import Labelling
+from plbicl._search.local_search import climb
 from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import random_starts
 from tests.benchmarks import peer

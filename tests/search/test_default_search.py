@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import plbicl
 from plbicl import confusion, expfam
-from plbicl._search.optima import Optima, Optimum
-from plbicl._search.partition import Partition
+from plbicl._search.optima import Optima, Optimum, Partition
 from tests.support import naive
 from tests.support.cases import allow_warnings, assert_same_fit, cases, make_case
 

@@ -11,9 +11,8 @@ from plbicl import expfam
 from plbicl._matrix import as_matrix
 from plbicl._search import escapes
 from plbicl._search.labelling import Labelling
-from plbicl._search.merges import merge_back
 from plbicl._search.problem import SearchProblem
-from plbicl._search.splits import Splitter
+from plbicl._search.split_merge import Splitter, merge_back
 from tests.support import naive
 from tests.support.cases import cases, make_case
 

@@ -12,7 +12,7 @@ from plbicl._matrix import Dense, as_matrix
 from plbicl._matrix.packing import pack_dense, pack_sparse
 from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
-from plbicl._search.partition import Partition
+from plbicl._search.optima import Partition
 from plbicl._search.problem import SearchProblem
 from plbicl._search.state import Moves, Scratch
 from tests.support import naive

@@ -11,7 +11,7 @@ from plbicl._matrix import as_matrix
 from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
 from plbicl._search.problem import SearchProblem
-from plbicl._search.threads import Threads
+from plbicl._search.workers import Workers
 
 
 @pytest.fixture
@@ -22,12 +22,12 @@ def problem():
 def test_results_come_in_order_although_the_first_ends_last(problem):
     second_done = threading.Event()
     tasks = [partial(second_done.wait, 60), second_done.set, *(partial(int, n) for n in range(30))]
-    assert Threads(problem, 2).run(tasks) == [True, None, *range(30)]
+    assert Workers(problem, 2).run(tasks) == [True, None, *range(30)]
 
 
 def test_an_error_in_a_task_reaches_the_caller(problem):
     with pytest.raises(ZeroDivisionError):
-        Threads(problem, 2).run([int, lambda: 1 / 0, int])
+        Workers(problem, 2).run([int, lambda: 1 / 0, int])
 
 
 def test_abandoned_tasks_are_stopped_before_the_next_begin(problem):
@@ -41,7 +41,7 @@ def test_abandoned_tasks_are_stopped_before_the_next_begin(problem):
         finally:
             stopped.set()
 
-    with Threads(problem, 2).running([running.wait, endless]) as results:
+    with Workers(problem, 2).running([running.wait, endless]) as results:
         next(results)
     assert stopped.is_set()
     problem.raise_if_stopped()

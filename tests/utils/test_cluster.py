@@ -19,7 +19,7 @@ from plbicl._matrix.chunked import as_chunked
 from plbicl._matrix.chunks import Chunks
 from plbicl._study.record import Record
 from plbicl._utils.dask import connection, tasks
-from plbicl._utils.dask.shipment import Crate, Shipment
+from plbicl._utils.dask.tasks import Crate, Shipment
 from plbicl.cli import main
 from tests.support.clusters import local_cluster
 

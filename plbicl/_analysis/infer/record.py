@@ -1,14 +1,59 @@
 """The record of an inference: the fit of the training part, and the held-out estimates."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from plbicl import confusion
 from plbicl._analysis.infer.errors import Estimates
-from plbicl._analysis.infer.movement import Answer
 from plbicl._fit.record import FitRecord
+from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class SplitEstimate(NamedTuple):
+    """One split's answer, with its clusters numbered as in the first split."""
+
+    means: Floats
+    row_share: float  # of the labelled rows, those in another cluster than in the first split
+    column_share: float
+    K: int
+    L: int
+
+
+def matched(first: FitRecord, result: FitRecord, means: Floats) -> SplitEstimate:
+    rows, their_rows, row_share = _match(first.row_labels, result.row_labels)
+    columns, their_columns, column_share = _match(first.column_labels, result.column_labels)
+    table = np.full(first.n_clusters, np.nan)  # a split that chose fewer clusters leaves gaps
+    table[np.ix_(rows, columns)] = means[np.ix_(their_rows, their_columns)]
+    return SplitEstimate(table, row_share, column_share, *result.n_clusters)
+
+
+def _match(first: Integers, other: Integers) -> tuple[Integers, Integers, float]:
+    """The pairs of clusters that share most lines, and the share of lines outside them."""
+    labelled = (first != NO_LABEL) & (other != NO_LABEL)
+    first, other = first[labelled], other[labelled]
+    aligned = confusion.align(first, other)
+    ours, theirs = np.unique([aligned, other], axis=1)
+    paired = ours <= first.max()
+    return ours[paired], theirs[paired], float(1 - np.mean(aligned == first))
+
+
+def as_dataset(answers: list[SplitEstimate]) -> "xr.Dataset":
+    import xarray as xr  # slow to import
+
+    means, *figures = map(np.array, zip(*answers, strict=True))
+    dims = ("split", "row_cluster", "column_cluster")
+    named = zip(SplitEstimate._fields[1:], figures, strict=True)
+    return xr.Dataset(
+        {"means": (dims, means), **{name: ("split", figure) for name, figure in named}},
+        coords={dim: np.arange(size) for dim, size in zip(dims, means.shape, strict=True)},
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,7 +66,7 @@ class InferenceRecord:
     method: str
     holdout: float
     _estimates: Estimates
-    _answers: list[Answer]
+    _answers: list[SplitEstimate]
     _invalid: list[str]  # signs that the two parts are not independent
     _zeroed: bool  # whether the search saw the held-out cells as zeros
 

@@ -6,16 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 from plbicl._analysis.select.cv import cross_validate
+from plbicl._analysis.select.decision import Decision, judge
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.folds import N_FOLDS
-from plbicl._analysis.select.rules import Verdict, judge
 from plbicl._fit.options import SearchOptions, check_room
 from plbicl._fit.problem import FitProblem, Solution
 from plbicl._fit.record import FitRecord, record_of
 from plbicl._fit.solve import solve
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Matrix
-from plbicl._search.grid import Grid, Pair, room
+from plbicl._search.grid import Grid, Pair
 from plbicl._utils.progress import reporting
 
 _MOST_CLUSTERS, _MARGIN = 10, 2
@@ -27,7 +27,7 @@ class Choice(NamedTuple):
     best: FitRecord
     rows: list[int]
     columns: list[int]
-    verdict: Verdict
+    decision: Decision
 
 
 def fit_or_choose(
@@ -55,7 +55,7 @@ def choose(
 ) -> Choice:
     """The work of `plbicl.select`. ``arguments`` are the user's names for the two ranges."""
     problem = FitProblem(matrix, spec, options.min_proportion)
-    usual = [list(range(1, min(_MOST_CLUSTERS, most) + 1)) for most in room(problem.search)]
+    usual = [list(range(1, min(_MOST_CLUSTERS, most) + 1)) for most in problem.search.max_clusters]
     rows, columns = rows or usual[0], columns or usual[1]
     check_room(matrix, (rows[-1], columns[-1]), options.min_proportion, arguments)
 
@@ -68,18 +68,18 @@ def choose(
 
     # The pick gets a search of its own. What that gains goes into the grid, and may move the pick.
     solutions: dict[Pair, Solution] = {}
-    verdict = judge(Fits(problem, grid), validation, method)
-    while (pair := verdict.n_clusters) not in solutions:
+    decision = judge(Fits(problem, grid), validation, method)
+    while (pair := decision.n_clusters) not in solutions:
         solutions[pair] = solve(matrix, spec, pair, options, problem=problem)
         if not grid.optima[pair].beats(found := solutions[pair].optima[0]):
             grid.improve(pair, found)
-        verdict = judge(Fits(problem, grid, measured=solutions), validation, method)
+        decision = judge(Fits(problem, grid, measured=solutions), validation, method)
 
-    solution, reason = solutions[pair], verdict.reason
+    solution, reason = solutions[pair], decision.reason
     if grid.optima[pair].beats(solution.optima[0]):
         solution.optima.insert(0, replace(grid.optima[pair], count=1, recombined=False))
         reason += " The best mode is the grid's own, and counts as one start."
-    return Choice(record_of(solution, matrix, spec, options, reason), rows, columns, verdict)
+    return Choice(record_of(solution, matrix, spec, options, reason), rows, columns, decision)
 
 
 def _search(grid: Grid, problem: FitProblem, options: SearchOptions) -> None:

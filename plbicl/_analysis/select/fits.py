@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from plbicl._fit.problem import FitProblem, Measures
+from plbicl._fit.problem import FitProblem
 from plbicl._search.grid import Grid, Pair
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats
@@ -21,10 +21,10 @@ class Fits:
     def __init__(self, problem: FitProblem, grid: Grid, measured: Container[Pair] = ()) -> None:
         """The figures of the ``measured`` pairs are those of a result, to the last bit."""
         self.problem, self.family = problem, problem.family
-        self.rows, self.columns, self.room = grid.rows, grid.columns, grid.room
+        self.rows, self.columns = grid.rows, grid.columns
         self.K, self.L = np.meshgrid(grid.rows, grid.columns, indexing="ij")
         self.optima = {pair: grid.optima[pair] for pair in product(grid.rows, grid.columns)}
-        self.measures = cache(self._measures)
+        self.measures = cache(lambda pair: problem.measure(*self.optima[pair].labels(), pair))
 
         # A pass over the data for each fit would cost as much as finding it. So measure the
         # largest, and add how far each of the others falls short of it.
@@ -62,16 +62,10 @@ class Fits:
 
     def simplest(self, allowed: Booleans) -> Pair:
         """Of the allowed pairs, that with the fewest blocks, and then the least deviance."""
-        i, j = min(np.argwhere(allowed).tolist(), key=self._complexity)
-        return self.rows[i], self.columns[j]
+        tables = self.K * self.L, self.deviance, self.K, self.L
+        *_, K, L = min(zip(*(table[allowed].tolist() for table in tables), strict=True))
+        return K, L
 
     def highest(self, scores: Floats) -> Pair:
         """The simplest of the pairs with the highest score. Some score must be a number."""
         return self.simplest(scores == np.nanmax(scores))
-
-    def _complexity(self, place: list[int]) -> tuple[int, float]:
-        i, j = place
-        return self.rows[i] * self.columns[j], self.deviance[i, j]
-
-    def _measures(self, pair: Pair) -> Measures:
-        return self.problem.measure(*self.optima[pair].labels(), pair)

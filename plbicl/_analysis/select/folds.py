@@ -1,12 +1,12 @@
 """Deal the observed cells of a matrix into folds, and hide one fold at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
 from plbicl._matrix.layouts import Band, as_floats, omits
-from plbicl._matrix.packing import pack
-from plbicl._matrix.summary import summarise_cells
 from plbicl._utils.types import Integers
 
 N_FOLDS = 5
@@ -23,13 +23,11 @@ def split(matrix: Matrix, fold: int, rng: np.random.Generator) -> tuple[Matrix, 
     places = np.flatnonzero(folds == fold)
     held, kept = _cells_at(cells, places), _without(matrix, cells, places)
     # A line without any cell would get no label, so its cells are not hidden after all.
-    labelled = np.zeros(len(places), bool)
-    if kept:
-        labelled = kept.observed_lines[0][held.rows] & kept.observed_lines[1][held.columns]
+    labelled = kept.observed_lines[0][held.rows] & kept.observed_lines[1][held.columns]
     observed = ~np.isnan(held.values)
     if (observed & ~labelled).any():
         kept = _without(matrix, cells, places[labelled])
-    if not kept or not (observed & labelled).any():
+    if not kept.summary.observed or not (observed & labelled).any():
         raise ValueError(
             f"X has too few observed cells to hold some out in each of {N_FOLDS} folds; "
             'choose K and L with method="elbow", or by hand'
@@ -55,9 +53,7 @@ def _deal(cells: Layout, rng: np.random.Generator) -> tuple[Layout, Integers]:
     values[places.searchsorted(old)] = stored.data
     folds[places.searchsorted(drawn)] = rng.permutation(len(drawn)) % N_FOLDS
     starts = places.searchsorted(np.arange(m + 1) * n)
-    return Sparse(
-        csr_array((values, places % n, starts), (m, n)), "zero", cells.missing_code
-    ), folds
+    return replace(cells, csr=csr_array((values, places % n, starts), (m, n))), folds
 
 
 def _draw(total: int, chance: float, rng: np.random.Generator) -> Integers:
@@ -79,7 +75,7 @@ def _cells_at(cells: Layout, places: Integers) -> Band:
     return Band(rows, columns, as_floats(cells.values.reshape(-1)[places], cells.missing_code))
 
 
-def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix | None:
+def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix:
     """The matrix with these stored cells missing; None if no cell is left."""
     source: Layout
     if isinstance(cells, Dense):
@@ -90,7 +86,4 @@ def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix | None:
         values = as_floats(cells.values, cells.missing_code).copy()
         values[places] = np.nan
         source = Sparse(cells.csr_with(values), cells.unstored)
-    summary = summarise_cells(source)
-    if not summary.observed:
-        return None
-    return Matrix(pack(source, summary), matrix.names, summary, matrix.unstored)
+    return matrix.with_cells(source)

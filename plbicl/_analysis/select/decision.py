@@ -16,7 +16,7 @@ NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule"}
 _CLUSTER_PRICE = 0.05
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
     """The choice, and all that it rests on."""
 
     method: str  # the rule whose pick stands
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
         return self.picks[self.method]
 
 
-def judge(fits: Fits, validation: Validation | None, method: str) -> Verdict:
+def judge(fits: Fits, validation: Validation | None, method: str) -> Decision:
     """Apply each rule that can be applied. ``method`` names the one to follow, or is "auto"."""
     tables, picks, dispersion = {"loglik": fits.loglik, "deviance": fits.deviance}, {}, None
     if fits.family._has_likelihood:
@@ -55,7 +55,7 @@ def judge(fits: Fits, validation: Validation | None, method: str) -> Verdict:
             reason += f" {_times(closest)}."
     elif rule == "icl" and dispersion and abs(dispersion - 1) > 0.05:
         reason += f" It allowed for {dispersion:.3g} times the variance of the family."
-    return Verdict(rule, picks, reason, tables, dispersion)
+    return Decision(rule, picks, reason, tables, dispersion)
 
 
 def _explained(fits: Fits) -> Floats:
@@ -98,8 +98,8 @@ def _advice(fits: Fits, rule: str) -> str:
 
 def _at_edge(fits: Fits, pair: Pair) -> bool:
     """Whether the grid may have cut the pick short. A fixed K, or the most possible, has not."""
-    sides = zip(pair, (fits.rows, fits.columns), fits.room, strict=True)
-    return any(counts[0] < count == counts[-1] < room for count, counts, room in sides)
+    sides = zip(pair, (fits.rows, fits.columns), fits.problem.search.max_clusters, strict=True)
+    return any(counts[0] < count == counts[-1] < most for count, counts, most in sides)
 
 
 def _ranges(fits: Fits) -> str:

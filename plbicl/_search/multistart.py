@@ -1,24 +1,44 @@
 """The default search: refined runs until more stop paying, then the best of them recombined."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from plbicl._search.climb import climb, climb_above
-from plbicl._search.effort import Effort
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
+from plbicl._search.local_search import climb, climb_above
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.problem import SearchProblem
-from plbicl._search.refine import refine
-from plbicl._search.starts import Seeds, one_block, varied_start
+from plbicl._search.refine import Effort, refine
+from plbicl._search.starts import Seeds, Start, one_block, varied_start
 from plbicl._search.workers import Workers
 
 # The best optimum is recombined along so many paths at once, with so many of the others.
 _PATHS, _MOST_PARTNERS, _MOST_ROUNDS = 2, 20, 3
 _LAST_POLISHES = 20
+
+
+def find_optima(
+    problem: SearchProblem,
+    starts: Iterable[Start],
+    max_iter: int,
+    n_threads: int,
+    on_finish: Callable[[], object],
+) -> list[Optimum]:
+    """The distinct ends of the starts, best first."""
+    optima = Optima()
+    runs = (partial(_run_from, problem, start, max_iter) for start in starts)
+    with Workers(problem, n_threads).running(runs) as ends:
+        for end in ends:
+            optima.add(end)
+            on_finish()
+    return optima.ranked()
+
+
+def _run_from(problem: SearchProblem, start: Start, max_iter: int) -> Optimum:
+    return Optimum.at(climb(Labelling(problem, *start()), max_iter))
 
 
 def explore(
@@ -31,7 +51,7 @@ def explore(
 ) -> list[Optimum]:
     """The distinct ends of the runs, best first. Runs know nothing of each other."""
     workers, seeds, optima = Workers(problem, n_threads), Seeds(rng), Optima()
-    block = workers.here(partial(one_block, problem))
+    block = workers.run_locally(partial(one_block, problem))
     effort = Effort.for_problem(problem, max_iter, block.value)
     runs = (partial(_run, block, effort, seeds, i) for i in range(n_runs or effort.most_runs))
     with workers.running(runs) as ends:

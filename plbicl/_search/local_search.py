@@ -1,11 +1,14 @@
 """From one start to a local optimum."""
 
+from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
-from plbicl._search.swaps import swap_lines
+from plbicl._search.state import Moves
 
 # A climb is given up when so many more strides like its last would not reach its rival.
 _STRIDE_SWEEPS, _HOPED_STRIDES = 3, 2
@@ -35,7 +38,7 @@ def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
             before, filled = filled, labelling.value
             if filled > before:
                 continue
-        elif labelling.at_limit and swap_lines(labelling):
+        elif labelling.at_limit and _swap_items(labelling):
             continue
         return LocalOptimum(labelling, sweeps, True)
     _fill_empty_clusters(labelling)
@@ -82,3 +85,38 @@ def _fill_empty_clusters(labelling: Labelling) -> bool:
     if filled:
         labelling.tally()
     return filled
+
+
+def _swap_items(labelling: Labelling) -> bool:
+    """Swap items between clusters of the minimum size and others, and return whether it gained.
+
+    No single move can take a misplaced item out of such a cluster. Under a tight `min_proportion`,
+    single moves alone would leave a random start unchanged.
+    """
+    gained = False
+    for axis, side in enumerate(labelling.sides):
+        if side.counts.min() > side.fewest:
+            continue
+        for a, b in combinations(range(len(side.counts)), 2):
+            if min(side.counts[a], side.counts[b]) > side.fewest:
+                continue
+            moves = _best_swaps(labelling, axis, a, b)
+            swap = partial(kernels.swap, *labelling.sides, labelling.objective, moves)
+            gained |= bool(swap()) if labelling.objective.exact else labelling.attempt(swap)
+            labelling.problem.raise_if_stopped()
+    return gained
+
+
+def _best_swaps(labelling: Labelling, axis: int, a: int, b: int) -> Moves:
+    """Moves from a to b and from b to a in turn, for as long as a pair promises to gain."""
+    labels, first = labelling.sides[axis].labels, axis * len(labelling.rows.labels)
+    out, out_gains = labelling.rank_moves(axis, labels == a, b)
+    back, back_gains = labelling.rank_moves(axis, labels == b, a)
+    pairs = min(len(out), len(back))
+    # The two moves affect each other, so the best pair gets a try whatever it promises.
+    pairs = max(1, int(np.count_nonzero(out_gains[:pairs] + back_gains[:pairs] > 0)))
+    moves = Moves.room_for(2 * pairs)
+    moves.lines[0::2], moves.targets[0::2] = first + out[:pairs], b
+    moves.lines[1::2], moves.targets[1::2] = first + back[:pairs], a
+    moves.order[:] = np.arange(2 * pairs)
+    return moves

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
 from plbicl._utils.compilation import kernel
+from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 
 _POWER_STEPS = 2
@@ -89,3 +91,35 @@ def _cut(
                     turned[l] += score / length * residuals[l, i]
                 if step == steps and score > (0 if steps else length / 2):
                     labels[i] = new
+
+
+def merge_back(detour: Labelling) -> Labelling:
+    """A labelling with the problem's numbers of clusters, none of them too small."""
+    problem = detour.problem
+    tables = np.array([detour.rows.block_sums, detour.rows.block_sizes, detour.terms])
+    labels = []
+    for side, count in zip(detour.sides, problem.n_clusters, strict=True):
+        if count < (K := len(side.counts)):
+            renaming = np.full(K + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last entry
+            kernels.merge(tables, detour.objective, count, np.empty((K, K)), renaming[:K])
+            labels.append(renaming[side.labels])
+        else:
+            labels.append(side.labels)
+        tables = tables[:, :count].transpose(0, 2, 1).copy()
+    merged = Labelling(problem, *labels, like=detour)
+    for axis, side in enumerate(merged.sides):
+        while side.fewest and side.counts.min() < side.fewest:
+            _fill_smallest_cluster(merged, axis)
+            merged.tally()
+    return merged
+
+
+def _fill_smallest_cluster(labelling: Labelling, axis: int) -> None:
+    """Give a cluster the lines it lacks: those that lose least, of those that can be spared."""
+    side = labelling.sides[axis]
+    small, spare = int(side.counts.argmin()), side.counts - side.fewest
+    lines, _ = labelling.rank_moves(axis, (side.labels >= 0) & (spare[side.labels] > 0), small)
+    allowed = np.zeros(len(lines), bool)
+    for k in np.flatnonzero(spare > 0):
+        allowed[np.flatnonzero(side.labels[lines] == k)[: spare[k]]] = True
+    side.labels[lines[allowed][: -spare[small]]] = small

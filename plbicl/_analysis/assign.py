@@ -11,8 +11,9 @@ from plbicl._analysis.sides import AxisName, sides
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import Statistics
 from plbicl._utils.labels import NO_LABEL
-from plbicl._utils.types import Integers
-from plbicl.expfam._criteria import added_deviance
+from plbicl._utils.types import Array, Floats, Integers
+from plbicl.expfam import Family
+from plbicl.expfam._criteria import added_deviance, deviance_of
 
 
 def predict(result: FitRecord, X_new: Any, axis: AxisName, **factors: Any) -> Integers:
@@ -51,8 +52,8 @@ def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd
         prior = np.log(np.count_nonzero(side.labels == k) - own[:, 0] + 1)
         deviance = added_deviance(result.family, totals, Statistics(S, N))
         scores[:, k] = prior - (deviance / scale + spread) / 2
-    chances = np.where(items.observed[:, None], softmax(scores, axis=1), np.nan)
-    return pd.DataFrame(chances, items.names, pd.RangeIndex(side.n_clusters, name="cluster"))
+    probabilities = np.where(items.observed[:, None], softmax(scores, axis=1), np.nan)
+    return pd.DataFrame(probabilities, items.names, pd.RangeIndex(side.n_clusters, name="cluster"))
 
 
 def _scale(result: FitRecord) -> float:
@@ -71,3 +72,40 @@ def _scale(result: FitRecord) -> float:
             "use predict(), or fewer clusters"
         )
     return result.deviance / df
+
+
+def held_out_deviance(result: FitRecord, X: Any) -> float:
+    """Per cell of new rows. Half of each column cluster labels a row, and the other half scores it.
+
+    If a cell helped to choose its own row's cluster, more clusters would always do better.
+    """
+    rows, columns = sides(result)
+    even = np.argsort(columns.labels, kind="stable").argsort() % 2 == 0
+    halves = [
+        NewItems(result, (rows, columns._replace(labels=labels)), X, {}, "X")
+        for labels in (np.where(half, columns.labels, NO_LABEL) for half in (even, ~even))
+    ]
+    size, deviance, cells = result.sizes.sum(), 0.0, 0
+    cell, overall = size / result._provenance.observed, result.sums.sum() / size
+    means = predictions(result.family, result.means, result.sizes, cell, overall)
+    for seen, scored in (halves, halves[::-1]):
+        blocks = scored.blocks_under(closest(result, seen), result.n_clusters)
+        # From the cells to their own block's mean, and from that to the prediction.
+        used = np.flatnonzero(blocks.sizes)
+        gaps = result.family._unit_deviances(blocks.means.flat[used])(means, used)
+        deviance += deviance_of(result.family, blocks) + float(blocks.sizes.flat[used] @ gaps)
+        cells += int(blocks.counts.sum())
+    if not cells:
+        raise ValueError("X has no observed cell in a column that the fit labelled")
+    return deviance / cells
+
+
+def predictions(family: Family, means: Floats, sizes: Array, cell: float, overall: float) -> Floats:
+    """The block means, flat. One that is missing, or rules out other values, is moved inwards.
+
+    A single 1 held out of a block of zeros would make the loss infinite. So such a block gets
+    one more cell, of the size ``cell`` and with the ``overall`` mean.
+    """
+    extreme = (sizes == 0) | np.isin(means, family.domain)
+    inner = (sizes * np.nan_to_num(means) + cell * overall) / (sizes + cell)
+    return np.where(extreme, inner, means).ravel()

@@ -63,11 +63,11 @@ def dispersion(result: FitRecord, X: Any) -> Floats:
     g, h = result._informative_labels
     blocks = blocks_of(matrix, g, h, result.n_clusters)
     known = (blocks.counts > 1) & np.isfinite(family.conjugate(blocks.means, 2))
-    if (left := result._residual_df(blocks.counts.sum())) <= 0:
+    if (total_df := result._residual_df(blocks.counts.sum())) <= 0:
         return np.full(result.n_clusters, np.nan)
     # The blocks share the cost of any effects.
-    freedom = (blocks.counts - 1) * left / (blocks.counts - 1).clip(min=0).sum()
-    return np.where(known, pearson_squares(family, blocks) / np.where(known, freedom, 1), np.nan)
+    df = (blocks.counts - 1) * total_df / (blocks.counts - 1).clip(min=0).sum()
+    return np.where(known, pearson_squares(family, blocks) / np.where(known, df, 1), np.nan)
 
 
 def _pearson(family: Family, x: Floats, mu: Floats) -> Floats:

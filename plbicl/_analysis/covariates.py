@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plbicl._analysis.sides import Lines, match_lines
+from plbicl._analysis.sides import ItemNames, match_items
 from plbicl._matrix.names import Names, Positions, quote
 from plbicl._utils.types import Floats
 
@@ -28,7 +28,7 @@ def design_matrix(covariates: Any, formula: str | None, names: Names) -> Floats:
             model = _regression(f"{_RESPONSE} ~ {terms}", table.assign(**{_RESPONSE: 0.0}))
     except Exception as error:  # each formula engine has errors of its own
         cause = str(error).splitlines()[0]
-        raise ValueError(_why_not(terms, cause, table)) from None
+        raise ValueError(_formula_error(terms, cause, table)) from None
     usable = table.index.isin(model.data.row_labels[np.isfinite(model.exog).all(axis=1)])
     if not usable.all():
         raise ValueError(
@@ -50,24 +50,22 @@ def _regression(_formula: str, _table: pd.DataFrame) -> Any:
 
 
 def _in_row_order(covariates: Any, names: Names) -> pd.DataFrame:
-    table, is_named = _as_table(covariates)
-    rows = Lines("X", "row", names.rows, not isinstance(names, Positions))
+    table, index = _as_table(covariates)
+    rows = ItemNames("X", "row", names.rows, not isinstance(names, Positions))
     try:
-        return table.iloc[
-            match_lines(rows, table.index if is_named else None, len(table), "covariates")
-        ]
+        return table.iloc[match_items(rows, index, len(table), "covariates")]
     except ValueError as error:
         if len(table) == len(names.columns) != len(names.rows):
             raise ValueError(f"{error}; transpose X for covariates of its columns") from None
         raise
 
 
-def _as_table(covariates: Any) -> tuple[pd.DataFrame, bool]:
+def _as_table(covariates: Any) -> tuple[pd.DataFrame, pd.Index | None]:
     """The covariates as a table, and whether its index came from the user."""
     if isinstance(covariates, pd.Series):
-        return covariates.to_frame("x0" if covariates.name is None else covariates.name), True
+        covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
     if isinstance(covariates, pd.DataFrame):
-        return covariates, True
+        return covariates, covariates.index
     if not isinstance(covariates, Mapping | np.ndarray | list | tuple):
         raise TypeError(
             "covariates must be a DataFrame, a Series, a dict of columns or an array, "
@@ -78,8 +76,9 @@ def _as_table(covariates: Any) -> tuple[pd.DataFrame, bool]:
     except ValueError as error:
         raise ValueError(f"covariates must be a table with a line for each row: {error}") from None
     if isinstance(covariates, Mapping):
-        return table, any(isinstance(c, pd.Series | Mapping) for c in covariates.values())
-    return table.rename(columns=lambda c: f"x{c}" if isinstance(c, int) else c), False
+        named = any(isinstance(c, pd.Series | Mapping) for c in covariates.values())
+        return table, table.index if named else None
+    return table.rename(columns=lambda c: f"x{c}" if isinstance(c, int) else c), None
 
 
 def _plain_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -138,7 +137,7 @@ def _check_covariates(table: pd.DataFrame, terms: str, names: Names) -> None:
             )
 
 
-def _why_not(terms: str, cause: str, table: pd.DataFrame) -> str:
+def _formula_error(terms: str, cause: str, table: pd.DataFrame) -> str:
     if "inf or nans" in cause:
         return f"the terms {terms!r} are infinite for some row; correct its covariates"
     known = ", ".join(map(repr, table.columns[:20])) + ", …" * (len(table.columns) > 20)

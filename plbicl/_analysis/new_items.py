@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from plbicl._analysis.sides import Side
+from plbicl._analysis.sides import FitSide
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import AnyMatrix, Blocks, Matrix, Memberships, Statistics, blocks_of
 from plbicl._matrix.adjust import as_factor, attach
@@ -28,7 +28,7 @@ class NewItems:
     def __init__(
         self,
         result: FitRecord,
-        sides: tuple[Side, Side],
+        sides: tuple[FitSide, FitSide],
         X: Any,
         factors: dict[str, Any],
         what: str,
@@ -61,7 +61,7 @@ class NewItems:
         self._matrix = matrix
         self.labels = self._fitted_labels(result, matrix)
         if borrowed and (self.labels == NO_LABEL).all():
-            raise _needs(borrowed, side, what)
+            raise _missing_factor(borrowed, side, what)
 
     def warn_of_unobserved(self) -> None:
         if not self.observed.all():
@@ -76,7 +76,7 @@ class NewItems:
         kind = self._own_kind
         return kind.without(self._stats, self._effects_in(k)) if kind else self._stats
 
-    def cut(self, labels: Integers, n_clusters: tuple[int, int]) -> Blocks:
+    def blocks_under(self, labels: Integers, n_clusters: tuple[int, int]) -> Blocks:
         """The blocks of these items alone, under these labels."""
         matrix, axis = self._matrix, self.side.axis
         if not isinstance(matrix, Matrix):
@@ -122,7 +122,7 @@ class NewItems:
         return clusters.values
 
 
-def _own_order(side: Side, matrix: AnyMatrix) -> Integers:
+def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
     """Which fitted line each of X's is, if they are the fitted ones."""
     names = matrix.names[side.axis]
     named = side.named and not isinstance(matrix.names, Positions)
@@ -131,7 +131,7 @@ def _own_order(side: Side, matrix: AnyMatrix) -> Integers:
     return np.arange(len(names))
 
 
-def _places(matrix: AnyMatrix, other: Side, what: str) -> Integers:
+def _places(matrix: AnyMatrix, other: FitSide, what: str) -> Integers:
     """Where each line of the fit's other side stands in X, which must have no more."""
     names = matrix.names[other.axis]
     places = other.places_in(
@@ -155,7 +155,7 @@ def _places(matrix: AnyMatrix, other: Side, what: str) -> Integers:
 def _weighted(
     result: FitRecord,
     matrix: Matrix,
-    side: Side,
+    side: FitSide,
     order: Integers,
     given: dict[str, Any],
     what: str,
@@ -176,7 +176,7 @@ def _weighted(
             factors.append(factor.take(side.axis, _own_order(side, matrix)))
             borrowed = name
         else:
-            raise _needs(name, side, what)
+            raise _missing_factor(name, side, what)
     if all(factor.is_one for factor in factors):
         return matrix, borrowed
     weights, exposure = factors
@@ -184,7 +184,7 @@ def _weighted(
     return attach(matrix, adjustment), borrowed
 
 
-def _needs(name: str, side: Side, what: str) -> ValueError:
+def _missing_factor(name: str, side: FitSide, what: str) -> ValueError:
     return ValueError(
         f"the fit's {side.noun}s differ in {name}, and those of {what} are not the fitted ones; "
         f"give theirs with {name}="

@@ -56,7 +56,7 @@ def heaviest(result: FitRecord, X: Any, axis: AxisName, count: int) -> pd.DataFr
     side, _ = sides(result, axis)
     count = whole_number("count", count)
     margins = result._read(X).margins(side.axis)
-    lines = pd.DataFrame(
+    items = pd.DataFrame(
         {
             "cluster": side.labels,
             "name": side.names.to_flat_index(),
@@ -64,6 +64,6 @@ def heaviest(result: FitRecord, X: Any, axis: AxisName, count: int) -> pd.DataFr
             "observed": margins.sizes[:, 0].astype(np.int64),
         }
     )[side.labels != NO_LABEL]
-    ranked = lines.sort_values(["cluster", "total"], ascending=[True, False], kind="stable")
+    ranked = items.sort_values(["cluster", "total"], ascending=[True, False], kind="stable")
     ranked["rank"] = ranked.groupby("cluster").cumcount() + 1
     return ranked[ranked["rank"] <= count].set_index(["cluster", "rank"])

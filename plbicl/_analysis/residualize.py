@@ -76,9 +76,9 @@ def residualize(
     matrix = as_matrix(X, unstored)
     design = design_matrix(covariates, formula, matrix.names)
     regress = _sparse_residuals if matrix.unstored == "missing" else _dense_residuals
-    residuals, exhausted = regress(matrix, design)
-    if exhausted.any():
-        names = matrix.names.columns[exhausted]
+    residuals, saturated = regress(matrix, design)
+    if saturated.any():
+        names = matrix.names.columns[saturated]
         warn(
             f"column {first_has(names)} so few observed cells that the formula fits them "
             "exactly; they are returned as missing"
@@ -86,7 +86,7 @@ def residualize(
     return _like(X, residuals)
 
 
-def _less_projection(Y: Floats, basis: Floats) -> Floats:
+def _residuals(Y: Floats, basis: Floats) -> Floats:
     """Residuals on orthonormal columns, or NaN if those would fit anything exactly."""
     if basis.shape[1] == len(basis):
         return np.full(Y.shape, np.nan)
@@ -117,7 +117,7 @@ def _dense_residuals(matrix: Matrix, design: Floats) -> tuple[Floats, Booleans]:
         basis = orth(design[rows])
         for start in range(0, len(columns), step):
             cells = np.ix_(rows, columns[start : start + step])
-            Y[cells] = _less_projection(Y[cells], basis)
+            Y[cells] = _residuals(Y[cells], basis)
     return Y, np.asarray((observed & np.isnan(Y)).any(axis=0))
 
 
@@ -126,12 +126,12 @@ def _sparse_residuals(matrix: Matrix, design: Floats) -> tuple[sparse.csr_array,
     observed = cells_except(matrix.cells, "missing")
     rows, columns, values = map(np.concatenate, zip(*observed, strict=True))
     Y = sparse.csc_array((values, (rows, columns)), shape=matrix.shape)
-    exhausted = np.zeros(matrix.shape[1], bool)
+    saturated = np.zeros(matrix.shape[1], bool)
     for j in np.flatnonzero(np.diff(Y.indptr)):
         cells = slice(Y.indptr[j], Y.indptr[j + 1])
-        Y.data[cells] = _less_projection(Y.data[cells], orth(design[Y.indices[cells]]))
-        exhausted[j] = np.isnan(Y.data[cells.start])
-    return Y.tocsr(), exhausted
+        Y.data[cells] = _residuals(Y.data[cells], orth(design[Y.indices[cells]]))
+        saturated[j] = np.isnan(Y.data[cells.start])
+    return Y.tocsr(), saturated
 
 
 def _like(X: Any, residuals: Any) -> Any:

@@ -13,7 +13,7 @@ from plbicl._utils.validation import one_of
 AxisName: TypeAlias = Literal["rows", "columns"]
 
 
-class Side(NamedTuple):
+class FitSide(NamedTuple):
     axis: int
     noun: str
     labels: Integers
@@ -22,7 +22,8 @@ class Side(NamedTuple):
     named: bool
 
     def places_in(self, names: pd.Index | None, length: int, what: str) -> Integers:
-        return match_lines(Lines("the fit", self.noun, self.names, self.named), names, length, what)
+        items = ItemNames("the fit", self.noun, self.names, self.named)
+        return match_items(items, names, length, what)
 
     def variables(self, table: Any, what: str) -> pd.DataFrame:
         """A user's outside variables as a table, in the order of this side's items."""
@@ -40,7 +41,7 @@ class Side(NamedTuple):
         return table.iloc[self.places_in(names, len(table), what)]
 
 
-class Lines(NamedTuple):
+class ItemNames(NamedTuple):
     """The rows, or the columns, of ``owner``. Unless ``named``, their names are positions."""
 
     owner: str
@@ -49,27 +50,27 @@ class Lines(NamedTuple):
     named: bool
 
 
-def match_lines(lines: Lines, names: pd.Index | None, length: int, what: str) -> Integers:
+def match_items(items: ItemNames, names: pd.Index | None, length: int, what: str) -> Integers:
     """Where each line stands in ``what``: by name if both have names, else by position."""
-    differ = names is not None and not names.equals(lines.names)
-    if differ and lines.named:
-        return _by_name(lines, names, what)
-    if length != len(lines.names):
+    differ = names is not None and not names.equals(items.names)
+    if differ and items.named:
+        return _by_name(items, names, what)
+    if length != len(items.names):
         raise ValueError(
-            f"{what} is for {length} {lines.noun}s, but {lines.owner} has {len(lines.names)}"
+            f"{what} is for {length} {items.noun}s, but {items.owner} has {len(items.names)}"
         )
-    if names is not None and differ and set(names) == set(lines.names):
+    if names is not None and differ and set(names) == set(items.names):
         raise ValueError(
-            f"{lines.owner} has no {lines.noun} names, and {what} has its {lines.noun} numbers in "
+            f"{items.owner} has no {items.noun} names, and {what} has its {items.noun} numbers in "
             "another order; use .sort_index() to pair by number, or drop the names to pair by "
             "position"
         )
     return np.arange(length)
 
 
-def _by_name(lines: Lines, names: pd.Index, what: str) -> Integers:
-    ours, theirs = lines.names.to_flat_index(), names.to_flat_index()
-    whose = f"{lines.owner}'s {lines.noun}s"
+def _by_name(items: ItemNames, names: pd.Index, what: str) -> Integers:
+    ours, theirs = items.names.to_flat_index(), names.to_flat_index()
+    whose = f"{items.owner}'s {items.noun}s"
     used = np.flatnonzero(theirs.isin(ours))  # the other names may repeat
     if (repeated := theirs[used].duplicated()).any():
         raise ValueError(
@@ -81,16 +82,16 @@ def _by_name(lines: Lines, names: pd.Index, what: str) -> Integers:
         raise ValueError(
             f"{what} lacks {(places < 0).sum()} of {whose}, first {quote(ours[places.argmin()])}; "
             f"its own names begin with {quote(theirs[0]) if len(theirs) else 'none'}. Correct the "
-            f"names, as with .set_index(), or add the {lines.noun}s with .reindex()"
+            f"names, as with .set_index(), or add the {items.noun}s with .reindex()"
         )
     return np.asarray(used[places])
 
 
-def sides(result: FitRecord, axis: AxisName = "rows") -> tuple[Side, Side]:
+def sides(result: FitRecord, axis: AxisName = "rows") -> tuple[FitSide, FitSide]:
     """The side that ``axis`` names, and the other."""
     one_of("axis", axis, ("rows", "columns"))
     (K, L), names = result.n_clusters, result._provenance.names
     named = not isinstance(names, Positions)
-    rows = Side(0, "row", result.row_labels, K, names.rows, named)
-    columns = Side(1, "column", result.column_labels, L, names.columns, named)
+    rows = FitSide(0, "row", result.row_labels, K, names.rows, named)
+    columns = FitSide(1, "column", result.column_labels, L, names.columns, named)
     return (rows, columns) if axis == "rows" else (columns, rows)

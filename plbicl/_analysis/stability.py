@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from plbicl import confusion
-from plbicl._analysis.sides import Side, sides
-from plbicl._fit.options import SearchOptions, check_room, check_start
+from plbicl._analysis.sides import FitSide, sides
+from plbicl._fit.options import SearchOptions, check_feasible, check_start
 from plbicl._fit.record import FitRecord
 from plbicl._fit.solve import solve
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Matrix
-from plbicl._matrix.matrix import take_lines
+from plbicl._matrix.matrix import take_items
 from plbicl._search.callback import Callback
 from plbicl._search.starts import Seeds
-from plbicl._utils.dask.tasks import Shipment, spread
+from plbicl._utils.dask.tasks import SharedArrays, run_tasks
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Integers
@@ -39,14 +39,14 @@ def stability(
     n_resamples, rng = whole_number("n_resamples", n_resamples), generator(rng)
     matrix, shares = result._read_weighted(X), []
     check_cells(result.family, matrix)
-    shipment, callback = Shipment(), Callback.of(result.family, matrix.summary)
+    sent, callback = SharedArrays(), Callback.of(result.family, matrix.summary)
     spec = ModelSpec(family=result.family, effects=result._effects, callback=callback)
     with reporting(2 * n_resamples, progress) as on_finish:
         for side, other in (sides(result), sides(result, "columns")):
             kept, seen = np.zeros((2, len(side.labels)))
             refit = partial(_refit, result, matrix, spec, side, other)
             streams = map(Seeds(rng).stream, range(n_resamples))
-            for labels in spread((partial(refit, stream) for stream in streams), refit, shipment):
+            for labels in run_tasks((partial(refit, stream) for stream in streams), refit, sent):
                 both = (labels != NO_LABEL) & (side.labels != NO_LABEL)
                 if both.any():
                     old = side.labels[both]
@@ -61,17 +61,17 @@ def _refit(
     result: FitRecord,
     matrix: Matrix,
     spec: ModelSpec,
-    side: Side,
-    other: Side,
+    side: FitSide,
+    other: FitSide,
     rng: np.random.Generator,
 ) -> Integers:
     """The side's labels when the other side's lines are drawn with replacement."""
     labelled = np.flatnonzero(other.labels != NO_LABEL)
     drawn = np.sort(rng.choice(labelled, len(labelled)))
-    resample, share = take_lines(matrix, other.axis, drawn), result._provenance.min_proportion
+    resample, share = take_items(matrix, other.axis, drawn), result._provenance.min_proportion
     n_clusters = result.n_clusters
     try:
-        check_room(resample, n_clusters, share)
+        check_feasible(resample, n_clusters, share)
     except ValueError:  # too few items have an observed cell left
         return np.full(len(side.labels), NO_LABEL)
 

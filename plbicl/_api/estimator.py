@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, BiclusterMixin
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from plbicl._analysis.score import held_out_deviance
+from plbicl._analysis.assign import held_out_deviance
 from plbicl._api.fit import fit
 from plbicl._matrix.labelled import LabelledSparse
 from plbicl._utils.types import Booleans, EffectsName, Integers, Unstored

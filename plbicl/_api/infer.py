@@ -7,12 +7,12 @@ from typing import Any, Literal
 from numpy.random import Generator
 
 from plbicl import expfam
-from plbicl._analysis.infer.dependence import dependence
+from plbicl._analysis.infer.dependence import dependence_warning
 from plbicl._analysis.infer.errors import block_means, estimate
 from plbicl._analysis.infer.record import SplitEstimate, matched
 from plbicl._analysis.infer.split import HeldOut, Split, split_cells, without_held_zeros
-from plbicl._analysis.infer.summary import lacking_errors
-from plbicl._analysis.infer.thinning import thin, thinning_share, wrong_dispersion
+from plbicl._analysis.infer.summary import stderr_warning
+from plbicl._analysis.infer.thinning import dispersion_warning, thin, thinning_share
 from plbicl._analysis.select.choose import fit_or_choose
 from plbicl._api.inference import Inference
 from plbicl._api.result import Biclustering
@@ -22,7 +22,7 @@ from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix import as_matrix
 from plbicl._search.starts import Seeds
-from plbicl._utils.dask.tasks import spread
+from plbicl._utils.dask.tasks import run_tasks
 from plbicl._utils.types import Unstored
 from plbicl._utils.validation import generator, one_of, real_number, whole_number
 from plbicl._utils.warnings import warn
@@ -148,7 +148,7 @@ def infer(
         result = fit_or_choose(training, spec, n_clusters_asked, replace(search_options, rng=rng))
         return split, result, HeldOut(split, result, rng)
 
-    def answer(rng: Generator) -> SplitEstimate:
+    def estimate_split(rng: Generator) -> SplitEstimate:
         _, result, held = split_and_fit(rng)
         warn_about(result, unlabelled=False)
         return matched(first, result, block_means(held)[1].reshape(result.n_clusters))
@@ -156,13 +156,13 @@ def infer(
     split, first, held = split_and_fit(rng)
     warn_about(first)
     estimates = estimate(held)
-    invalid = [dependence(matrix, estimates.variance)]
+    invalid = [dependence_warning(matrix, estimates.variance)]
     if thinning:
-        invalid.append(wrong_dispersion(matrix, split, first))
-    answers = [matched(first, first, estimates.means.reshape(first.n_clusters))]
+        invalid.append(dispersion_warning(matrix, split, first))
+    splits = [matched(first, first, estimates.means.reshape(first.n_clusters))]
     if n_splits > 1:
         streams = map(Seeds(rng).stream, range(n_splits - 1))
-        answers += spread((partial(answer, stream) for stream in streams), answer)
+        splits += run_tasks((partial(estimate_split, stream) for stream in streams), estimate_split)
     reported = without_held_zeros(first, estimates.sizes) if split.zeroed else first
     inference = Inference(
         result=Biclustering._of(reported),
@@ -171,11 +171,11 @@ def infer(
         method=method,
         holdout=split.share,
         _estimates=estimates,
-        _answers=answers,
+        _answers=splits,
         _invalid=[text for text in invalid if text],
         _zeroed=split.zeroed,
     )
-    for message in filter(None, (*invalid, lacking_errors(inference))):
+    for message in filter(None, (*invalid, stderr_warning(inference))):
         warn(message)
     return inference
 

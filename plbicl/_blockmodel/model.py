@@ -177,7 +177,7 @@ class BlockModel:
             rng.choice(len(p), m, p=p / p.sum()),
             rng.choice(len(q), n, p=q / q.sum()),
         )
-        laws = [[self._law(mean) for mean in line] for line in self.means.tolist()]
+        laws = [[self._law(mean) for mean in row] for row in self.means.tolist()]
         return Sample(draw_matrix(laws, rows, columns, self.missing, rng, sparse), rows, columns)
 
     def _law(self, mean: float) -> Law:

@@ -27,8 +27,8 @@ def draw_matrix(
     columns = [np.flatnonzero(column_classes == k).astype(index_type) for k in range(len(laws[0]))]
     batches = (
         batch
-        for block_rows, line in zip(rows, laws, strict=True)
-        for block_columns, law in zip(columns, line, strict=True)
+        for block_rows, row in zip(rows, laws, strict=True)
+        for block_columns, law in zip(columns, row, strict=True)
         for batch in _draw_block(law, block_rows, block_columns, missing, rng)
     )
     if sparse:

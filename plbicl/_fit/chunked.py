@@ -13,10 +13,10 @@ from plbicl._fit.problem import Measures, Solution
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Adjustment, ChunkedMatrix, Statistics
 from plbicl._matrix.chunk_blocks import total_deviance
-from plbicl._search.chunked import ChunkedRun, Climber
+from plbicl._search.chunked import ChunkedRun, ChunkedSearch
 from plbicl._search.effects import FittedEffects
 from plbicl._search.optima import Optima, Optimum
-from plbicl._search.problem import attainable
+from plbicl._search.problem import feasible_proportion
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Integers
@@ -37,20 +37,22 @@ def solve_chunked(
 ) -> Solution:
     """``solve`` is the function that fits the subsample, in memory."""
     limits = options.min_proportion, options.max_iter
-    climber = Climber(matrix, spec.family, spec.effect_axes, spec.callback, n_clusters, *limits)
+    search = ChunkedSearch(
+        matrix, spec.family, spec.effect_axes, spec.callback, n_clusters, *limits
+    )
     if options.init is None:
-        runs, axis, subsample = _starts(matrix, spec, n_clusters, options, climber, solve)
+        runs, axis, subsample = _starts(matrix, spec, n_clusters, options, search, solve)
     else:
         given = check_start(matrix, options.init, n_clusters, options.min_proportion)
-        runs, axis, subsample = [climber.start(*given)], 0, None
+        runs, axis, subsample = [search.start(*given)], 0, None
     with reporting(None, options.progress, "pass") as on_pass:
-        climber.climb(runs, axis, on_pass)
+        search.improve(runs, axis, on_pass)
         if options.search == "auto" and runs[0].partial:
             # Runs that have reached the same labels as the best are polished with it.
-            top = max(runs, key=lambda run: run.merit)
-            polished = climber.polish(top, options.rng, on_pass)
+            top = max(runs, key=lambda run: run.score)
+            refined = search.refine(top, options.rng, on_pass)
             runs = [
-                replace(polished, count=run.count, recombined=run.recombined)
+                replace(refined, count=run.count, recombined=run.recombined)
                 if all(map(np.array_equal, run.labels, top.labels))
                 else run
                 for run in runs
@@ -59,7 +61,7 @@ def solve_chunked(
 
     def measure(optimum: Optimum) -> Measures:
         run = next(run for run, end in zip(runs, ends, strict=True) if end is optimum)
-        return _measure(matrix, spec, run, climber.centre)
+        return _measure(matrix, spec, run, search.centre)
 
     return Solution(Optima(ends).ranked(), measure, subsample)
 
@@ -69,22 +71,22 @@ def _starts(
     spec: ModelSpec,
     n_clusters: tuple[int, int],
     options: SearchOptions,
-    climber: Climber,
+    search: ChunkedSearch,
     solve: Callable[..., Solution],
 ) -> tuple[list[ChunkedRun], int, str]:
     """The runs, the side that their first pass should label, and a sentence about them."""
     items, shares = _subsample(matrix, options.rng)
     subsample = matrix.gather(*items)
     # The whole has room for the clusters and their least size, but a part of it may have less.
-    seen = [int(observed.sum()) for observed in subsample.observed_lines]
+    seen = [int(observed.sum()) for observed in subsample.observed_items]
     K, L = map(min, n_clusters, seen)
-    share = min(map(partial(attainable, options.min_proportion), seen, (K, L)))
+    share = min(map(partial(feasible_proportion, options.min_proportion), seen, (K, L)))
     optima = solve(subsample, spec, (K, L), replace(options, min_proportion=share)).optima
     runs = []
     for optimum in optima[:_MOST_RUNS]:
         g, h = (np.full(length, NO_LABEL) for length in matrix.shape)
         g[items[0]], h[items[1]] = optimum.labels()
-        runs.append(run := climber.start(g, h))
+        runs.append(run := search.start(g, h))
         run.count, run.recombined, run.partial = optimum.count, optimum.recombined, min(shares) < 1
     made, kept = (sum(start.count for start in starts) for starts in (optima, runs))
     part = "a subsample of {} × {}".format(*map(len, items))
@@ -95,16 +97,16 @@ def _starts(
 
 def _subsample(matrix: ChunkedMatrix, rng: Any) -> tuple[list[Integers], list[float]]:
     """Random lines, and their shares. It is as square as can be, so that no line is very short."""
-    lines = [np.flatnonzero(seen) for seen in matrix.observed_lines]
-    lengths = [len(side) for side in lines]
+    items = [np.flatnonzero(seen) for seen in matrix.observed_items]
+    lengths = [len(side) for side in items]
     cells = math.prod(lengths)
     stored = cells - matrix.commonest()[1]
-    room = cells * min(1.0, _SUBSAMPLE_CELLS / max(stored, 1))
-    longest = max(math.sqrt(room), room / min(lengths))
+    budget = cells * min(1.0, _SUBSAMPLE_CELLS / max(stored, 1))
+    longest = max(math.sqrt(budget), budget / min(lengths))
     counts = [min(length, math.ceil(longest)) for length in lengths]
     drawn = [
         side if count == len(side) else np.sort(rng.choice(side, count, replace=False))
-        for side, count in zip(lines, counts, strict=True)
+        for side, count in zip(items, counts, strict=True)
     ]
     return drawn, [count / length for count, length in zip(counts, lengths, strict=True)]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from plbicl._matrix import AnyMatrix
 from plbicl._matrix.names import quote
-from plbicl._search.problem import fewest_lines
+from plbicl._search.problem import min_cluster_size
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 from plbicl._utils.validation import (
@@ -69,27 +69,27 @@ def check_n_clusters(n_clusters: Any) -> tuple[int | None, int | None]:
     return K, L
 
 
-def check_room(
+def check_feasible(
     matrix: AnyMatrix,
     n_clusters: tuple[int, int],
     min_proportion: float,
     arguments: tuple[str, str] = ("n_clusters", "n_clusters"),
 ) -> None:
     """Refuse more clusters than the lines can fill, and name the argument that asked."""
-    sides = zip(SIDES, matrix.observed_lines, n_clusters, arguments, strict=True)
+    sides = zip(SIDES, matrix.observed_items, n_clusters, arguments, strict=True)
     for side, observed, count, argument in sides:
-        lines = int(observed.sum())
-        has = f"X has only {lines} {side}{'s' * (lines != 1)}"
+        items = int(observed.sum())
+        has = f"X has only {items} {side}{'s' * (items != 1)}"
         has += "" if observed.all() else " with an observed cell"
-        if count > lines:
+        if count > items:
             raise ValueError(
                 f"{argument} asks for {count} {side} clusters, but {has}; ask for fewer"
             )
-        fewest = fewest_lines(min_proportion, lines)
-        if count * fewest > lines:
+        fewest = min_cluster_size(min_proportion, items)
+        if count * fewest > items:
             raise ValueError(
                 f"min_proportion={min_proportion} needs {fewest} or more {side}s in each of "
-                f"{count} clusters, but {has}; it must be below {lines // count}/{lines}"
+                f"{count} clusters, but {has}; it must be below {items // count}/{items}"
             )
 
 
@@ -101,7 +101,7 @@ def check_start(
         g, h = matrix.names.check_labels(init[0], init[1], n_clusters)
     except (TypeError, ValueError) as error:
         raise type(error)(f"init: {error}") from None
-    sides = zip(SIDES, (g, h), matrix.observed_lines, matrix.names, n_clusters, strict=True)
+    sides = zip(SIDES, (g, h), matrix.observed_items, matrix.names, n_clusters, strict=True)
     for side, labels, observed, names, count in sides:
         unlabelled = observed & (labels == NO_LABEL)
         if unlabelled.any():
@@ -111,7 +111,7 @@ def check_start(
             )
         labels[~observed] = NO_LABEL
         counts = np.bincount(labels[observed], minlength=count)
-        fewest = fewest_lines(min_proportion, int(observed.sum()))
+        fewest = min_cluster_size(min_proportion, int(observed.sum()))
         if counts.min() < fewest:
             raise ValueError(
                 f"init: {side} cluster {counts.argmin()} holds {counts.min()} {side}s, but "

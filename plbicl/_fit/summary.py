@@ -69,11 +69,11 @@ def list_facts(result: FitRecord) -> dict[str, str]:
     provenance, family = result._provenance, result.family
     m, n = len(result.row_labels), len(result.column_labels)
     missing = m * n - provenance.observed
-    holes = f"{_count(missing, 'cell')} missing ({_percent(missing / (m * n))})"
+    gaps = f"{_count(missing, 'cell')} missing ({_percent(missing / (m * n))})"
     reason = provenance.family_reason
     facts = {
         "Data": f"{_count(m, 'row')} × {_count(n, 'column')}, "
-        + (holes if missing else "no cell missing"),
+        + (gaps if missing else "no cell missing"),
         "Family": description(family) + (f" (chosen automatically: {reason})" if reason else ""),
         **({"Adjusted for": _adjustments(result)} if result.adjustments else {}),
         "Clusters": "{} × {}".format(*result.n_clusters),

@@ -47,7 +47,7 @@ def as_factor(name: str, value: Any, matrix: Matrix) -> Factor:
     if bad := first_cell(layout, lambda x: (x != 0) & ((x < 1 / _LIMIT) | (x > _LIMIT))):
         raise ValueError(
             f"{name} must be 0, or between {1 / _LIMIT:g} and {_LIMIT:g}, but has {bad[2]:g} "
-            f"at {_place(matrix, layout, *bad[:2])}"
+            f"at {_describe_place(matrix, layout, *bad[:2])}"
         )
     if isinstance(layout, Sparse) and layout.shape == (m, n):
         return ones._replace(cells=layout.csr.astype(float))
@@ -62,8 +62,8 @@ def attach(matrix: Matrix, adjustment: Adjustment) -> Matrix:
     factors = adjustment.weights, adjustment.exposure
     kept = [(factors[0][axis] > 0) & (factors[1][axis] > 0) for axis in (0, 1)]
     if adjustment.by_cell or not (kept[0].all() and kept[1].all()):
-        _refuse_unexplained(matrix, adjustment)
-        matrix = matrix.with_cells(_without_void_cells(matrix, adjustment, kept))
+        _check_factors(matrix, adjustment)
+        matrix = matrix.with_cells(_mask_dropped_cells(matrix, adjustment, kept))
         if not matrix.summary.observed:
             raise ValueError("no observed cell of X has a weight and an exposure above 0")
     # What is left unknown belongs to missing cells.
@@ -73,14 +73,14 @@ def attach(matrix: Matrix, adjustment: Adjustment) -> Matrix:
     return matrix.adjusted(adjustment._replace(weights=weights, exposure=exposure))
 
 
-def _place(matrix: Matrix, factor: Layout, i: int, j: int) -> str:
+def _describe_place(matrix: Matrix, factor: Layout, i: int, j: int) -> str:
     if factor.shape == matrix.shape:
         return matrix.names.cell(i, j)
     rows, columns = matrix.names
     return f"row {quote(rows[i])}" if factor.shape[1] == 1 else f"column {quote(columns[j])}"
 
 
-def _refuse_unexplained(matrix: Matrix, adjustment: Adjustment) -> None:
+def _check_factors(matrix: Matrix, adjustment: Adjustment) -> None:
     """An observed cell needs a weight and an exposure, and a count needs some exposure."""
     factors = adjustment.weights, adjustment.exposure
     parts = [part for factor in factors for part in factor if part is not None]
@@ -103,7 +103,7 @@ def _refuse_unexplained(matrix: Matrix, adjustment: Adjustment) -> None:
                 )
 
 
-def _without_void_cells(matrix: Matrix, adjustment: Adjustment, kept: list[Any]) -> Layout:
+def _mask_dropped_cells(matrix: Matrix, adjustment: Adjustment, kept: list[Any]) -> Layout:
     cells, (m, n) = matrix.cells, matrix.shape
     own = [f.cells for f in (adjustment.weights, adjustment.exposure) if f.cells is not None]
     if isinstance(cells, Sparse) and cells.unstored == "zero":
@@ -114,8 +114,8 @@ def _without_void_cells(matrix: Matrix, adjustment: Adjustment, kept: list[Any])
             csr = cells.csr.astype(float)
             csr.data = as_floats(cells.values, cells.missing_code)
             for rows, columns in ((~kept[0], np.ones(n)), (np.ones(m), ~kept[1])):
-                void = sparse.csr_array(rows[:, None] * 1.0) @ sparse.csr_array(columns[None] * 1.0)
-                csr = csr + void * np.nan
+                left, right = (sparse.csr_array(x * 1.0) for x in (rows[:, None], columns[None]))
+                csr = csr + (left @ right) * np.nan
             return Sparse(csr.sorted_indices(), "zero")
     bands = cells.bands() if omits(cells, "missing") else cells.full_bands()
     values = np.concatenate(

@@ -34,12 +34,12 @@ class Factor(NamedTuple):
     def varies_along(self, axis: int) -> bool:
         return self.cells is not None or bool(np.ptp(self[axis]))
 
-    def take(self, axis: int, lines: Integers) -> "Factor":
+    def take(self, axis: int, items: Integers) -> "Factor":
         if axis:
-            cells = None if self.cells is None else self.cells[:, lines]
-            return Factor(self.rows, self.columns[lines], cells)
-        cells = None if self.cells is None else self.cells[lines]
-        return Factor(self.rows[lines], self.columns, cells)
+            cells = None if self.cells is None else self.cells[:, items]
+            return Factor(self.rows, self.columns[items], cells)
+        cells = None if self.cells is None else self.cells[items]
+        return Factor(self.rows[items], self.columns, cells)
 
 
 class Adjustment(NamedTuple):
@@ -79,10 +79,10 @@ class Adjustment(NamedTuple):
         """With these further offsets."""
         return self._replace(offsets=(self.offsets[0] + rows, self.offsets[1] + columns))
 
-    def take(self, axis: int, lines: Integers) -> "Adjustment":
+    def take(self, axis: int, items: Integers) -> "Adjustment":
         rows, columns = self.offsets
         return Adjustment(
-            self.weights.take(axis, lines),
-            self.exposure.take(axis, lines),
-            (rows, columns[lines]) if axis else (rows[lines], columns),
+            self.weights.take(axis, items),
+            self.exposure.take(axis, items),
+            (rows, columns[items]) if axis else (rows[items], columns),
         )

@@ -38,7 +38,7 @@ def total_weight(matrix: Matrix) -> float:
     return float(blocks_of(replace(matrix, adjustment=weighted), g, h, (1, 1)).sizes.sum())
 
 
-class _Tally(NamedTuple):
+class _CellGroups(NamedTuple):
     """Observed cells: ``times`` of them lie in the flat block ``block`` and hold ``value``."""
 
     block: Integers
@@ -47,12 +47,10 @@ class _Tally(NamedTuple):
 
 
 class _PlainBlocks(Blocks):
-    def __init__(
-        self, matrix: Matrix, row_labels: Integers, column_labels: Integers, shape: tuple[int, int]
-    ) -> None:
+    def __init__(self, matrix: Matrix, g: Integers, h: Integers, shape: tuple[int, int]) -> None:
         self._matrix, self._shape = matrix, (int(shape[0]), int(shape[1]))
-        self._labels = row_labels.astype(np.int64), column_labels.astype(np.int64)
-        self._some_unlabelled = min(row_labels.min(), column_labels.min()) == NO_LABEL
+        self._labels = g.astype(np.int64), h.astype(np.int64)
+        self._some_unlabelled = min(g.min(), h.min()) == NO_LABEL
         self._histogram = self._count_values()
 
         sizes, sums = np.zeros(shape, np.int64), np.zeros(shape)
@@ -73,10 +71,10 @@ class _PlainBlocks(Blocks):
             np.add.at(totals.ravel(), block, count * function(value, means[block]))
         return totals
 
-    def _cells(self) -> Iterator[_Tally]:
+    def _cells(self) -> Iterator[_CellGroups]:
         return self._walk() if self._histogram is None else iter([self._histogram])
 
-    def _walk(self) -> Iterator[_Tally]:
+    def _walk(self) -> Iterator[_CellGroups]:
         (g, h), (K, L), layout = self._labels, self._shape, self._matrix.cells
         zeros = None
         if omits(layout, "zero"):
@@ -92,12 +90,12 @@ class _PlainBlocks(Blocks):
             if self._matrix.summary.missing:
                 observed = ~np.isnan(value)
                 block, value = block[observed], value[observed]
-            yield _Tally(block.ravel(), value.ravel(), 1)
+            yield _CellGroups(block.ravel(), value.ravel(), 1)
         if zeros is not None:
             block = np.flatnonzero(zeros)
-            yield _Tally(block, np.zeros(len(block)), zeros[block])
+            yield _CellGroups(block, np.zeros(len(block)), zeros[block])
 
-    def _count_values(self) -> _Tally | None:
+    def _count_values(self) -> _CellGroups | None:
         """A histogram of each block, if the values are few, so that one pass serves every total."""
         summary = self._matrix.summary
         span = int(summary.high - summary.low) + 1
@@ -108,18 +106,16 @@ class _PlainBlocks(Blocks):
         for block, value, count in self._walk():
             np.add.at(counts, block * span + (value - summary.low).astype(np.int64), count)
         seen = np.flatnonzero(counts)
-        return _Tally(seen // span, summary.low + (seen % span).astype(float), counts[seen])
+        return _CellGroups(seen // span, summary.low + (seen % span).astype(float), counts[seen])
 
 
 class _AdjustedBlocks(Blocks):
     """The blocks of a matrix with weights, an exposure or offsets."""
 
-    def __init__(
-        self, matrix: Matrix, row_labels: Integers, column_labels: Integers, shape: tuple[int, int]
-    ) -> None:
+    def __init__(self, matrix: Matrix, g: Integers, h: Integers, shape: tuple[int, int]) -> None:
         assert matrix.adjustment
         self._matrix, self._adjustment, self._shape = matrix, matrix.adjustment, shape
-        self._labels = row_labels, column_labels
+        self._labels = g, h
         weights, exposure, _ = self._adjustment
 
         # Over the stored cells: their number, size, and first two moments of the offset.

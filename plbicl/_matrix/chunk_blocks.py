@@ -74,11 +74,11 @@ def _totals(shape: tuple[int, int], chunk: Chunk) -> tuple[Floats]:
 def _deviance(deviance: Deviance, means: Floats, chunk: Chunk) -> tuple[float]:
     if isinstance(chunk.cells, Dense):
         (g, h), adjustment = (side["label"] for side in chunk.sides), _adjustment(chunk)
-        total, by_column, lines = 0.0, means[:, h], np.arange(len(g))[:, None]
+        total, by_column, items = 0.0, means[:, h], np.arange(len(g))[:, None]
         for rows, x in dense_bands(chunk.cells):
             mu = by_column[g[rows]]
             if adjustment:
-                mu = adjustment.mean_at(lines[rows], np.arange(len(h)), mu)
+                mu = adjustment.mean_at(items[rows], np.arange(len(h)), mu)
             if np.isnan(x.min()):
                 x, mu = x[~np.isnan(x)], mu[~np.isnan(x)]
             total += float(deviance(x, mu).sum())

@@ -13,7 +13,7 @@ from plbicl._matrix.chunk_sums import products
 from plbicl._matrix.chunks import Chunk, Chunks, as_records, dask_array
 from plbicl._matrix.containers import NUMERIC_KINDS, check_shape, names_of
 from plbicl._matrix.layouts import Dense, Sparse, cells_except, first_cell
-from plbicl._matrix.matrix import Matrix, as_matrix, check_values, describe_cell, doubt_dense_zeros
+from plbicl._matrix.matrix import Matrix, as_matrix, check_values, describe_cell, warn_dense_zeros
 from plbicl._matrix.names import Names
 from plbicl._matrix.statistics import Memberships, Statistics
 from plbicl._matrix.summary import MatrixSummary, summarise_cells
@@ -40,12 +40,12 @@ class ChunkedMatrix:
         return self.chunks.shape
 
     @property
-    def observed_lines(self) -> tuple[Booleans, Booleans]:
+    def observed_items(self) -> tuple[Booleans, Booleans]:
         return self.counts[0] > 0, self.counts[1] > 0
 
     def commonest(self) -> tuple[Unstored, int]:
         """Whether zeros or missing cells are more, outside empty lines, and how many they are."""
-        summary, (rows, columns) = self.summary, self.observed_lines
+        summary, (rows, columns) = self.summary, self.observed_items
         missing = int(rows.sum()) * int(columns.sum()) - summary.observed
         return ("zero", summary.zeros) if summary.zeros >= missing else ("missing", missing)
 
@@ -120,21 +120,23 @@ def as_chunked(X: Any, unstored: Unstored | None = None, *, quiet: bool = False)
     if any(0 in lengths for lengths in array.chunks):
         array = array.rechunk(tuple(tuple(filter(None, lengths)) for lengths in array.chunks))
     chunks = Chunks(array, unstored or "zero")
-    summaries, is_sparse, doubts, rows, columns = chunks.scan(_survey, [None, None, None, 0, 1])
+    summaries, is_sparse, messages, rows, columns = chunks.scan(
+        _summarise, [None, None, None, 0, 1]
+    )
     matrix = ChunkedMatrix(
         chunks,
         names_of(X),
-        reduce(_joint, summaries),
+        reduce(_merge_summaries, summaries),
         chunks.unstored if is_sparse else None,
         totals=(rows[:, 0], columns[:, 0]),
         counts=(rows[:, 1], columns[:, 1]),
     )
     check_values(matrix.summary, matrix.describe_first)
-    if doubts:
-        corner, doubt = min(doubts)
-        warn(f"in the chunk that begins at {matrix.names.cell(*corner)}, {doubt}")
+    if messages:
+        corner, message = min(messages)
+        warn(f"in the chunk that begins at {matrix.names.cell(*corner)}, {message}")
     if not is_sparse and not quiet:
-        doubt_dense_zeros(unstored, matrix.summary)
+        warn_dense_zeros(unstored, matrix.summary)
     return matrix
 
 
@@ -144,7 +146,7 @@ def as_any_matrix(X: Any, unstored: Unstored | None) -> AnyMatrix:
     return read(X, unstored, quiet=True)
 
 
-def _joint(a: MatrixSummary, b: MatrixSummary) -> MatrixSummary:
+def _merge_summaries(a: MatrixSummary, b: MatrixSummary) -> MatrixSummary:
     counts = a.observed + b.observed, a.missing + b.missing, a.zeros + b.zeros
     return MatrixSummary(*counts, min(a.low, b.low), max(a.high, b.high), a.whole and b.whole)
 
@@ -177,14 +179,14 @@ def _size_terms(side: Array, L: int) -> list[tuple[Memberships, Floats]]:
 # What a worker does with one chunk
 
 
-def _survey(chunk: Chunk) -> tuple[Any, ...]:
+def _summarise(chunk: Chunk) -> tuple[Any, ...]:
     margins = []
     with np.errstate(invalid="ignore", over="ignore"):  # infinity is refused afterwards
         for axis in (0, 1):
             ones = np.ones((chunk.cells.shape[1 - axis], 1))
             margins.append(np.hstack(products(chunk.cells, axis, 0.0, ones, ones)))
-    doubts = [(chunk.corner, doubt) for doubt in chunk.doubts]
-    return [summarise_cells(chunk.cells)], isinstance(chunk.cells, Sparse), doubts, *margins
+    messages = [(chunk.corner, message) for message in chunk.messages]
+    return [summarise_cells(chunk.cells)], isinstance(chunk.cells, Sparse), messages, *margins
 
 
 def _first(test: Callable[[Floats], Booleans], chunk: Chunk) -> tuple[list[Any]]:

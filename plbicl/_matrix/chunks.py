@@ -25,7 +25,7 @@ class Chunk(NamedTuple):
     cells: Layout
     corner: tuple[int, int]
     sides: tuple[Any, Any]
-    doubts: list[str]  # about its reading; a warning on a worker would reach nobody
+    messages: list[str]  # about its reading; a warning on a worker would reach nobody
 
 
 def dask_array(X: Any) -> Any:
@@ -106,9 +106,9 @@ def _visit(
     work: Callable[[Chunk], Any], unstored: Unstored, block: Any, rows: Array, columns: Array
 ) -> Array:
     (i, row_side), (j, column_side) = rows.item(), columns.item()
-    doubts: list[str] = []
-    cells = _layout(block, unstored, doubts.append)
-    return _boxed(work(Chunk(cells, (i, j), (row_side, column_side), doubts)))
+    messages: list[str] = []
+    cells = _layout(block, unstored, messages.append)
+    return _boxed(work(Chunk(cells, (i, j), (row_side, column_side), messages)))
 
 
 def _pick(terms: Array, place: int) -> Array:
@@ -126,9 +126,9 @@ def _add(terms: Array, axis: Any, keepdims: bool) -> Array:
     return np.asarray(np.add.reduce(terms, axis, keepdims=True))
 
 
-def _layout(block: Any, unstored: Unstored, doubt: Callable[[str], None]) -> Layout:
+def _layout(block: Any, unstored: Unstored, warn: Callable[[str], None]) -> Layout:
     if hasattr(block, "to_scipy_sparse"):  # of the package sparse, which xarray uses
         block = block.to_scipy_sparse()
     if sparse.issparse(block):
-        return from_scipy(block, unstored, doubt)
+        return from_scipy(block, unstored, warn)
     return Dense.of(block)

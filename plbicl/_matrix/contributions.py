@@ -33,7 +33,7 @@ class Contributions:
             weight, offset = weights.at(i, j), adjustment.offset_at(i, j)
             size = np.where(observed, weight * exposure.at(i, j), 0)
             total = np.where(observed, weight * (x - offset), 0)
-            self._note(total[size > 0], size[size > 0])
+            self._update_extremes(total[size > 0], size[size > 0])
             usual_size = self.scales[0][i] * self.scales[1][j]
             sums[place] = (total + zeros * usual_size * offset).ravel()
             if not complete:
@@ -41,7 +41,7 @@ class Contributions:
             start = place.stop
         if zeros:
             least = np.prod([s.min(where=s > 0, initial=np.inf) for s in self.scales])
-            self._note(np.zeros(1), np.array([least]))
+            self._update_extremes(np.zeros(1), np.array([least]))
 
         def shaped(values: Floats) -> Any:
             if isinstance(cells, Sparse):
@@ -50,15 +50,13 @@ class Contributions:
 
         self.sums, self.sizes = shaped(sums), None if complete else shaped(sizes)
 
-    def line_stats(self, axis: int, shares: Floats) -> Statistics:
-        return Statistics(self.sums_times(axis, shares), self.sizes_times(axis, shares))
-
-    def sums_times(self, axis: int, factors: Floats) -> Floats:
+    def line_stats(self, axis: int, factors: Floats) -> Statistics:
         """For each line, its cells' sums times these factors, one row of them for each cell."""
         own, other = self.scales[axis], self.scales[1 - axis]
         usual = np.outer(own * self.offsets[axis], other @ factors)
         usual += np.outer(own, (other * self.offsets[1 - axis]) @ factors)
-        return np.asarray((self.sums.T if axis else self.sums) @ factors - usual)
+        sums = np.asarray((self.sums.T if axis else self.sums) @ factors - usual)
+        return Statistics(sums, self.sizes_times(axis, factors))
 
     def sizes_times(self, axis: int, factors: Floats) -> Floats:
         """Likewise for the sizes."""
@@ -68,6 +66,6 @@ class Contributions:
         sizes: Floats = usual + (self.sizes.T if axis else self.sizes) @ factors
         return np.where(abs(sizes) > 1e-13 * abs(usual), sizes, 0)  # where all cells are missing
 
-    def _note(self, totals: Floats, sizes: Floats) -> None:
+    def _update_extremes(self, totals: Floats, sizes: Floats) -> None:
         self.smallest = sizes.min(initial=self.smallest)
         self.high = (totals / sizes).max(initial=self.high)

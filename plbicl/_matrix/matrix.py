@@ -14,7 +14,7 @@ from plbicl._matrix.layouts import Dense, Layout, Sparse, as_floats, first_cell,
 from plbicl._matrix.names import Names, Positions
 from plbicl._matrix.packing import pack, pack_dense
 from plbicl._matrix.statistics import Memberships, Statistics
-from plbicl._matrix.summary import MatrixSummary, observed_lines, summarise_cells
+from plbicl._matrix.summary import MatrixSummary, summarise_cells
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers, Unstored
 from plbicl._utils.validation import one_of
@@ -43,15 +43,26 @@ class Matrix:
         return self.cells.shape
 
     @cached_property
-    def observed_lines(self) -> tuple[Booleans, Booleans]:
+    def observed_items(self) -> tuple[Booleans, Booleans]:
         """Which rows, and which columns, have an observed cell."""
-        return observed_lines(self.cells, self.summary)
+        m, n = self.shape
+        rows, columns = np.zeros(m, np.int64), np.zeros(n, np.int64)
+        count_missing = not omits(self.cells, "missing")
+        for band in self.cells.bands() if self.summary.missing else ():
+            counted = np.isnan(band.values) == count_missing
+            if counted.ndim == 2:
+                rows[band.rows[:, 0]] = counted.sum(axis=1)
+                columns += counted.sum(axis=0)
+            else:
+                np.add.at(rows, band.rows[counted], 1)
+                np.add.at(columns, band.columns[counted], 1)
+        return (rows < n, columns < m) if count_missing else (rows > 0, columns > 0)
 
-    def idle_lines(self, axis: int) -> Integers:
+    def unexposed_items(self, axis: int) -> Integers:
         """Observed lines without exposure: lines of zeros, under Poisson effects."""
         if not self.adjustment:
             return np.empty(0, np.int64)
-        return np.flatnonzero(self.observed_lines[axis] & (self.adjustment.exposure[axis] == 0))
+        return np.flatnonzero(self.observed_items[axis] & (self.adjustment.exposure[axis] == 0))
 
     def adjusted(self, adjustment: Adjustment | None) -> "Matrix":
         """With this adjustment, which must give every observed cell some weight."""
@@ -107,11 +118,11 @@ def as_matrix(X: Any, unstored: Unstored | None = None, *, quiet: bool = False) 
     matrix = Matrix(source, names, summarise_cells(source), read_as)
     check_values(matrix.summary, matrix.describe_first)
     if read_as is None and not quiet:
-        doubt_dense_zeros(unstored, matrix.summary)
+        warn_dense_zeros(unstored, matrix.summary)
     return replace(matrix, cells=pack(source, matrix.summary))
 
 
-def doubt_dense_zeros(unstored: Unstored | None, summary: MatrixSummary) -> None:
+def warn_dense_zeros(unstored: Unstored | None, summary: MatrixSummary) -> None:
     if unstored == "missing" and summary.zeros:
         warn(
             'unstored="missing" does nothing for a dense X, whose zeros are observations; '
@@ -157,13 +168,13 @@ def values_at(matrix: Matrix, i: Integers, j: Integers) -> Floats:
     return values
 
 
-def take_lines(matrix: Matrix, axis: int, lines: Integers) -> Matrix:
+def take_items(matrix: Matrix, axis: int, items: Integers) -> Matrix:
     """A matrix of these rows, or columns, which may repeat. It has no names."""
     cells: Layout = matrix.cells
     if isinstance(cells, Dense):
-        cells = replace(cells, values=cells.values.take(lines, axis))
+        cells = replace(cells, values=cells.values.take(items, axis))
     else:
-        taken = cells.csr[:, lines] if axis else cells.csr[lines]
+        taken = cells.csr[:, items] if axis else cells.csr[items]
         cells = replace(cells, csr=taken.sorted_indices())
     taken_matrix = replace(matrix.with_cells(cells), names=Positions.of(cells.shape))
-    return taken_matrix.adjusted(matrix.adjustment and matrix.adjustment.take(axis, lines))
+    return taken_matrix.adjusted(matrix.adjustment and matrix.adjustment.take(axis, items))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from plbicl._matrix.layouts import Layout, omits
-from plbicl._utils.types import Booleans
 
 
 class MatrixSummary(NamedTuple):
@@ -42,19 +41,3 @@ def summarise_cells(layout: Layout) -> MatrixSummary:
         zeros += cells - stored
         low, high = min(low, 0), max(high, 0)
     return MatrixSummary(observed, cells - observed, zeros, float(low), float(high), whole)
-
-
-def observed_lines(layout: Layout, summary: MatrixSummary) -> tuple[Booleans, Booleans]:
-    """Which rows, and which columns, have an observed cell."""
-    m, n = layout.shape
-    rows, columns = np.zeros(m, np.int64), np.zeros(n, np.int64)
-    count_missing = not omits(layout, "missing")
-    for band in layout.bands() if summary.missing else ():
-        counted = np.isnan(band.values) == count_missing
-        if counted.ndim == 2:
-            rows[band.rows[:, 0]] = counted.sum(axis=1)
-            columns += counted.sum(axis=0)
-        else:
-            np.add.at(rows, band.rows[counted], 1)
-            np.add.at(columns, band.columns[counted], 1)
-    return (rows < n, columns < m) if count_missing else (rows > 0, columns > 0)

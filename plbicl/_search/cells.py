@@ -10,51 +10,51 @@ from scipy.sparse import csr_array
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.packing import SUM_TYPES
-from plbicl._search.state import Lines, Weights
+from plbicl._search.state import ItemCells, Weights
 from plbicl._utils.types import Array
 
 # Below this share of all, a size may be nothing but rounding.
 _RESOLUTION = 1e-14
 
 
-class Cells(NamedTuple):
+class SearchCells(NamedTuple):
     """Both sides, the size below which a block is empty, and the highest mean of a block."""
 
-    lines: tuple[Lines, Lines]
+    sides: tuple[ItemCells, ItemCells]
     smallest: float
     high: float
 
 
-def plain_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> Cells:
+def plain_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> SearchCells:
     layout, complete = matrix.cells, matrix.summary.missing == 0
     centre = median(layout) if centred else 0.0
-    grid = _grid(layout, centre) if rounded else 0.0
-    rows, columns = (_lines(side, complete, centre, grid) for side in (layout, layout.transposed()))
-    return Cells((rows, columns), 1.0, matrix.summary.high)
+    rounder = _rounder(layout, centre) if rounded else 0.0
+    rows, columns = (_by_item(x, complete, centre, rounder) for x in (layout, layout.transposed()))
+    return SearchCells((rows, columns), 1.0, matrix.summary.high)
 
 
-def adjusted_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> Cells:
+def adjusted_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> SearchCells:
     assert matrix.adjustment
     if centred and not any(offsets.any() for offsets in matrix.adjustment.offsets):
         matrix = replace(matrix, adjustment=matrix.adjustment.shifted(median(matrix.cells), 0))
     cells = matrix.contributions()
     sums = _layout(cells.sums)
-    grid = _grid(sums, 0.0) if rounded else 0.0
+    rounder = _rounder(sums, 0.0) if rounded else 0.0
     sizes = None if cells.sizes is None else _layout(cells.sizes)
     if sizes:
-        size_grid = _grid(sizes, 0.0)
-        sizes.values[...] += size_grid
-        sizes.values[...] -= size_grid
+        size_rounder = _rounder(sizes, 0.0)
+        sizes.values[...] += size_rounder
+        sizes.values[...] -= size_rounder
 
-    def side(axis: int) -> Lines:
+    def side(axis: int) -> ItemCells:
         own_sizes = (sizes.transposed() if axis else sizes).values.ravel() if sizes else np.empty(0)
-        lines = _lines(sums.transposed() if axis else sums, True, 0.0, grid)
+        own = _by_item(sums.transposed() if axis else sums, True, 0.0, rounder)
         weights = Weights(cells.scales[axis], cells.offsets[axis], own_sizes)
-        return lines._replace(usual_size=np.float64(0), weights=weights)
+        return own._replace(usual_size=np.float64(0), weights=weights)
 
     total = cells.sizes_times(0, np.ones((matrix.shape[1], 1))).sum()
     smallest = max(cells.smallest / 2, _RESOLUTION * total) if total else 1.0
-    return Cells((side(0), side(1)), float(smallest), max(0.0, float(cells.high)))
+    return SearchCells((side(0), side(1)), float(smallest), max(0.0, float(cells.high)))
 
 
 def _layout(cells: Array | csr_array) -> Layout:
@@ -72,7 +72,7 @@ def median(cells: Layout) -> float:
     return float(np.quantile(np.concatenate(samples), 0.5, method="lower"))
 
 
-def _grid(cells: Layout, centre: float) -> float:
+def _rounder(cells: Layout, centre: float) -> float:
     """A number whose last bit is just coarse enough that no sum of cells needs a finer one."""
     if cells.values.dtype.kind == "i":
         return 0.0
@@ -80,7 +80,7 @@ def _grid(cells: Layout, centre: float) -> float:
     return math.ldexp(3.0, math.frexp(total)[1])
 
 
-def _lines(layout: Layout, complete: bool, centre: float, grid: float) -> Lines:
+def _by_item(layout: Layout, complete: bool, centre: float, rounder: float) -> ItemCells:
     (m, n), values = layout.shape, layout.values.reshape(-1)
     if isinstance(layout, Dense):
         starts, positions = np.arange(m + 1, dtype=np.int64) * n, np.empty(0, np.int32)
@@ -90,7 +90,7 @@ def _lines(layout: Layout, complete: bool, centre: float, grid: float) -> Lines:
     whole = values.dtype.kind == "i"
     sum_type: Any = SUM_TYPES[values.dtype.name]
     size_type = sum_type if whole else np.int32
-    return Lines(
+    return ItemCells(
         _read_only(values),
         starts,
         positions.view(np.uint32),
@@ -99,7 +99,7 @@ def _lines(layout: Layout, complete: bool, centre: float, grid: float) -> Lines:
         usual_size=size_type(complete or not omits(layout, "missing")),
         missing_code=values.dtype.type(np.iinfo(values.dtype).min if whole else -np.inf),
         centre=sum_type(centre),
-        grid=sum_type(grid),
+        rounder=sum_type(rounder),
         weights=None,
     )
 

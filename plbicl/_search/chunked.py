@@ -10,16 +10,16 @@ from plbicl._search.callback import Callback
 from plbicl._search.half_step import HalfStep
 from plbicl._search.kernels import ROUNDING
 from plbicl._search.optima import Optimum, Partition
-from plbicl._search.refine import PAYING_SHARE
+from plbicl._search.refine import MIN_RELATIVE_GAIN
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 from plbicl.expfam._criteria import weighted_sum
 
 # The effects have settled when a pass gains less than this many times the rounding error.
-_SETTLED = 50
+_SLACK = 50
 # Tries at splitting and merging, for each side. A single try can miss a small cluster.
-_IDLE_POLISHES = 2
+_PATIENCE = 2
 
 
 @dataclass
@@ -36,7 +36,7 @@ class ChunkedRun:
     value: float = -np.inf  # the log-likelihood of the centred data
     explained: float = 0.0  # the part of the value that is due to the clusters
     rounding: float = 0.0  # of the value
-    merit: tuple[float, float] = -np.inf, 0.0  # value and rounding, less what all runs share
+    score: tuple[float, float] = -np.inf, 0.0  # value and rounding, less what all runs share
     steps: int = 0  # half-steps on the whole matrix
     unsettled: frozenset[int] = frozenset()  # the sides whose effects were still changing
 
@@ -47,11 +47,11 @@ class ChunkedRun:
 
     def as_optimum(self, n_clusters: tuple[int, int]) -> Optimum:
         rows, columns = map(Partition.of, self.labels, n_clusters)
-        figures = *self.merit, (self.steps + 1) // 2, self.converged
+        figures = *self.score, (self.steps + 1) // 2, self.converged
         return Optimum(rows, columns, *figures, self.count, self.recombined)
 
 
-class Climber:
+class ChunkedSearch:
     """Climbs on the data less ``centre``, with effects on the sides ``axes``."""
 
     def __init__(
@@ -77,7 +77,7 @@ class Climber:
         refits = [axis in axes and matrix.summary.missing > 0 for axis in (0, 1)]
         self._half_steps = [
             HalfStep(family, K, observed, min_proportion, max_iter, refit, callback)
-            for K, observed, refit in zip(n_clusters, matrix.observed_lines, refits, strict=True)
+            for K, observed, refit in zip(n_clusters, matrix.observed_items, refits, strict=True)
         ]
 
     def start(self, g: Integers, h: Integers) -> ChunkedRun:
@@ -89,7 +89,7 @@ class Climber:
         labels = [side.labels() for side in map(Partition.of, (g, h), self._n_clusters)]
         return ChunkedRun(labels, [means[axis] if axis in self._axes else None for axis in (0, 1)])
 
-    def climb(self, runs: list[ChunkedRun], axis: int, on_pass: Callable[[], object]) -> None:
+    def improve(self, runs: list[ChunkedRun], axis: int, on_pass: Callable[[], object]) -> None:
         """Take all the runs to local optima, in shared passes that begin with this side."""
         while active := [r for r in runs if not r.converged and r.steps < 2 * self._max_iter]:
             memberships = [self._memberships(run, 1 - axis) for run in active]
@@ -97,25 +97,25 @@ class Climber:
             found = self._matrix.shared_line_stats(axis, memberships, adjustments, self.centre)
             for run, stats in zip(active, found, strict=True):
                 self._step(run, axis, stats)
-                run.steps += self._labels_all(run, 1 - axis)
+                run.steps += self._all_labelled(run, 1 - axis)
             on_pass()
             axis = 1 - axis
 
-    def polish(
+    def refine(
         self, run: ChunkedRun, rng: np.random.Generator, on_pass: Callable[[], object]
     ) -> ChunkedRun:
         """Split and merge clusters for as long as that gains, since a subsample misses small ones.
 
         A try needs no pass, because a converged run holds the statistics of both sides.
         """
-        axis, idle = 0, 0
-        while run.converged and idle < 2 * _IDLE_POLISHES:
+        axis, failures = 0, 0
+        while run.converged and failures < 2 * _PATIENCE:
             other = replace(run, labels=[*run.labels], effects=[*run.effects], stats={})
             self._step(other, axis, run.stats[axis], rng)
-            idle += 1
-            if other.value - run.value > PAYING_SHARE * run.explained + _SETTLED * run.rounding:
-                self.climb([other], 1 - axis, on_pass)
-                run, idle = other, 0
+            failures += 1
+            if other.value - run.value > MIN_RELATIVE_GAIN * run.explained + _SLACK * run.rounding:
+                self.improve([other], 1 - axis, on_pass)
+                run, failures = other, 0
             axis = 1 - axis
         return run
 
@@ -126,14 +126,14 @@ class Climber:
         shape = self._matrix.shape
         return self._kind.adjustment(Adjustment.none(shape), *run.effects) if self._kind else None
 
-    def _labels_all(self, run: ChunkedRun, axis: int) -> bool:
+    def _all_labelled(self, run: ChunkedRun, axis: int) -> bool:
         return bool((run.labels[axis][self._half_steps[axis].observed] != NO_LABEL).all())
 
     def _step(
         self, run: ChunkedRun, axis: int, stats: Statistics, rng: np.random.Generator | None = None
     ) -> None:
         half_step, before = self._half_steps[axis], run.value
-        if not self._labels_all(run, 1 - axis):
+        if not self._all_labelled(run, 1 - axis):
             # An item whose counts all lie outside the subsample would get the effect 0.
             half_step = half_step._replace(refits=False)
         step = half_step(stats, run.labels[axis], run.effects[axis], rng)
@@ -142,7 +142,7 @@ class Climber:
         run.unsettled = run.unsettled - {axis} if step.settled else run.unsettled | {axis}
         self._evaluate(run, axis, stats)
         # Effects on their way to infinity would gain a little in every pass, for ever.
-        rose = half_step.refits and step.settled and run.value > before + _SETTLED * run.rounding
+        rose = half_step.refits and step.settled and run.value > before + _SLACK * run.rounding
         if moved or rose:
             run.stats.clear()
         if step.converged:
@@ -161,8 +161,8 @@ class Climber:
         overall = np.clip([blocks.sums.sum() / sizes.sum()], *family.domain)
         terms.insert(0, weighted_sum(family, sizes, means))
         run.explained = terms[0] - weighted_sum(family, sizes.sum(keepdims=True)[0], overall)
-        run.merit = run.value, run.rounding = sum(terms), ROUNDING * sum(map(abs, terms))
+        run.score = run.value, run.rounding = sum(terms), ROUNDING * sum(map(abs, terms))
         if not (kind and self._matrix.summary.missing):  # then all runs have the same effects
             used = sizes > 0
             parts = sizes[used] * family.conjugate(means[used] - family._is_location * overall)
-            run.merit = float(parts.sum()), ROUNDING * float(abs(parts).sum())
+            run.score = float(parts.sum()), ROUNDING * float(abs(parts).sum())

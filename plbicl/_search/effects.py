@@ -8,7 +8,7 @@ import numpy as np
 from plbicl._matrix import Adjustment, Matrix, Memberships, Statistics, blocks_of
 from plbicl._search.cells import median
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import climb
+from plbicl._search.local_search import local_search
 from plbicl._search.optima import Optimum
 from plbicl._search.problem import SearchProblem
 from plbicl._utils.labels import NO_LABEL
@@ -43,7 +43,7 @@ class EffectsFitter:
 
         # Every fit starts from the effects of one block, so that equal labels give equal effects.
         self._start = self._kind.neutral_effects(matrix.shape)
-        block = [np.where(observed, 0, NO_LABEL) for observed in matrix.observed_lines]
+        block = [np.where(observed, 0, NO_LABEL) for observed in matrix.observed_items]
         effects = self._cycle(block, (1, 1))
         self._start = [effects.rows, effects.columns]
         self.of_one_block = self._uncentred(effects)
@@ -72,7 +72,7 @@ class EffectsFitter:
         sweeps, converged = start.n_iter, False
         while sweeps < max_iter and not converged:
             labelling = Labelling(problem.with_cells(matrix), *end.labels())
-            new, converged = Optimum.at(climb(labelling, max_iter - sweeps)), True
+            new, converged = Optimum.at(local_search(labelling, max_iter - sweeps)), True
             if (new.rows, new.columns) != (end.rows, end.columns):
                 new, matrix = self._refitted(new, problem)
                 # Where labels tie, a climb follows the effects' last digits, and would never stop.

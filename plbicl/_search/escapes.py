@@ -8,9 +8,9 @@ from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 
 # New clusters need some sweeps to show what they are worth.
-DETOUR_SWEEPS = 6
+RELAXED_SWEEPS = 6
 
-_DOUBTFUL_SHARE = 0.04
+_BORDERLINE_SHARE = 0.04
 
 
 def split_and_merge(splitter: Splitter, rng: np.random.Generator) -> Labelling:
@@ -18,9 +18,9 @@ def split_and_merge(splitter: Splitter, rng: np.random.Generator) -> Labelling:
     more = [0, 0]
     for axis in _some_axes(splitter.labelling, rng):
         more[axis] = 1 + int(rng.integers(max(3, splitter.labelling.n_clusters[axis] // 4)))
-    detour = splitter.split((more[0], more[1]), rng)
-    detour.sweep(DETOUR_SWEEPS)
-    return merge_back(detour)
+    relaxed = splitter.split((more[0], more[1]), rng)
+    relaxed.sweep(RELAXED_SWEEPS)
+    return merge_back(relaxed)
 
 
 def shuffle_clusters(old: Labelling, rng: np.random.Generator) -> Labelling:
@@ -28,28 +28,28 @@ def shuffle_clusters(old: Labelling, rng: np.random.Generator) -> Labelling:
     labels = [side.labels.copy() for side in old.sides]
     for axis in _some_axes(old, rng):
         clusters = rng.permutation(old.n_clusters[axis])[: rng.integers(2, 5)]
-        lines = np.flatnonzero(np.isin(labels[axis], clusters, kind="sort"))
-        labels[axis][lines] = rng.permutation(labels[axis][lines])
+        items = np.flatnonzero(np.isin(labels[axis], clusters, kind="sort"))
+        labels[axis][items] = rng.permutation(labels[axis][items])
     return Labelling(old.problem, *labels, like=old)
 
 
-def doubtful_lines(labelling: Labelling, rng: np.random.Generator) -> list[Integers]:
+def borderline_items(labelling: Labelling, rng: np.random.Generator) -> list[Integers]:
     """The rows, and the columns, that came nearest to gaining in the last sweep."""
-    doubtful = []
+    borderline = []
     for side in labelling.sides:
         # In random order, since under an f without bounds all hopes are equal.
-        lines = rng.permutation(np.flatnonzero(side.labels != NO_LABEL))
-        count = min(len(lines), 2 + int(_DOUBTFUL_SHARE * len(lines)))
-        doubtful.append(
-            np.sort(lines[np.argpartition(-side.gain_bounds[lines], count - 1)[:count]])
+        items = rng.permutation(np.flatnonzero(side.labels != NO_LABEL))
+        count = min(len(items), 2 + int(_BORDERLINE_SHARE * len(items)))
+        borderline.append(
+            np.sort(items[np.argpartition(-side.gain_bounds[items], count - 1)[:count]])
         )
-    return doubtful
+    return borderline
 
 
-def shuffle_lines(old: Labelling, lines: list[Integers], rng: np.random.Generator) -> Labelling:
+def shuffle_items(old: Labelling, items: list[Integers], rng: np.random.Generator) -> Labelling:
     """Deal out anew half of these lines. A row and a column may gain only by moving together."""
     labels = [side.labels.copy() for side in old.sides]
-    for new, candidates in zip(labels, lines, strict=True):
+    for new, candidates in zip(labels, items, strict=True):
         chosen = rng.permutation(candidates)[: len(candidates) // 2 + 1]
         new[chosen] = new[np.sort(chosen)]
     return Labelling(old.problem, *labels, like=old)
@@ -63,9 +63,9 @@ def recombine(
     for axis in _some_axes(old, rng):
         cuts[axis] = _cut(*cuts[axis], other[axis])
     (g, K), (h, L) = cuts
-    detour = Labelling(old.problem, g, h, detour=(K, L), like=old)
-    detour.sweep(DETOUR_SWEEPS)
-    return merge_back(detour)
+    relaxed = Labelling(old.problem, g, h, relaxed=(K, L), like=old)
+    relaxed.sweep(RELAXED_SWEEPS)
+    return merge_back(relaxed)
 
 
 def _cut(labels: Integers, K: int, others: Integers) -> tuple[Integers, int]:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import LocalOptimum, climb, climb_above
+from plbicl._search.local_search import local_search, search_above
 from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
@@ -20,12 +20,12 @@ from plbicl._search.starts import Seeds, one_block, varied_start
 from plbicl._search.workers import Workers
 
 Pair: TypeAlias = tuple[int, int]  # K and L
-Settle: TypeAlias = Callable[[Optimum, SearchProblem], Optimum]
+Alternate: TypeAlias = Callable[[Optimum, SearchProblem], Optimum]
 
 _UP, _DOWN = 1, -1  # by splits, and by merges
 
 # A visit is short, since each pair has several, and gains from those to all the others.
-_PARTNERS, _IDLE_TRIES = 3, 3
+_PARTNERS, _PATIENCE = 3, 3
 
 
 class Grid:
@@ -50,8 +50,9 @@ class Grid:
         self._workers = Workers(problem, n_threads)
         self._streams = map(Seeds(rng).stream, count())
         self._tried: set[tuple[Pair, Partition | None, Partition | None]] = set()
-        self._settle: Settle | None = None
-        self._visit = _Visitor(self._workers.run_locally(partial(one_block, problem)), max_iter)
+        self._alternate: Alternate | None = None
+        block = self._workers.run_locally(partial(one_block, problem))
+        self._search_pair = partial(_search_pair, block, max_iter)
 
     def fill(self, on_finish: Callable[[], object]) -> None:
         """Fit every pair, smallest first, and call ``on_finish`` after each."""
@@ -61,29 +62,29 @@ class Grid:
         """Improve the fits up to this one, down the grid and up again."""
         for step in self._later_passes(corner):
             self._pass(step, corner, on_finish)
-        self._mend()
+        self._make_monotone()
 
     def count_revisits(self, corner: Pair) -> int:
         return len(self._later_passes(corner)) * len(self._places(corner))
 
-    def settle(self, settle: Settle, on_finish: Callable[[], object]) -> None:
+    def alternate(self, alternate: Alternate, on_finish: Callable[[], object]) -> None:
         """Carry each fit to an optimum of a model whose effects depend on the labels.
 
         The values are then that model's, so the grid can be improved but not searched again.
         """
-        self._settle = settle
+        self._alternate = alternate
         pairs = {pair: self._problem.with_clusters(pair) for pair in self.optima}
-        tasks = [partial(settle, self.optima[pair], problem) for pair, problem in pairs.items()]
-        with self._workers.running(tasks, settle) as ends:
+        tasks = [partial(alternate, self.optima[pair], problem) for pair, problem in pairs.items()]
+        with self._workers.running(tasks, alternate) as ends:
             for pair, end in zip(pairs, ends, strict=True):
                 self.optima[pair] = end
                 on_finish()
-        self._mend()
+        self._make_monotone()
 
     def improve(self, pair: Pair, optimum: Optimum) -> None:
         """Take an optimum that another search found."""
         self.optima[pair] = optimum
-        self._mend()
+        self._make_monotone()
 
     def _later_passes(self, corner: Pair) -> list[int]:
         """Fewer where they cost much. That depends on the size, never on the clock."""
@@ -104,22 +105,22 @@ class Grid:
                     self.optima[pair] = optimum
                     on_finish()
 
-    def _mend(self) -> None:
+    def _make_monotone(self) -> None:
         """Wherever a smaller fit beats a larger, start the larger from it."""
         for K, L in product(self.rows, self.columns):
             smaller = (pair for pair in self.optima if pair[0] <= K and pair[1] <= L)
             source = max(smaller, key=lambda pair: self.optima[pair].value)
             if (better := self.optima[source]).beats(self.optima[K, L]):
-                task = partial(self._grown, (K, L), source, better, next(self._streams))
+                task = partial(self._restart_from, (K, L), source, better, next(self._streams))
                 self.optima[K, L] = self._workers.run_locally(task)
 
-    def _grown(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
-        if not self._settle:
-            return self._visit(pair, self.optima[pair], {source: optimum}, [], rng)[1]
+    def _restart_from(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
+        if not self._alternate:
+            return self._search_pair(pair, self.optima[pair], {source: optimum}, [], rng)[1]
         # No climb comes first: under the effects of one block, it could lead downhill.
         problem, known = self._problem.with_clusters(pair), self.optima[pair]
         split = _resized(problem, source, optimum, rng)
-        end = self._settle(Optimum.at(climb(split, 0)), problem)
+        end = self._alternate(Optimum.at(local_search(split, 0)), problem)
         return end if end.beats(known) else known
 
     def _task(self, i: int, j: int, step: int) -> Callable[[], tuple[Pair, Optimum]]:
@@ -131,9 +132,9 @@ class Grid:
                 if self._is_new(pair, self.optima[source].rows, self.optima[source].columns):
                     neighbours[source] = self.optima[source]
         known, rng = self.optima.get(pair), next(self._streams)
-        return partial(self._visit, pair, known, neighbours, self._loans(pair), rng)
+        return partial(self._search_pair, pair, known, neighbours, self._borrowed_starts(pair), rng)
 
-    def _loans(self, pair: Pair) -> list[tuple[Partition, Partition]]:
+    def _borrowed_starts(self, pair: Pair) -> list[tuple[Partition, Partition]]:
         """Starts that borrow the rows of a fit with this K, or the columns of one with this L."""
         if not (own := self.optima.get(pair)):
             return []
@@ -150,50 +151,43 @@ class Grid:
         return new
 
 
-class _Visitor:
-    """Improves the fit at one pair. It knows nothing of the grid, so it can run anywhere."""
+def _search_pair(
+    single_block: Labelling,
+    max_iter: int,
+    pair: Pair,
+    known: Optimum | None,
+    neighbours: dict[Pair, Optimum],
+    borrowed: list[tuple[Partition, Partition]],
+    rng: Generator,
+) -> tuple[Pair, Optimum]:
+    """Improve the fit at one K and L. This does not refer to the grid, so it can run anywhere."""
+    problem = single_block.problem.with_clusters(pair)
+    starts = [_resized(problem, source, other, rng) for source, other in neighbours.items()]
+    if known:
+        starts.append(old := Labelling(problem, *known.labels()))
+        starts += [Labelling(problem, g.labels(), h.labels(), like=old) for g, h in borrowed]
+    # Fresh starts can find structure that shows only when rows and columns are split together.
+    labels = (side.labels for side in single_block.sides)
+    block = Labelling(problem, *labels, relaxed=(1, 1), like=single_block)
+    kinds = rng.permutation(3)[: 1 if known or len(neighbours) == 2 else 3]
+    starts += [varied_start(block, int(kind), rng) for kind in kinds]
 
-    def __init__(self, block: Labelling, max_iter: int) -> None:
-        self._block, self._max_iter = block, max_iter
+    # Recombine the best local optimum with the next best.
+    optima = [local_search(start, max_iter) for start in starts]
+    best, *others = sorted(optima, key=lambda optimum: -optimum.labelling.value)
+    threshold = best.labelling.value - 2 * best.labelling.rounding
+    for other in [o.labelling for o in others if o.labelling.value < threshold][:_PARTNERS]:
+        child = recombine(best.labelling, (other.rows.labels, other.columns.labels), rng)
+        best = search_above(child, best.labelling, max_iter) or best
 
-    def __call__(
-        self,
-        pair: Pair,
-        known: Optimum | None,
-        neighbours: dict[Pair, Optimum],
-        loans: list[tuple[Partition, Partition]],
-        rng: Generator,
-    ) -> tuple[Pair, Optimum]:
-        problem = self._block.problem.with_clusters(pair)
-        starts = [_resized(problem, source, other, rng) for source, other in neighbours.items()]
-        if known:
-            starts.append(old := Labelling(problem, *known.labels()))
-            starts += [Labelling(problem, g.labels(), h.labels(), like=old) for g, h in loans]
-        # Some structure shows only when rows and columns are split together: so, fresh starts.
-        labels = (side.labels for side in self._block.sides)
-        block = Labelling(problem, *labels, detour=(1, 1), like=self._block)
-        kinds = rng.permutation(3)[: 1 if known or len(neighbours) == 2 else 3]
-        starts += [varied_start(block, int(kind), rng) for kind in kinds]
-
-        best = self._recombined([climb(start, self._max_iter) for start in starts], rng)
-        effort = Effort.for_problem(problem, self._max_iter, block.value)
-        effort = replace(effort, idle_tries=_IDLE_TRIES, idle_polishes=_IDLE_TRIES)
-        end = Optimum.at(refine(best, effort, rng))
-        return pair, known if known and not end.beats(known) else end
-
-    def _recombined(self, optima: list[LocalOptimum], rng: Generator) -> LocalOptimum:
-        """The best summit, improved with parts of the next best."""
-        best, *others = sorted(optima, key=lambda optimum: -optimum.labelling.value)
-        top = best.labelling
-        lower = [s.labelling for s in others if s.labelling.value < top.value - 2 * top.rounding]
-        for other in lower[:_PARTNERS]:
-            child = recombine(best.labelling, (other.rows.labels, other.columns.labels), rng)
-            best = climb_above(child, best.labelling, self._max_iter) or best
-        return best
+    effort = Effort.for_problem(problem, max_iter, block.value)
+    effort = replace(effort, cluster_patience=_PATIENCE, item_patience=_PATIENCE)
+    end = Optimum.at(refine(best, effort, rng))
+    return pair, known if known and not end.beats(known) else end
 
 
 def _resized(problem: SearchProblem, source: Pair, optimum: Optimum, rng: Generator) -> Labelling:
     """The labels of another fit, split or merged to the problem's numbers of clusters."""
-    labelling = Labelling(problem, *optimum.labels(), detour=source)
+    labelling = Labelling(problem, *optimum.labels(), relaxed=source)
     K, L = (max(0, wanted - has) for wanted, has in zip(problem.n_clusters, source, strict=True))
     return merge_back(Splitter(labelling).split((K, L), rng) if K or L else labelling)

@@ -13,9 +13,9 @@ from plbicl._matrix.adjust import attach
 from plbicl._search.callback import Callback
 from plbicl._search.effects import EffectsFitter
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import climb
+from plbicl._search.local_search import local_search
 from plbicl._search.optima import Optimum, Partition
-from plbicl._search.problem import SearchProblem, attainable
+from plbicl._search.problem import SearchProblem, feasible_proportion
 from plbicl._search.refine import Effort, refine
 from plbicl._search.split_merge import merge_back
 from plbicl._search.starts import one_block
@@ -55,18 +55,18 @@ class HalfStep(NamedTuple):
     ) -> Step:
         """Improve the labels. With ``rng``, clusters are also split and merged."""
         labels = self._completed(stats, labels, effects)
-        bare, matrix = self._as_matrices(stats, effects)
+        plain, matrix = self._as_matrices(stats, effects)
         # Within a subsample, too few items may be observed for the clusters and their least size.
-        seen, others = matrix.observed_lines[0], np.arange(matrix.shape[1])
+        seen, others = matrix.observed_items[0], np.arange(matrix.shape[1])
         items = int(seen.sum())
         shape = min(self.n_clusters, items), len(others)
-        share = attainable(self.min_proportion, items, shape[0])
+        share = feasible_proportion(self.min_proportion, items, shape[0])
         problem = SearchProblem(matrix, self.family, shape, share, callback=self.callback)
-        fitter = EffectsFitter(bare, self.family, (0,)) if self.refits else None
+        fitter = EffectsFitter(plain, self.family, (0,)) if self.refits else None
 
         def search() -> Optimum:
-            start = Labelling(problem, np.where(seen, labels, NO_LABEL), others, detour=shape)
-            optimum = climb(merge_back(start), self.max_iter)
+            start = Labelling(problem, np.where(seen, labels, NO_LABEL), others, relaxed=shape)
+            optimum = local_search(merge_back(start), self.max_iter)
             if rng:
                 effort = Effort.for_problem(problem, self.max_iter, one_block(problem).value)
                 optimum = refine(optimum, effort, rng)
@@ -98,20 +98,20 @@ class HalfStep(NamedTuple):
         """The statistics as a weighted matrix: without this side's effects, and with them."""
         sums, sizes, kind = stats.sums, stats.sizes, self.family._effect_kind
         # An item whose cells all have the exposure 0 has no size, but counts in its cluster.
-        if self.family._takes_exposure and (idle := self.observed & ~sizes.any(axis=1)).any():
-            sizes = np.where(idle[:, None], 1.0, sizes)
-            effects = np.where(idle, 0.0, 1.0 if effects is None else effects)
+        if self.family._takes_exposure and (unexposed := self.observed & ~sizes.any(axis=1)).any():
+            sizes = np.where(unexposed[:, None], 1.0, sizes)
+            effects = np.where(unexposed, 0.0, 1.0 if effects is None else effects)
         used = sizes.any(axis=0)
         stats = Statistics(sums[:, used], sizes[:, used])
         base = Adjustment.none(stats.sizes.shape)
         factor = base.weights._replace(cells=stats.sizes)
         if self.family._takes_exposure:
-            bare = attach(as_matrix(stats.sums), base._replace(exposure=factor))
+            plain = attach(as_matrix(stats.sums), base._replace(exposure=factor))
         else:
             means = stats.means.clip(*self.family.domain)
-            bare = attach(as_matrix(means), base._replace(weights=factor))
+            plain = attach(as_matrix(means), base._replace(weights=factor))
         if effects is None:
-            return bare, bare
+            return plain, plain
         assert kind
-        assert bare.adjustment
-        return bare, bare.adjusted(kind.adjustment(bare.adjustment, effects, None))
+        assert plain.adjustment
+        return plain, plain.adjusted(kind.adjustment(plain.adjustment, effects, None))

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from numba import float64, int64, uint32, uint64
 
-from plbicl._search.state import GO, NOT_FINITE, Lines, Moves, Objective, Scratch, Side
+from plbicl._search.state import GO, NOT_FINITE, ItemCells, Moves, Objective, Scratch, Side
 from plbicl._utils.compilation import approximate, call, helper, inlined, kernel, prefetch
 from plbicl._utils.types import Floats, Integers
 
@@ -106,24 +106,24 @@ def _slope(objective: Objective, x: float) -> float:
 
 @helper
 def _envelope(
-    objective: Objective, total: float, size: float, highest: float, longest: float
+    objective: Objective, total: float, size: float, max_sum: float, max_size: float
 ) -> tuple[float, float, float, float, float, float]:
     """What bounds f near a block's mean μ: μ, f(μ), f′(μ), 1 / V(μ), and a range for f′.
 
     The slope of f's chord from μ to x is f′(μ) + KL / (x − μ), and the Kullback–Leibler
     divergence is at most (x − μ)² / V(μ). That is of no use where V is near 0, but the slope
     also lies in the range of f′ over the means that one line can take the block to. A line
-    has a sum of at most ``highest`` and a size of at most ``longest``.
+    has a sum of at most ``max_sum`` and a size of at most ``max_size``.
     """
     a, empty = objective.parameter, size < objective.smallest
     mu = (objective.low + objective.high) / 2 if empty else total / size
     if objective.formula == GAUSSIAN:
         return mu, mu * mu / 2, mu, 0.5, -_STEEP, _STEEP
     mu = _clip(mu, 0.0, objective.high)
-    bottom = 0.0 if empty else _clip((total - highest) / (size + longest), 0.0, mu)
+    bottom = 0.0 if empty else _clip((total - max_sum) / (size + max_size), 0.0, mu)
     top = (
-        (total + highest) / (size - longest)
-        if size - longest >= objective.smallest
+        (total + max_sum) / (size - max_size)
+        if size - max_size >= objective.smallest
         else objective.high
     )
     least = _clip(_slope(objective, bottom), -_STEEP, _STEEP)
@@ -152,24 +152,24 @@ def _transfer(table: Any, source: int, target: int, j: Any, amount: Any) -> None
 
 
 @inlined
-def _shift_line(lines: Lines, i: int, other: Side, source: int, target: int) -> None:
+def _move_cells(cells: ItemCells, i: int, other: Side, source: int, target: int) -> None:
     """In the other side's sums, move the cells of line i from one cluster, if any, to another."""
-    start, stop = lines.starts[i], lines.starts[i + 1]
-    values, sums, extra_sizes = lines.values[start:stop], other.sums, other.extra_sizes
-    centre, grid, missing_code = lines.centre, lines.grid, lines.missing_code
-    if lines.sparse:
-        positions = lines.positions[start:stop]
+    start, stop = cells.starts[i], cells.starts[i + 1]
+    values, sums, extra_sizes = cells.values[start:stop], other.sums, other.extra_sizes
+    centre, rounder, missing_code = cells.centre, cells.rounder, cells.missing_code
+    if cells.sparse:
+        positions = cells.positions[start:stop]
         for s in range(len(values)):
             x, j = values[s], positions[s]
             if x > missing_code:
-                _transfer(sums, source, target, j, (x - centre + grid) - grid)
-            if not lines.complete:
-                _transfer(extra_sizes, source, target, j, (x > missing_code) - lines.usual_size)
+                _transfer(sums, source, target, j, (x - centre + rounder) - rounder)
+            if not cells.complete:
+                _transfer(extra_sizes, source, target, j, (x > missing_code) - cells.usual_size)
         return
     for j in range(len(values)):
         x = values[j] if values[j] > missing_code else centre
-        _transfer(sums, source, target, j, (x - centre + grid) - grid)
-    for j in range(0 if lines.complete else len(values)):
+        _transfer(sums, source, target, j, (x - centre + rounder) - rounder)
+    for j in range(0 if cells.complete else len(values)):
         _transfer(extra_sizes, source, target, j, (values[j] > missing_code) - 1)
 
 
@@ -177,45 +177,45 @@ def _shift_line(lines: Lines, i: int, other: Side, source: int, target: int) -> 
 
 
 @inlined
-def _shift_weights(weights: Any, side: Side, other: Side, i: int, source: int, target: int) -> None:
+def _move_sizes(weights: Any, side: Side, other: Side, i: int, source: int, target: int) -> None:
     if weights is not None:
-        lines, start = side.lines, side.lines.starts[i]
-        for s in range(start, lines.starts[i + 1] if len(weights.sizes) else start):
-            j = uint64(lines.positions[s]) if lines.sparse else uint64(s - start)
+        cells, start = side.cells, side.cells.starts[i]
+        for s in range(start, cells.starts[i + 1] if len(weights.sizes) else start):
+            j = uint64(cells.positions[s]) if cells.sparse else uint64(s - start)
             _transfer(other.extra_sizes, source, target, j, weights.sizes[uint64(s)])
 
 
 @inlined
-def _weigh(weights: Any, masses: Any, i: int, k: int, sign: int) -> None:
+def _add_weight(weights: Any, moments: Any, i: int, k: int, sign: int) -> None:
     if weights is not None:
-        masses[0, k] += sign * weights.scales[i]
-        masses[1, k] += sign * weights.scales[i] * weights.offsets[i]
+        moments[0, k] += sign * weights.scales[i]
+        moments[1, k] += sign * weights.scales[i] * weights.offsets[i]
 
 
 @inlined
-def _line_sum(weights: Any, masses: Any, sums: Any, i: int, l: int) -> Any:
+def _item_sum(weights: Any, moments: Any, sums: Any, i: int, l: int) -> Any:
     """What line i adds to the sums over cluster l of the other side, whose masses these are."""
     if weights is None:
         return sums[l, i]
-    return sums[l, i] - weights.scales[i] * (weights.offsets[i] * masses[0, l] + masses[1, l])
+    return sums[l, i] - weights.scales[i] * (weights.offsets[i] * moments[0, l] + moments[1, l])
 
 
 @inlined
-def _line_size(weights: Any, side: Side, other: Any, i: int, l: int) -> Any:
+def _item_size(weights: Any, side: Side, other: Any, i: int, l: int) -> Any:
     """What it adds to the sizes: without weights, its observed cells there."""
     if weights is None:
-        size = side.lines.usual_size * other.counts[l]
-        return np.int32(size if side.lines.complete else size + side.extra_sizes[l, i])
-    size = weights.scales[i] * other.masses[0, l]
+        size = side.cells.usual_size * other.counts[l]
+        return np.int32(size if side.cells.complete else size + side.extra_sizes[l, i])
+    size = weights.scales[i] * other.moments[0, l]
     return size + side.extra_sizes[l, i] if len(weights.sizes) else size
 
 
 @helper
 def _sum_without(side: Side, i: int, k: int, l: int) -> float:
     total = 0.0
-    for line in range(len(side.labels)):
-        if side.labels[line] == k and line != i:
-            total += side.sums[l, line]
+    for item in range(len(side.labels)):
+        if side.labels[item] == k and item != i:
+            total += side.sums[l, item]
     return total
 
 
@@ -224,10 +224,10 @@ def _change(
     side: Side, other: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
 ) -> tuple[float, float]:
     """What cluster k gains if line i joins it or leaves it, and the rounding."""
-    gain, magnitude, weights = 0.0, 0.0, side.lines.weights
+    gain, magnitude, weights = 0.0, 0.0, side.cells.weights
     for l in range(len(other.counts)):
-        total = side.block_sums[k, l] + sign * _line_sum(weights, other.masses, side.sums, i, l)
-        size = side.block_sizes[k, l] + sign * _line_size(weights, side, other, i, l)
+        total = side.block_sums[k, l] + sign * _item_sum(weights, other.moments, side.sums, i, l)
+        size = side.block_sizes[k, l] + sign * _item_size(weights, side, other, i, l)
         if not objective.exact and sign < 0 and total < side.block_sums[k, l] / 2:
             total = _sum_without(side, i, k, l)  # subtraction may have cancelled every digit
         before, after = side.block_terms[k, l], _term(objective, total, size)
@@ -241,29 +241,29 @@ def _change(
 
 
 @helper
-def _tally_lines(side: Side, other: Side, objective: Objective, counted: Integers) -> None:
+def _tally_items(side: Side, other: Side, objective: Objective, counted: Integers) -> None:
     side.counts[:] = 0
     for i in range(len(side.labels)):
         k = int64(side.labels[i])
         if k >= 0 and objective.signal[0] == GO:
             side.counts[k] += 1
-            _weigh(side.lines.weights, side.masses, i, k, JOIN)
+            _add_weight(side.cells.weights, side.moments, i, k, JOIN)
             if k != counted[i]:
-                _shift_line(side.lines, i, other, int64(counted[i]), k)
-                _shift_weights(side.lines.weights, side, other, i, int64(counted[i]), k)
+                _move_cells(side.cells, i, other, int64(counted[i]), k)
+                _move_sizes(side.cells.weights, side, other, i, int64(counted[i]), k)
 
 
 @helper
 def _tally_blocks(rows: Side, columns: Side, objective: Objective) -> None:
-    weights = rows.lines.weights
+    weights = rows.cells.weights
     rows.block_sums[:] = 0
     rows.block_sizes[:] = 0
     for l in range(len(columns.counts)):
         for i in range(len(rows.labels)):
             k = rows.labels[i]
             if k >= 0:
-                rows.block_sums[k, l] += _line_sum(weights, columns.masses, rows.sums, i, l)
-                rows.block_sizes[k, l] += _line_size(weights, rows, columns, i, l)
+                rows.block_sums[k, l] += _item_sum(weights, columns.moments, rows.sums, i, l)
+                rows.block_sizes[k, l] += _item_size(weights, rows, columns, i, l)
         for k in range(len(rows.counts)):
             total = columns.block_sums[l, k] = rows.block_sums[k, l]
             size = columns.block_sizes[l, k] = rows.block_sizes[k, l]
@@ -279,8 +279,8 @@ def tally(
     counted_columns: Integers,
 ) -> None:
     """Bring all up to date with the labels. The lines' sums are still of the counted ones."""
-    _tally_lines(rows, columns, objective, counted_rows)
-    _tally_lines(columns, rows, objective, counted_columns)
+    _tally_items(rows, columns, objective, counted_rows)
+    _tally_items(columns, rows, objective, counted_columns)
     if objective.signal[0] == GO:  # half-made sums could point outside the table of logarithms
         _tally_blocks(rows, columns, objective)
 
@@ -290,23 +290,23 @@ def tally(
 
 @helper
 def _fit_envelopes(side: Side, other: Side, objective: Objective, scratch: Scratch) -> None:
-    (K, L), weights = side.block_sums.shape, side.lines.weights
-    alike = side.lines.complete and weights is None
+    (K, L), weights = side.block_sums.shape, side.cells.weights
+    alike = side.cells.complete and weights is None
     for l in range(L):
-        highest, longest = side.sums[l, 0], _line_size(weights, side, other, FIRST, l)
+        max_sum, max_size = side.sums[l, 0], _item_size(weights, side, other, FIRST, l)
         for i in range(0 if objective.formula == GAUSSIAN else len(side.labels)):
-            highest = side.sums[l, i] if side.sums[l, i] > highest else highest
+            max_sum = side.sums[l, i] if side.sums[l, i] > max_sum else max_sum
         for i in range(0 if alike else len(side.labels)):
-            size = _line_size(weights, side, other, i, l)
-            longest = size if size > longest else longest
+            size = _item_size(weights, side, other, i, l)
+            max_size = size if size > max_size else max_size
         for k in range(K):
             N = side.block_sizes[k, l]
-            mu, value, slope, bend, least, most = _envelope(
-                objective, side.block_sums[k, l], N, float64(highest), float64(longest)
+            mu, value, slope, curvature, least, most = _envelope(
+                objective, side.block_sums[k, l], N, float64(max_sum), float64(max_size)
             )
             # The bend is divided by the block's new size, which is at least this, or 0.
-            joining = bend / _clip(N, objective.smallest, np.inf)
-            leaving = bend / _clip(N - longest, objective.smallest, np.inf)
+            joining = curvature / _clip(N, objective.smallest, np.inf)
+            leaving = curvature / _clip(N - max_size, objective.smallest, np.inf)
             envelope = mu, value, slope, joining, joining + leaving, least, most
             for part in range(len(envelope)):
                 scratch.envelopes[k * L + l, part] = envelope[part]
@@ -320,7 +320,7 @@ def _bound_gains(side: Side, other: Side, scratch: Scratch, width: int) -> None:
     division, runs on vector instructions, and rules out most moves.
     """
     tile, sums, sizes = scratch.tile, scratch.sums, scratch.sizes
-    (K, L), weights = side.block_sums.shape, side.lines.weights
+    (K, L), weights = side.block_sums.shape, side.cells.weights
     first, gapless = tile[0], tile[width - 1] - tile[0] < width  # then loads are vectorised too
     for k in range(K):
         for t in range(width):
@@ -331,16 +331,16 @@ def _bound_gains(side: Side, other: Side, scratch: Scratch, width: int) -> None:
         for t in range(width):
             # Unsigned, or Numba checks for an index from the end.
             i = uint64(first + t) if gapless else uint64(tile[t])
-            sums[t] = _line_sum(weights, other.masses, side.sums, i, l)
-            sizes[t] = _line_size(weights, side, other, i, l)
+            sums[t] = _item_sum(weights, other.moments, side.sums, i, l)
+            sizes[t] = _item_size(weights, side, other, i, l)
         for k in range(K):
-            mu, value, slope, bend, own_bend, least, most = scratch.envelopes[k * L + l]
+            mu, value, slope, curvature, own_curvature, least, most = scratch.envelopes[k * L + l]
             own, bounds = scratch.own[k], scratch.bounds[k]
             # Beyond a count of 100, clipping would change little.
-            steep = not 0 < bend < 0.01
+            steep = not 0 < curvature < 0.01
             for t in range(width):
                 excess = sums[t] - sizes[t] * mu
-                chord = slope + excess * (bend - own[t] * own_bend)
+                chord = slope + excess * (curvature - own[t] * own_curvature)
                 if steep:
                     chord = _clip(chord, least, most)
                 bounds[t] = bounds[t] + sizes[t] * value + excess * chord
@@ -369,16 +369,16 @@ def _best_move(
     """The cluster that line i gains most by joining (the lowest, or −1), and the gain."""
     source = int64(side.labels[i])
     best, best_gain = -1, 0.0
-    leave, leave_noise = np.inf if bounds[source] == np.inf else -bounds[source], -1.0
+    leave, leave_error = np.inf if bounds[source] == np.inf else -bounds[source], -1.0
     for k in range(len(side.counts)):
         if k == source or leave + bounds[k] <= best_gain:
             continue
-        if leave_noise < 0:
-            leave, leave_noise = _change(side, other, objective, i, source, LEAVE, TRY)
+        if leave_error < 0:
+            leave, leave_error = _change(side, other, objective, i, source, LEAVE, TRY)
             if leave + bounds[k] <= best_gain:
                 continue
-        join, join_noise = _change(side, other, objective, i, k, JOIN, TRY)
-        if leave + join > best_gain + leave_noise + join_noise:
+        join, join_error = _change(side, other, objective, i, k, JOIN, TRY)
+        if leave + join > best_gain + leave_error + join_error:
             best, best_gain = k, leave + join
     return best, best_gain
 
@@ -386,16 +386,16 @@ def _best_move(
 @inlined
 def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
     """Take the lines from i on that the drift may have given a gain. Returns width, next line."""
-    width, drift, m, room = 0, side.drift[0], len(side.labels), len(scratch.tile)
-    if drift == np.inf:
-        width = m - i if m - i < room else room
+    width, bound_growth, m, capacity = 0, side.bound_growth[0], len(side.labels), len(scratch.tile)
+    if bound_growth == np.inf:
+        width = m - i if m - i < capacity else capacity
         for t in range(width):
             scratch.tile[t] = i + t
         return width, i + width
-    while i < m and width < room:
-        hope = side.gain_bounds[uint64(i)] = side.gain_bounds[uint64(i)] + drift
+    while i < m and width < capacity:
+        bound = side.gain_bounds[uint64(i)] = side.gain_bounds[uint64(i)] + bound_growth
         scratch.tile[uint64(width)] = i
-        width += hope > 0
+        width += bound > 0
         i += 1
     return width, i
 
@@ -433,11 +433,11 @@ def _propose(
             if side.labels[i] >= 0 and side.counts[side.labels[i]] > side.fewest:
                 target, gain = _best_move(side, other, objective, i, scratch.bounds[:, t])
                 if target >= 0:
-                    moves.lines[count], moves.targets[count] = first + i, target
+                    moves.items[count], moves.targets[count] = first + i, target
                     moves.gains[count] = gain
                     count, found, total = count + 1, found + 1, total + gain
     # Lines that gain now did not before, so on average they have come half of the drift.
-    side.drift[0] = 2 * total / found if found else 0.0
+    side.bound_growth[0] = 2 * total / found if found else 0.0
     return count
 
 
@@ -474,35 +474,35 @@ def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
 
 
 @inlined
-def _move_line(
+def _move_item(
     side: Side, other: Side, objective: Objective, i: int, target: int, forced: bool
 ) -> tuple[int, float, float]:
     """Relabel line i if its cluster can spare it. Returns old label, gain and rounding."""
     source = int64(side.labels[i])
     if source == target or (side.counts[source] <= side.fewest and not forced):
         return source, 0.0, np.inf
-    leave, leave_noise = _change(side, other, objective, i, source, LEAVE, COMMIT)
-    join, join_noise = _change(side, other, objective, i, target, JOIN, COMMIT)
-    _shift_line(side.lines, i, other, source, target)
-    _shift_weights(side.lines.weights, side, other, i, source, target)
-    _weigh(side.lines.weights, side.masses, i, source, LEAVE)
-    _weigh(side.lines.weights, side.masses, i, target, JOIN)
+    leave, leave_error = _change(side, other, objective, i, source, LEAVE, COMMIT)
+    join, join_error = _change(side, other, objective, i, target, JOIN, COMMIT)
+    _move_cells(side.cells, i, other, source, target)
+    _move_sizes(side.cells.weights, side, other, i, source, target)
+    _add_weight(side.cells.weights, side.moments, i, source, LEAVE)
+    _add_weight(side.cells.weights, side.moments, i, target, JOIN)
     side.labels[i] = target
     side.counts[source] -= 1
     side.counts[target] += 1
-    return source, leave + join, leave_noise + join_noise
+    return source, leave + join, leave_error + join_error
 
 
 @inlined
-def _prefetch_line(side: Side, i: int) -> None:
-    lines, start = side.lines, side.lines.starts[i]
+def _prefetch_item(side: Side, i: int) -> None:
+    cells, start = side.cells, side.cells.starts[i]
     prefetch(side.labels, i)
     for l in range(len(side.sums)):
         prefetch(side.sums, l * len(side.labels) + i)
     for offset in range(0, 256, 64):
-        prefetch(lines.values, start + offset // lines.values.itemsize)
-        if lines.sparse:
-            prefetch(lines.positions, start + offset // 4)
+        prefetch(cells.values, start + offset // cells.values.itemsize)
+        if cells.sparse:
+            prefetch(cells.positions, start + offset // 4)
 
 
 @inlined
@@ -510,21 +510,21 @@ def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int,
     """Fetch what coming moves need, in three stages: the processor cannot foresee their order."""
     m = len(rows.labels)
     if 0 <= place + 12 * way < count:
-        prefetch(moves.lines, int64(moves.order[place + 12 * way]))
+        prefetch(moves.items, int64(moves.order[place + 12 * way]))
         prefetch(moves.targets, int64(moves.order[place + 12 * way]))
-        line = int64(moves.lines[moves.order[place + 6 * way]])
+        item = int64(moves.items[moves.order[place + 6 * way]])
         prefetch(
-            rows.lines.starts if line < m else columns.lines.starts, line if line < m else line - m
+            rows.cells.starts if item < m else columns.cells.starts, item if item < m else item - m
         )
-        line = int64(moves.lines[moves.order[place + 2 * way]])
-        if line < m:
-            _prefetch_line(rows, line)
+        item = int64(moves.items[moves.order[place + 2 * way]])
+        if item < m:
+            _prefetch_item(rows, item)
         else:
-            _prefetch_line(columns, line - m)
+            _prefetch_item(columns, item - m)
 
 
 @helper
-def _play(
+def _apply_moves(
     rows: Side, columns: Side, objective: Objective, moves: Moves, count: int, paired: bool
 ) -> int:
     """Make the first moves in order, undo those after the peak, and return how many stay.
@@ -542,14 +542,14 @@ def _play(
             break
         _look_ahead(rows, columns, moves, count, place, -1 if undoing else 1)
         t = moves.order[place]
-        line, target, forced = int64(moves.lines[t]), int64(moves.targets[t]), paired or undoing
-        if line < m:
-            source, gain, noise = _move_line(rows, columns, objective, line, target, forced)
+        item, target, forced = int64(moves.items[t]), int64(moves.targets[t]), paired or undoing
+        if item < m:
+            source, gain, error = _move_item(rows, columns, objective, item, target, forced)
         else:
-            source, gain, noise = _move_line(columns, rows, objective, line - m, target, forced)
+            source, gain, error = _move_item(columns, rows, objective, item - m, target, forced)
         moves.targets[t] = source  # for the way back
         gained += gain
-        if not undoing and gained > peak + noise and not (paired and step % 2 == 0):
+        if not undoing and gained > peak + error and not (paired and step % 2 == 0):
             peak, kept = gained, step + 1
     return kept
 
@@ -569,32 +569,32 @@ def sweep(
 ) -> tuple[int, bool]:
     """Sweep until nothing gains. Returns the sweeps made, and whether that was reached."""
     for done in range(most_sweeps):
-        thorough = not objective.prune or rows.drift[0] == np.inf
-        if thorough:
-            rows.drift[0] = columns.drift[0] = np.inf
+        unpruned = not objective.prune or rows.bound_growth[0] == np.inf
+        if unpruned:
+            rows.bound_growth[0] = columns.bound_growth[0] = np.inf
         count = _propose(rows, columns, objective, scratch, moves, int64(0), int64(0))
         count = _propose(columns, rows, objective, scratch, moves, count, len(rows.labels))
         _sort(moves, count, scratch)
         count = count if count < most_moves else most_moves
-        if _play(rows, columns, objective, moves, count, SINGLY) == 0:
-            if thorough:
+        if _apply_moves(rows, columns, objective, moves, count, SINGLY) == 0:
+            if unpruned:
                 return done + 1, True
-            rows.drift[0] = np.inf
+            rows.bound_growth[0] = np.inf
     return most_sweeps, False
 
 
 @kernel
 def swap(rows: Side, columns: Side, objective: Objective, moves: Moves) -> int:
     """Make moves two at a time, and keep them up to the peak. Returns how many stay."""
-    return _play(rows, columns, objective, moves, len(moves.order), IN_PAIRS)
+    return _apply_moves(rows, columns, objective, moves, len(moves.order), IN_PAIRS)
 
 
 @kernel
 def move_gains(
-    side: Side, other: Side, objective: Objective, lines: Integers, target: int, gains: Floats
+    side: Side, other: Side, objective: Objective, items: Integers, target: int, gains: Floats
 ) -> None:
     """What each of these lines would gain, or lose, by moving alone to the target cluster."""
-    for t, i in enumerate(lines):
+    for t, i in enumerate(items):
         leave, _ = _change(side, other, objective, i, side.labels[i], LEAVE, TRY)
         gains[t] = leave + _change(side, other, objective, i, target, JOIN, TRY)[0]
 

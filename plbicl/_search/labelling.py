@@ -15,7 +15,7 @@ from plbicl._utils.types import Array, Booleans, Floats, Integers
 class Labelling:
     """Labels for the rows and the columns. After changing them by hand, call `tally`.
 
-    With ``detour``, it has those numbers of clusters and not the problem's, and they may be
+    With ``relaxed``, it has those numbers of clusters and not the problem's, and they may be
     of any size. The sums of a labelling that it is much ``like`` save a pass over the data.
     """
 
@@ -25,19 +25,20 @@ class Labelling:
         row_labels: Integers,
         column_labels: Integers,
         *,
-        detour: tuple[int, int] | None = None,
+        relaxed: tuple[int, int] | None = None,
         like: "Labelling | None" = None,
     ) -> None:
         self.problem = problem
-        self.n_clusters = K, L = detour or problem.n_clusters
-        self.rows = _side(problem.rows, row_labels, K, L, free=bool(detour))
-        self.columns = _side(problem.columns, column_labels, L, K, free=bool(detour))
-        self._moves = Moves.room_for(len(row_labels) + len(column_labels))
-        self._scratch = Scratch.room_for(K, L)
+        self.n_clusters = K, L = relaxed or problem.n_clusters
+        self.rows = _side(problem.rows, row_labels, K, L, free=bool(relaxed))
+        self.columns = _side(problem.columns, column_labels, L, K, free=bool(relaxed))
+        self.sides = self.rows, self.columns
+        self._moves = Moves.allocate(len(row_labels) + len(column_labels))
+        self._scratch = Scratch.allocate(K, L)
         if like and self.objective.exact:
             self._update(
-                _inherit(self.columns, like.columns, like.rows.labels),
-                _inherit(self.rows, like.rows, like.columns.labels),
+                _copy_sums(self.columns, like.columns, like.rows.labels),
+                _copy_sums(self.rows, like.rows, like.columns.labels),
             )
         else:
             self.tally()
@@ -45,10 +46,6 @@ class Labelling:
     @property
     def objective(self) -> Objective:
         return self.problem.objective
-
-    @property
-    def sides(self) -> tuple[Side, Side]:
-        return self.rows, self.columns
 
     @property
     def terms(self) -> Floats:
@@ -70,13 +67,14 @@ class Labelling:
         """Whether some cluster is empty, or as small as it may be."""
         return any(min(side.counts.tolist()) <= side.fewest for side in self.sides)
 
-    def line_sums(self, axis: int) -> tuple[Array, Array]:
+    def item_sums(self, axis: int) -> tuple[Array, Array]:
         """What each line adds to the sums, and to the sizes, of its L blocks. Both broadcast."""
         side, other = self.sides[axis], self.sides[1 - axis]
-        sums, sizes = side.sums, side.lines.usual_size * other.counts[:, None]
-        if side.lines.weights and other.masses is not None:
-            (scales, offsets, _), (mass, offset_mass) = side.lines.weights, other.masses[..., None]
-            sums, sizes = sums - scales * (offsets * mass + offset_mass), scales * mass
+        sums, sizes = side.sums, side.cells.usual_size * other.counts[:, None]
+        if side.cells.weights and other.moments is not None:
+            scales, offsets, _ = side.cells.weights
+            weight, offset_weight = other.moments[..., None]
+            sums, sizes = sums - scales * (offsets * weight + offset_weight), scales * weight
         return sums, sizes + side.extra_sizes if side.extra_sizes.size else sizes
 
     def rank_moves(self, axis: int, chosen: Booleans, target: int) -> tuple[Integers, Floats]:
@@ -95,18 +93,11 @@ class Labelling:
 
     def sweep(self, most_sweeps: int, *, best_move_only: bool = False) -> tuple[int, bool]:
         """Sweep until nothing gains. Returns the sweeps made, and whether that was reached."""
-        most_moves = 1 if best_move_only else len(self._moves.lines)
-        outcome = kernels.sweep(
-            self.rows,
-            self.columns,
-            self.objective,
-            self._scratch,
-            self._moves,
-            most_sweeps,
-            most_moves,
-        )
+        most_moves = 1 if best_move_only else len(self._moves.items)
+        state = *self.sides, self.objective, self._scratch, self._moves
+        outcome = kernels.sweep(*state, most_sweeps, most_moves)
         self.problem.raise_if_stopped()
-        if self.rows.masses is not None:  # sizes that are products of weights drift
+        if self.rows.moments is not None:  # sizes that are products of weights drift
             self._update(self.rows.labels, self.columns.labels)
         return outcome
 
@@ -123,33 +114,33 @@ class Labelling:
 
     def _update(self, counted_rows: Integers, counted_columns: Integers) -> None:
         for side in self.sides:
-            if side.masses is not None:
-                side.masses.fill(0)
+            if side.moments is not None:
+                side.moments.fill(0)
         kernels.tally(self.rows, self.columns, self.objective, counted_rows, counted_columns)
         self.problem.raise_if_stopped()
 
 
 def _side(axis: Axis, labels: Integers, K: int, L: int, *, free: bool) -> Side:
-    m, lines = len(labels), axis.lines
-    uneven = len(lines.weights.sizes) if lines.weights else not lines.complete
+    m, cells = len(labels), axis.cells
+    uneven = len(cells.weights.sizes) if cells.weights else not cells.complete
     block_sums, block_sizes, block_terms = np.empty((3, K, L))
     return Side(
-        lines,
+        cells,
         labels=labels.astype(np.int32),
         counts=np.empty(K, np.int64),
-        masses=None if lines.weights is None else np.empty((2, K)),
+        moments=None if cells.weights is None else np.empty((2, K)),
         fewest=0 if free else axis.fewest,
-        sums=np.empty((L, m), type(lines.centre)),
-        extra_sizes=np.empty((L, m if uneven else 0), type(lines.usual_size)),
+        sums=np.empty((L, m), type(cells.centre)),
+        extra_sizes=np.empty((L, m if uneven else 0), type(cells.usual_size)),
         block_sums=block_sums,
         block_sizes=block_sizes,
         block_terms=block_terms,
         gain_bounds=np.zeros(m),
-        drift=np.array([np.inf]),
+        bound_growth=np.array([np.inf]),
     )
 
 
-def _inherit(side: Side, old: Side, old_labels: Integers) -> Integers:
+def _copy_sums(side: Side, old: Side, old_labels: Integers) -> Integers:
     """Copy the sums over those clusters of the other side that remain. Returns their labels."""
     kept = min(len(side.sums), len(old.sums))
     side.sums[:kept], side.extra_sizes[:kept] = old.sums[:kept], old.extra_sizes[:kept]

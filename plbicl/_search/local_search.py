@@ -11,7 +11,7 @@ from plbicl._search.labelling import Labelling
 from plbicl._search.state import Moves
 
 # A climb is given up when so many more strides like its last would not reach its rival.
-_STRIDE_SWEEPS, _HOPED_STRIDES = 3, 2
+_BATCH_SWEEPS, _PROJECTED_BATCHES = 3, 2
 
 
 class LocalOptimum(NamedTuple):
@@ -22,7 +22,7 @@ class LocalOptimum(NamedTuple):
     converged: bool
 
 
-def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
+def local_search(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
     """Improve the labelling in place, which has had some ``sweeps`` already."""
     filled = -np.inf  # the value when clusters were last filled
     while sweeps < max_iter:
@@ -45,21 +45,21 @@ def climb(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
     return LocalOptimum(labelling, sweeps, False)
 
 
-def climb_above(labelling: Labelling, rival: Labelling, max_iter: int) -> LocalOptimum | None:
+def search_above(labelling: Labelling, best: Labelling, max_iter: int) -> LocalOptimum | None:
     """Climb, unless it seems or proves not to lead above the rival."""
-    bar = rival.value + 2 * rival.rounding
+    threshold = best.value + 2 * best.rounding
     sweeps, settled, value = 0, False, labelling.value
-    while not settled and value <= bar and sweeps + _STRIDE_SWEEPS < max_iter:
-        made, settled = labelling.sweep(_STRIDE_SWEEPS)
+    while not settled and value <= threshold and sweeps + _BATCH_SWEEPS < max_iter:
+        made, settled = labelling.sweep(_BATCH_SWEEPS)
         if not labelling.objective.exact:
             labelling.tally()
         sweeps, before, value = sweeps + made, value, labelling.value
-        hope = value if settled else value + _HOPED_STRIDES * (value - before)
+        projected = value if settled else value + _PROJECTED_BATCHES * (value - before)
         # Where clusters are at their limit, sweeps say little of what swaps can gain.
-        if hope <= bar and not labelling.at_limit:
+        if projected <= threshold and not labelling.at_limit:
             return None
-    optimum = climb(labelling, max_iter, sweeps)
-    return optimum if labelling.value > bar else None
+    optimum = local_search(labelling, max_iter, sweeps)
+    return optimum if labelling.value > threshold else None
 
 
 def _checked_sweep(labelling: Labelling) -> bool:
@@ -115,8 +115,8 @@ def _best_swaps(labelling: Labelling, axis: int, a: int, b: int) -> Moves:
     pairs = min(len(out), len(back))
     # The two moves affect each other, so the best pair gets a try whatever it promises.
     pairs = max(1, int(np.count_nonzero(out_gains[:pairs] + back_gains[:pairs] > 0)))
-    moves = Moves.room_for(2 * pairs)
-    moves.lines[0::2], moves.targets[0::2] = first + out[:pairs], b
-    moves.lines[1::2], moves.targets[1::2] = first + back[:pairs], a
+    moves = Moves.allocate(2 * pairs)
+    moves.items[0::2], moves.targets[0::2] = first + out[:pairs], b
+    moves.items[1::2], moves.targets[1::2] = first + back[:pairs], a
     moves.order[:] = np.arange(2 * pairs)
     return moves

@@ -8,7 +8,7 @@ import numpy as np
 
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import climb, climb_above
+from plbicl._search.local_search import local_search, search_above
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
@@ -17,10 +17,10 @@ from plbicl._search.workers import Workers
 
 # The best optimum is recombined along so many paths at once, with so many of the others.
 _PATHS, _MOST_PARTNERS, _MOST_ROUNDS = 2, 20, 3
-_LAST_POLISHES = 20
+_FINAL_PATIENCE = 20
 
 
-def find_optima(
+def kl_search(
     problem: SearchProblem,
     starts: Iterable[Start],
     max_iter: int,
@@ -28,20 +28,19 @@ def find_optima(
     on_finish: Callable[[], object],
 ) -> list[Optimum]:
     """The distinct ends of the starts, best first."""
+
+    def run(start: Start) -> Optimum:
+        return Optimum.at(local_search(Labelling(problem, *start()), max_iter))
+
     optima = Optima()
-    runs = (partial(_run_from, problem, start, max_iter) for start in starts)
-    with Workers(problem, n_threads).running(runs) as ends:
+    with Workers(problem, n_threads).running(partial(run, start) for start in starts) as ends:
         for end in ends:
             optima.add(end)
             on_finish()
     return optima.ranked()
 
 
-def _run_from(problem: SearchProblem, start: Start, max_iter: int) -> Optimum:
-    return Optimum.at(climb(Labelling(problem, *start()), max_iter))
-
-
-def explore(
+def default_search(
     problem: SearchProblem,
     n_runs: int | None,
     max_iter: int,
@@ -53,25 +52,24 @@ def explore(
     workers, seeds, optima = Workers(problem, n_threads), Seeds(rng), Optima()
     block = workers.run_locally(partial(one_block, problem))
     effort = Effort.for_problem(problem, max_iter, block.value)
-    runs = (partial(_run, block, effort, seeds, i) for i in range(n_runs or effort.most_runs))
-    with workers.running(runs) as ends:
-        idle = 0
+
+    def run(index: int) -> Optimum:
+        stream = seeds.stream(index)
+        optimum = local_search(varied_start(block, index, stream), max_iter)
+        return Optimum.at(refine(optimum, effort, stream))
+
+    with workers.running(partial(run, i) for i in range(n_runs or 4 * effort.run_patience)) as ends:
+        failures = 0
         for end in ends:
-            paid = not optima.runs or effort.pays(optima.best.value, end.value)
-            idle = 0 if paid else idle + 1
+            gained = not optima.runs or effort.is_worthwhile(optima.best.value, end.value)
+            failures = 0 if gained else failures + 1
             optima.add(end)
             on_finish()
-            if not n_runs and (optima.lead >= effort.lead or idle == effort.idle_runs):
+            if not n_runs and (optima.lead >= effort.lead or failures == effort.run_patience):
                 break
     if optima.lead < min(effort.lead, optima.runs):
         _recombine_best(problem, optima, effort, Seeds(rng), workers)
     return optima.ranked()
-
-
-def _run(block: Labelling, effort: Effort, seeds: Seeds, index: int) -> Optimum:
-    rng = seeds.stream(index)
-    optimum = climb(varied_start(block, index, rng), effort.max_iter)
-    return Optimum.at(refine(optimum, effort, rng))
 
 
 def _recombine_best(
@@ -84,7 +82,7 @@ def _recombine_best(
         for end in workers.run(partial(path, seeds.stream(first + i)) for i in range(_PATHS)):
             if end.beats(optima.best):
                 optima.improve_best(end)
-        if not effort.pays(best.value, optima.best.value):
+        if not effort.is_worthwhile(best.value, optima.best.value):
             return
 
 
@@ -95,8 +93,8 @@ def _recombine(
     effort: Effort,
     rng: np.random.Generator,
 ) -> Optimum:
-    optimum = climb(Labelling(problem, *best.labels()), effort.max_iter)
+    optimum = local_search(Labelling(problem, *best.labels()), effort.max_iter)
     for index in rng.permutation(len(partners)):
         child = recombine(optimum.labelling, partners[index].labels(), rng)
-        optimum = climb_above(child, optimum.labelling, effort.max_iter) or optimum
-    return Optimum.at(refine(optimum, replace(effort, idle_polishes=_LAST_POLISHES), rng))
+        optimum = search_above(child, optimum.labelling, effort.max_iter) or optimum
+    return Optimum.at(refine(optimum, replace(effort, item_patience=_FINAL_PATIENCE), rng))

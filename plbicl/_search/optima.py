@@ -52,8 +52,8 @@ class Optimum:
     @classmethod
     def at(cls, optimum: LocalOptimum) -> "Optimum":
         labelling, n_iter, converged = optimum
-        rows = _partition(labelling.rows, labelling.problem.rows.idle)
-        columns = _partition(labelling.columns, labelling.problem.columns.idle)
+        rows = _partition(labelling.rows, labelling.problem.rows.unexposed)
+        columns = _partition(labelling.columns, labelling.problem.columns.unexposed)
         return cls(rows, columns, labelling.value, labelling.rounding, n_iter, converged)
 
     def labels(self) -> tuple[Integers, Integers]:
@@ -102,13 +102,13 @@ class Optima:
         return sorted(self._found.values(), key=lambda end: (end is not self.best, -end.value))
 
 
-def _partition(side: Side, idle: Integers) -> Partition:
+def _partition(side: Side, unexposed: Integers) -> Partition:
     """Idle lines join the largest cluster, unless another needs them: chance should not decide."""
     labels, K = side.labels, len(side.counts)
-    if len(idle):
-        counts = side.counts - np.bincount(labels[idle], minlength=K)
+    if len(unexposed):
+        counts = side.counts - np.bincount(labels[unexposed], minlength=K)
         if counts.min() >= max(1, side.fewest):
             labels = labels.copy()
-            labels[idle] = NO_LABEL
-            labels[idle] = labels[np.isin(labels, np.flatnonzero(counts == counts.max()))][0]
+            labels[unexposed] = NO_LABEL
+            labels[unexposed] = labels[np.isin(labels, np.flatnonzero(counts == counts.max()))][0]
     return Partition.of(labels, K)

@@ -2,9 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,8 @@ from plbicl._matrix import Matrix
 from plbicl._search import kernels, state
 from plbicl._search.callback import Callback
 from plbicl._search.cells import adjusted_cells, plain_cells
-from plbicl._search.state import Lines, Objective
-from plbicl._utils.dask.tasks import Shipment
+from plbicl._search.state import ItemCells, Objective
+from plbicl._utils.dask.tasks import SharedArrays
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
 
@@ -23,22 +21,17 @@ from plbicl._utils.types import Booleans, Floats, Integers
 _LOGS = np.log(np.arange(1 << 16).clip(min=1))
 
 
-@dataclass(frozen=True)
 class Axis:
-    """What is fixed about the rows, or the columns."""
+    """The properties of the rows, or of the columns, that no labelling changes."""
 
-    lines: Lines
-    observed: Booleans  # the lines that get a label
-    fewest: int  # lines in a cluster
-    idle: Integers  # observed lines of no size, which fit every cluster alike
-
-    @cached_property
-    def n_observed(self) -> int:
-        return int(self.observed.sum())
-
-    @cached_property
-    def no_labels(self) -> Integers:
-        return np.full(len(self.observed), NO_LABEL, np.int32)
+    def __init__(
+        self, cells: ItemCells, observed: Booleans, unexposed: Integers, share: float
+    ) -> None:
+        self.cells, self.observed = cells, observed  # only observed items get a label
+        self.unexposed = unexposed  # observed items of size 0, which fit all clusters equally
+        self.n_observed = int(observed.sum())
+        self.fewest = min_cluster_size(share, self.n_observed)
+        self.no_labels = np.full(len(observed), NO_LABEL, np.int32)
 
 
 class SearchProblem:
@@ -65,11 +58,11 @@ class SearchProblem:
         read = adjusted_cells if matrix.adjustment else plain_cells
         cells = read(matrix, centred=family._is_location, rounded=exact)
         self.axes = self.rows, self.columns = [
-            Axis(lines, seen, fewest_lines(min_proportion, int(seen.sum())), matrix.idle_lines(i))
-            for i, (lines, seen) in enumerate(zip(cells.lines, matrix.observed_lines, strict=True))
+            Axis(cells.sides[axis], observed, matrix.unexposed_items(axis), min_proportion)
+            for axis, observed in enumerate(matrix.observed_items)
         ]
         self.n_clusters, self._family, self._min_proportion = n_clusters, family, min_proportion
-        self.shipment = Shipment()
+        self.shared_arrays = SharedArrays()
         self._callback = callback or Callback.of(family, summary)
         # An exposure divides the counts, so a block's mean may lie outside their range.
         low, high = (0.0, cells.high) if family._takes_exposure else (summary.low, summary.high)
@@ -122,14 +115,14 @@ class SearchProblem:
     def sweep_cost(self, K: int, L: int) -> float:
         """The approximate cost of a sweep, in evaluations of f."""
         items = len(self.rows.observed) + len(self.columns.observed)
-        return items * K * L + len(self.rows.lines.values) / 50
+        return items * K * L + len(self.rows.cells.values) / 50
 
     def inverse_deviation(self, means: Floats) -> Floats:
         """√f″, which is one over a cell's standard deviation; 0 where f gives no answer."""
         if self._family._is_location:
             return np.ones(means.shape)
-        bends = self._family.conjugate(means.clip(self.objective.low, self.objective.high), 2)
-        return np.sqrt(np.where((bends > 0) & (bends < np.inf), bends, 0.0))
+        curvatures = self._family.conjugate(means.clip(self.objective.low, self.objective.high), 2)
+        return np.sqrt(np.where((curvatures > 0) & (curvatures < np.inf), curvatures, 0.0))
 
     def interrupt(self) -> None:
         """Make every running kernel return at once."""
@@ -145,16 +138,16 @@ class SearchProblem:
             raise InterruptedError("the search was interrupted")
 
 
-def fewest_lines(min_proportion: float, lines: int) -> int:
+def min_cluster_size(min_proportion: float, items: int) -> int:
     """The fewest lines that are more than this share of all; 0 leaves the search free."""
     if min_proportion == 0:
         return 0
     # As the fraction that was meant: in floating point, 0.29 × 100 falls short of 29.
-    return math.floor(Fraction(min_proportion).limit_denominator(10**9) * lines) + 1
+    return math.floor(Fraction(min_proportion).limit_denominator(10**9) * items) + 1
 
 
-def attainable(min_proportion: float, lines: int, n_clusters: int) -> float:
+def feasible_proportion(min_proportion: float, items: int, n_clusters: int) -> float:
     """The share, or the nearest to it that so many lines allow: they are only some of all."""
-    if n_clusters * fewest_lines(min_proportion, lines) <= lines:
+    if n_clusters * min_cluster_size(min_proportion, items) <= items:
         return min_proportion
-    return (lines // n_clusters - 0.5) / lines
+    return (items // n_clusters - 0.5) / items

@@ -9,20 +9,20 @@ import numpy as np
 
 from plbicl._search import escapes
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import LocalOptimum, climb_above
+from plbicl._search.local_search import LocalOptimum, search_above
 from plbicl._search.problem import SearchProblem
 from plbicl._search.split_merge import Splitter
 
 # A gain is worth more search if it is this share of all that the clusters explain.
-PAYING_SHARE = 1e-5
+MIN_RELATIVE_GAIN = 1e-5
 
 
 @dataclass(frozen=True)
 class Effort:
     max_iter: int  # sweeps in a climb
-    idle_tries: int  # so many tries in a row that do not pay end a run,
-    idle_polishes: int  # likewise for its last tries, at single lines,
-    idle_runs: int  # and so many runs end the search,
+    cluster_patience: int  # so many tries in a row that do not pay end a run,
+    item_patience: int  # likewise for its last tries, at single lines,
+    run_patience: int  # and so many runs end the search,
     lead: int  # as does such a lead of the best optimum
     baseline: float  # the value of a single block
 
@@ -30,24 +30,20 @@ class Effort:
     def for_problem(cls, problem: SearchProblem, max_iter: int, baseline: float) -> "Effort":
         """More tries where there are more clusters to try, and fewer where they cost much."""
         K, L = problem.n_clusters
-        lines = len(problem.rows.observed) + len(problem.columns.observed)
+        items = len(problem.rows.observed) + len(problem.columns.observed)
         sweep_cost = problem.sweep_cost(K, L)
-        thrift = min(1, math.sqrt(5e5 / sweep_cost))
+        scale = min(1, math.sqrt(5e5 / sweep_cost))
         return cls(
             max_iter,
-            idle_tries=max(4, round(min(K + L, 20) * thrift)),
-            idle_polishes=min(8, 1 + lines // 1000),
-            idle_runs=min(24, max(2, round(4 * thrift), round(3e5 / sweep_cost))),
-            lead=4 if thrift > 0.3 else 3,
+            cluster_patience=max(4, round(min(K + L, 20) * scale)),
+            item_patience=min(8, 1 + items // 1000),
+            run_patience=min(24, max(2, round(4 * scale), round(3e5 / sweep_cost))),
+            lead=4 if scale > 0.3 else 3,
             baseline=baseline,
         )
 
-    @property
-    def most_runs(self) -> int:
-        return 4 * self.idle_runs
-
-    def pays(self, before: float, after: float) -> bool:
-        return after - before > PAYING_SHARE * (after - self.baseline)
+    def is_worthwhile(self, before: float, after: float) -> bool:
+        return after - before > MIN_RELATIVE_GAIN * (after - self.baseline)
 
 
 def refine(optimum: LocalOptimum, effort: Effort, rng: np.random.Generator) -> LocalOptimum:
@@ -55,29 +51,30 @@ def refine(optimum: LocalOptimum, effort: Effort, rng: np.random.Generator) -> L
     if not optimum.labelling.problem.open_axes:
         return optimum
     splitter = lru_cache(maxsize=1)(Splitter)
-    doubtful = lru_cache(maxsize=1)(partial(escapes.doubtful_lines, rng=rng))
+    borderline = lru_cache(maxsize=1)(partial(escapes.borderline_items, rng=rng))
 
     def change_clusters(old: Labelling) -> Labelling:
         if rng.random() < (0.5 if old.at_limit else 0.1):
             return escapes.shuffle_clusters(old, rng)
         return escapes.split_and_merge(splitter(old), rng)
 
-    def change_lines(old: Labelling) -> Labelling:
-        return escapes.shuffle_lines(old, doubtful(old), rng)
+    def change_items(old: Labelling) -> Labelling:
+        return escapes.shuffle_items(old, borderline(old), rng)
 
-    optimum = _keep_trying(optimum, change_clusters, effort.idle_tries, effort)
-    return _keep_trying(optimum, change_lines, effort.idle_polishes, effort)
+    optimum = _keep_trying(optimum, change_clusters, effort.cluster_patience, effort)
+    return _keep_trying(optimum, change_items, effort.item_patience, effort)
 
 
 def _keep_trying(
-    optimum: LocalOptimum, escape: Callable[[Labelling], Labelling], most_idle: int, effort: Effort
+    optimum: LocalOptimum, escape: Callable[[Labelling], Labelling], patience: int, effort: Effort
 ) -> LocalOptimum:
-    idle = 0
-    for _ in range(8 * most_idle):
+    failures = 0
+    for _ in range(8 * patience):
         old = optimum.labelling
-        higher = climb_above(escape(old), old, effort.max_iter)
-        idle = 0 if higher and effort.pays(old.value, higher.labelling.value) else idle + 1
+        higher = search_above(escape(old), old, effort.max_iter)
+        gained = higher and effort.is_worthwhile(old.value, higher.labelling.value)
+        failures = 0 if gained else failures + 1
         optimum = higher or optimum
-        if idle == most_idle:
+        if failures == patience:
             break
     return optimum

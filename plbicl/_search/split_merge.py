@@ -23,7 +23,7 @@ class Splitter:
         old = self.labelling
         g, h = (self._split_side(axis, count, rng) for axis, count in enumerate(more))
         K, L = old.n_clusters
-        return Labelling(old.problem, g, h, detour=(K + more[0], L + more[1]), like=old)
+        return Labelling(old.problem, g, h, relaxed=(K + more[0], L + more[1]), like=old)
 
     def _split_side(self, axis: int, count: int, rng: np.random.Generator) -> Integers:
         """Each new cluster is cut from that of a seed, a line drawn in proportion to its gain."""
@@ -33,10 +33,10 @@ class Splitter:
         if axis not in self._residuals:
             self._residuals[axis] = _pearson(self.labelling, axis)
         residuals, gains = self._residuals[axis]
-        labels, room = old.copy(), np.empty((2, len(residuals)))
+        labels, scratch = old.copy(), np.empty((2, len(residuals)))
         for new in range(K, K + count if 0 < gains[-1] < np.inf else K):
             seed = gains.searchsorted(rng.random() * gains[-1], "right")
-            _cut(residuals, old, seed, _POWER_STEPS * (rng.random() < 0.5), new, labels, room)
+            _cut(residuals, old, seed, _POWER_STEPS * (rng.random() < 0.5), new, labels, scratch)
         return labels
 
 
@@ -50,10 +50,10 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     means = sums / np.where(sizes >= smallest, sizes, np.inf)
     # An average cell more in each block keeps it from an edge, where the variance is 0.
     inner = (sums + smallest * sums.sum() / max(sizes.sum(), smallest)) / (sizes + smallest)
-    line_sums, line_sizes = labelling.line_sums(axis)
-    residuals: Floats = line_sums - line_sizes * means.take(side.labels, axis=1)
+    item_sums, item_sizes = labelling.item_sums(axis)
+    residuals: Floats = item_sums - item_sizes * means.take(side.labels, axis=1)
     residuals *= labelling.problem.inverse_deviation(inner).take(side.labels, axis=1)
-    residuals /= np.sqrt(np.where(line_sizes >= smallest, line_sizes, np.inf))
+    residuals /= np.sqrt(np.where(item_sizes >= smallest, item_sizes, np.inf))
     return residuals, np.einsum("li,li->i", residuals, residuals).cumsum()
 
 
@@ -65,14 +65,14 @@ def _cut(
     steps: int,
     new: int,
     labels: Integers,
-    room: Floats,
+    scratch: Floats,
 ) -> None:
     """Give the new label to part of the seed's cluster.
 
     Without steps, those lines leave that are nearer to the seed than to the means. Otherwise
     the power method turns the seed towards the cluster's main axis, and one side of it leaves.
     """
-    direction, turned, L = room[0], room[1], len(residuals)
+    direction, turned, L = scratch[0], scratch[1], len(residuals)
     for l in range(L):
         turned[l] = residuals[l, seed]
     for step in range(steps + 1):
@@ -93,20 +93,20 @@ def _cut(
                     labels[i] = new
 
 
-def merge_back(detour: Labelling) -> Labelling:
+def merge_back(relaxed: Labelling) -> Labelling:
     """A labelling with the problem's numbers of clusters, none of them too small."""
-    problem = detour.problem
-    tables = np.array([detour.rows.block_sums, detour.rows.block_sizes, detour.terms])
+    problem = relaxed.problem
+    tables = np.array([relaxed.rows.block_sums, relaxed.rows.block_sizes, relaxed.terms])
     labels = []
-    for side, count in zip(detour.sides, problem.n_clusters, strict=True):
+    for side, count in zip(relaxed.sides, problem.n_clusters, strict=True):
         if count < (K := len(side.counts)):
             renaming = np.full(K + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last entry
-            kernels.merge(tables, detour.objective, count, np.empty((K, K)), renaming[:K])
+            kernels.merge(tables, relaxed.objective, count, np.empty((K, K)), renaming[:K])
             labels.append(renaming[side.labels])
         else:
             labels.append(side.labels)
         tables = tables[:, :count].transpose(0, 2, 1).copy()
-    merged = Labelling(problem, *labels, like=detour)
+    merged = Labelling(problem, *labels, like=relaxed)
     for axis, side in enumerate(merged.sides):
         while side.fewest and side.counts.min() < side.fewest:
             _fill_smallest_cluster(merged, axis)
@@ -118,8 +118,8 @@ def _fill_smallest_cluster(labelling: Labelling, axis: int) -> None:
     """Give a cluster the lines it lacks: those that lose least, of those that can be spared."""
     side = labelling.sides[axis]
     small, spare = int(side.counts.argmin()), side.counts - side.fewest
-    lines, _ = labelling.rank_moves(axis, (side.labels >= 0) & (spare[side.labels] > 0), small)
-    allowed = np.zeros(len(lines), bool)
+    items, _ = labelling.rank_moves(axis, (side.labels >= 0) & (spare[side.labels] > 0), small)
+    allowed = np.zeros(len(items), bool)
     for k in np.flatnonzero(spare > 0):
-        allowed[np.flatnonzero(side.labels[lines] == k)[: spare[k]]] = True
-    side.labels[lines[allowed][: -spare[small]]] = small
+        allowed[np.flatnonzero(side.labels[items] == k)[: spare[k]]] = True
+    side.labels[items[allowed][: -spare[small]]] = small

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from plbicl._search.escapes import DETOUR_SWEEPS
+from plbicl._search.escapes import RELAXED_SWEEPS
 from plbicl._search.labelling import Labelling
 from plbicl._search.problem import Axis, SearchProblem
 from plbicl._search.split_merge import Splitter, merge_back
@@ -39,7 +39,7 @@ def random_starts(problem: SearchProblem, count: int, rng: np.random.Generator) 
 
 def one_block(problem: SearchProblem) -> Labelling:
     g, h = (np.where(axis.observed, 0, NO_LABEL) for axis in problem.axes)
-    return Labelling(problem, g, h, detour=(1, 1))
+    return Labelling(problem, g, h, relaxed=(1, 1))
 
 
 def varied_start(block: Labelling, index: int, rng: np.random.Generator) -> Labelling:
@@ -58,7 +58,7 @@ def _by_splitting(labelling: Labelling, rng: np.random.Generator) -> Labelling:
         pairs = zip(labelling.n_clusters, problem.n_clusters, strict=True)
         K, L = (min(now, wanted - now) for now, wanted in pairs)
         labelling = Splitter(labelling).split((K, L), rng)
-        labelling.sweep(DETOUR_SWEEPS)
+        labelling.sweep(RELAXED_SWEEPS)
     return merge_back(labelling)
 
 
@@ -66,8 +66,8 @@ def _by_merging(problem: SearchProblem, rng: np.random.Generator) -> Labelling:
     """From random labels with clusters to spare, which can find small or faint groups."""
     K, L = (count + min(count, 2 + count // 4) for count in problem.n_clusters)
     g, h = _uniform_labels(problem.rows, K, 0, rng), _uniform_labels(problem.columns, L, 0, rng)
-    labelling = Labelling(problem, g, h, detour=(K, L))
-    labelling.sweep(DETOUR_SWEEPS)
+    labelling = Labelling(problem, g, h, relaxed=(K, L))
+    labelling.sweep(RELAXED_SWEEPS)
     return merge_back(labelling)
 
 

@@ -41,11 +41,11 @@ class Weights(NamedTuple):
     sizes: Floats  # one for each stored value, or none
 
 
-class Lines(NamedTuple):
+class ItemCells(NamedTuple):
     """The cells of one side, line after line.
 
     A stored value x is observed if x > hole. It then adds (x − centre + grid) − grid to a
-    sum. Adding and subtracting the large number `grid` rounds off the last few bits, so that
+    sum. Adding and subtracting the large number `rounder` rounds off the last few bits, so that
     all sums are exact: they do not drift, and do not depend on the order of the moves.
     """
 
@@ -57,17 +57,17 @@ class Lines(NamedTuple):
     usual_size: Any  # what a cell adds to a size unless it is stored: 1, or 0 for ratings
     missing_code: Any
     centre: Any
-    grid: Any
+    rounder: Any
     weights: Weights | None  # then the values are what cells add to sums, and none is missing
 
 
 class Side(NamedTuple):
     """A labelling of one side, and the statistics that make a move cheap."""
 
-    lines: Lines
+    cells: ItemCells
     labels: Integers  # m; −1 for a line without observed cells
     counts: Integers  # K: the lines in each cluster
-    masses: Floats | None  # 2 × K, with weights: the sums of their scales, and of scale · offset
+    moments: Floats | None  # 2 × K, given weights: each cluster's Σ scale and Σ scale · offset
     fewest: int  # no cluster may hold fewer lines
     sums: Array  # L × m: each line's sum over each cluster of the other side
     extra_sizes: Integers  # L × m: its observed cells there, less the usual number
@@ -75,23 +75,23 @@ class Side(NamedTuple):
     block_sizes: Floats
     block_terms: Floats  # size · f(sum / size)
     gain_bounds: Floats  # m: the most that each line could gain when last looked at, plus the drift
-    drift: Floats  # 1: how much hopes may rise in a sweep; ∞ to look at every line
+    bound_growth: Floats  # 1: how much hopes may rise in a sweep; ∞ to look at every line
 
 
 class Moves(NamedTuple):
     """Room for one move of each line. Columns are numbered after the rows."""
 
-    lines: Integers
+    items: Integers
     targets: Integers
     gains: Floats
     order: Array
     spare: Array  # for sorting
 
     @classmethod
-    def room_for(cls, count: int) -> "Moves":
-        lines, targets = np.empty((2, count), np.int32)
+    def allocate(cls, count: int) -> "Moves":
+        items, targets = np.empty((2, count), np.int32)
         order, spare = np.empty((2, count), np.uint32)
-        return cls(lines, targets, np.empty(count), order, spare)
+        return cls(items, targets, np.empty(count), order, spare)
 
 
 class Scratch(NamedTuple):
@@ -107,7 +107,7 @@ class Scratch(NamedTuple):
     places: Array  # 256, for sorting
 
     @classmethod
-    def room_for(cls, K: int, L: int) -> "Scratch":
+    def allocate(cls, K: int, L: int) -> "Scratch":
         sums, sizes, gain_bounds = np.empty((3, _TILE))
         own, bounds = np.empty((2, max(K, L), _TILE))
         tile, places = np.empty(_TILE, np.uint32), np.empty(256, np.uint32)

@@ -10,8 +10,8 @@ from threading import Thread
 from typing import Any, TypeVar
 
 from plbicl._search.problem import SearchProblem
-from plbicl._utils.dask.connection import joblib_client
-from plbicl._utils.dask.tasks import spread
+from plbicl._utils.dask.connection import joblib_client, resolve
+from plbicl._utils.dask.tasks import run_tasks
 
 Result = TypeVar("Result")
 
@@ -45,7 +45,7 @@ class Workers:
         """Yield the results. ``shared`` is any large object, besides the problem, in the tasks."""
         if joblib_client() is None:
             return self._on_threads(tasks)
-        return nullcontext(spread(tasks, (self._problem, shared), self._problem.shipment))
+        return nullcontext(run_tasks(tasks, (self._problem, shared), self._problem.shared_arrays))
 
     @contextmanager
     def _on_threads(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Iterator[Result]]:
@@ -83,10 +83,7 @@ class Workers:
 def _work(queue: SimpleQueue[Any]) -> None:
     for future, task in iter(queue.get, None):
         if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(task())
-            except BaseException as error:
-                future.set_exception(error)
+            resolve(future, task)
 
 
 def _wait_for(future: Future[Any]) -> None:

@@ -10,7 +10,7 @@ from plbicl._study.checkpoint import Checkpoint
 from plbicl._study.record import Place, Record
 from plbicl._study.replicate import Outcome, Replicate, one_thread
 from plbicl._utils.dask.connection import joblib_client, watched
-from plbicl._utils.dask.tasks import sturdy_backend
+from plbicl._utils.dask.tasks import fail_fast_backend
 from plbicl._utils.progress import reporting
 
 
@@ -23,7 +23,7 @@ def run(
 ) -> None:
     """Only this process touches the file, so the workers may be on other machines."""
     # Without a cluster no backend is named, so that an enclosing parallel_config decides.
-    backend = sturdy_backend(client)[0] if (client := joblib_client()) else None
+    backend = fail_fast_backend(client)[0] if (client := joblib_client()) else None
     workers = Parallel(n_jobs, backend, return_as="generator_unordered")
     # Workers that are threads restore BLAS's limits out of turn; this restores them last.
     with one_thread(), reporting(len(tasks), progress, "matrix", "Simulating") as step:

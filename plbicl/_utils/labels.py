@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._utils.types import Array, Integers
+from plbicl._utils.types import Array, Floats, Integers
 
 NO_LABEL = -1
 
@@ -69,3 +69,14 @@ def refuse_reordered(what: str, names: Any, others: Any) -> None:
             f"{what} have the same names in different orders, and are paired by position; "
             "put them in one order first, as with .loc[names]"
         )
+
+
+def renumbered(labels: Integers) -> Integers:
+    """The same partition, numbered in order of first appearance."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[codes]
+
+
+def members(labels: Integers, K: int | None = None) -> Floats:
+    """K × m: 1 where the line is in the cluster."""
+    return np.asarray(labels == np.arange(K or labels.max() + 1)[:, None], dtype=float)

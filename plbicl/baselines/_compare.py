@@ -80,7 +80,7 @@ def compare(
     ]
     complete = _filled(matrix, fill, rivals[0]) if rivals and matrix.summary.missing else X
 
-    lines = {}
+    rows = {}
     for label, method in chosen.items():
         started = time.perf_counter()
         result = function_of(method, spec.family)(
@@ -91,15 +91,15 @@ def compare(
         references = [
             z if known is None else known for known, z in zip(references, (g, h), strict=True)
         ]
-        lines[label] = {
+        rows[label] = {
             "K": len(np.setdiff1d(g, NO_LABEL)),
             "L": len(np.setdiff1d(h, NO_LABEL)),
-            **_agreement("row", references[0], g, matrix.observed_lines[0]),
-            **_agreement("column", references[1], h, matrix.observed_lines[1]),
+            **_agreement("row", references[0], g, matrix.observed_items[0]),
+            **_agreement("column", references[1], h, matrix.observed_items[1]),
             "criterion": expfam.criterion(X, g, h, spec.family),
             "seconds": seconds,
         }
-    return pd.DataFrame.from_dict(lines, orient="index").rename_axis("method")
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
 
 def _check_truth(truth: Any, matrix: Matrix) -> list[Any]:

@@ -11,10 +11,9 @@ from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import generator, positive_number, real_number, whole_number
 from plbicl._utils.warnings import warn
 from plbicl.baselines._baseline import Baseline, path_table
-from plbicl.baselines._convex_dual import DualSolution, Graph, Solver
+from plbicl.baselines._convex_dual import DualSolution, Graph, Solver, block_means, block_sums
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete
 from plbicl.baselines._kmeans import Points
-from plbicl.baselines._partitions import block_means, block_sums
 
 _NAME = "convex biclustering"
 _PATH = 10 ** np.arange(-1.5, 4, 0.125)  # times √(mn), near which lines begin to fuse
@@ -106,14 +105,14 @@ def convex_bc(
     g, h, means, *_ = solutions[best]
     if pair:
         U = means[g][:, h]
-        g, h = _joined(U, g, pair[0], rng), _joined(U.T, h, pair[1], rng)
+        g, h = _merge_surplus(U, g, pair[0], rng), _merge_surplus(U.T, h, pair[1], rng)
         means = block_means(U, g, h)
     return Baseline(_NAME, g, h, matrix.names, penalties[best], mean + scale * means, path)
 
 
 def neighbour_graphs(Z: Floats, n_neighbors: int, phi: float) -> list[Graph]:
     """The default weights of the rows, and of the columns."""
-    return [_row_graph(lines, n_neighbors, phi) for lines in (Z, Z.T)]
+    return [_row_graph(items, n_neighbors, phi) for items in (Z, Z.T)]
 
 
 def _row_graph(Z: Floats, n_neighbors: int, phi: float) -> Graph:
@@ -192,5 +191,5 @@ def _choose(errors: Floats, found: list[tuple[int, ...]], least: tuple[int, int]
     return int(np.where(tied, np.prod(found, axis=1), np.inf).argmin())
 
 
-def _joined(U: Floats, fused: Integers, K: int, rng: np.random.Generator) -> Integers:
+def _merge_surplus(U: Floats, fused: Integers, K: int, rng: np.random.Generator) -> Integers:
     return fused if fused.max() < K else Points(U).cluster(K, _CUT_STARTS, rng)

@@ -9,12 +9,12 @@ loop. It stops on the duality gap, so its answer does not rest on how it got the
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from plbicl._utils.compilation import kernel
+from plbicl._utils.labels import renumbered
 from plbicl._utils.types import Booleans, Floats, Integers
-from plbicl.baselines._partitions import block_means, renumbered
 
 _STEP = 0.4  # ½ is exact for one edge, but then the momentum overshoots
 _SWEEPS_PER_CHECK, _MOST_CHECKS = 10, 2000
@@ -33,10 +33,10 @@ class Graph(NamedTuple):
         links = coo_array((np.ones(len(ends[0])), ends), (self.size, self.size))
         return renumbered(connected_components(links, directed=False)[1])
 
-    def variation(self, lines: Floats, labels: Integers) -> float:
+    def variation(self, items: Floats, labels: Integers) -> float:
         """Σ w‖U_i − U_i'‖, where U is ``lines[labels]``."""
-        steps = lines[labels[self.first]]
-        steps -= lines[labels[self.second]]
+        steps = items[labels[self.first]]
+        steps -= items[labels[self.second]]
         return float(self.weights @ np.sqrt(np.einsum("ej,ej->e", steps, steps)))
 
 
@@ -62,8 +62,8 @@ class _Multipliers:
 
     def sweep(self, U: Floats, penalty: float, momentum: float) -> None:
         _, first, second, weights = self.graph
-        radii, room = penalty * weights, np.empty(U.shape[1])
-        _sweep(U, first, second, radii, self._now, self._before, momentum, self.fused, room)
+        radii, scratch = penalty * weights, np.empty(U.shape[1])
+        _sweep(U, first, second, radii, self._now, self._before, momentum, self.fused, scratch)
         self._now, self._before = self._before, self._now
 
 
@@ -72,11 +72,11 @@ class Solver:
 
     def __init__(self, rows: Graph, columns: Graph) -> None:
         self._sides = _Multipliers(rows, columns.size), _Multipliers(columns, rows.size)
-        self._pull = np.zeros((rows.size, columns.size))
+        self._shift = np.zeros((rows.size, columns.size))
 
     def solve(self, X: Floats, penalty: float, tolerance: float) -> DualSolution:
         """Sweep until the duality gap is at most ``tolerance`` times the objective."""
-        U = before = np.ascontiguousarray(X - self._pull)
+        U = before = np.ascontiguousarray(X - self._shift)
         streak, squares = 0, np.inf
         for _ in range(_MOST_CHECKS):
             for _ in range(_SWEEPS_PER_CHECK):
@@ -87,13 +87,13 @@ class Solver:
                     U = U.T.copy()
                 squares, earlier = float(np.vdot(U, U)), squares
                 streak = streak + 1 if squares <= earlier else 0
-            solution = self._read_off(X, U, penalty)
+            solution = self._primal_solution(X, U, penalty)
             if solution.is_within(tolerance):
                 break
-        self._pull = X - U
+        self._shift = X - U
         return solution
 
-    def _read_off(self, X: Floats, U: Floats, penalty: float) -> DualSolution:
+    def _primal_solution(self, X: Floats, U: Floats, penalty: float) -> DualSolution:
         """Average U over the fused clusters, so that the gap also vouches for the fusions."""
         rows, columns = self._sides
         g, h = (side.graph.components(side.fused) for side in self._sides)
@@ -137,3 +137,13 @@ def _sweep(
             a[j] -= step[j]
         for j in range(len(new)):
             b[j] += step[j]
+
+
+def block_sums(X: Floats, g: Integers, h: Integers) -> Floats:
+    """For any number of clusters, up to one for each line."""
+    G, H = (csr_array((np.ones(len(z)), (z, np.arange(len(z))))) for z in (g, h))
+    return np.asarray(H @ (G @ X).T).T
+
+
+def block_means(X: Floats, g: Integers, h: Integers) -> Floats:
+    return block_sums(X, g, h) / np.outer(np.bincount(g), np.bincount(h))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from plbicl._fit.options import check_room
+from plbicl._fit.options import check_feasible
 from plbicl._matrix import Dense, Matrix, as_matrix
 from plbicl._matrix.layouts import as_floats
 from plbicl._utils.types import Floats
@@ -26,8 +26,8 @@ def read_complete(X: Any, method: str) -> tuple[Matrix, Any]:
 
 
 def missing_cells(matrix: Matrix, method: str, advice: str) -> ValueError:
-    holes = (band.where(np.isnan(band.values)) for band in matrix.cells.full_bands())
-    first = next(band for band in holes if band.values.size)
+    gaps = (band.where(np.isnan(band.values)) for band in matrix.cells.full_bands())
+    first = next(band for band in gaps if band.values.size)
     return ValueError(
         f"{method} cannot use missing cells, and X has {matrix.summary.missing}, the first at "
         f"{matrix.names.cell(int(first.rows[0]), int(first.columns[0]))}; {advice}"
@@ -57,7 +57,7 @@ def check_pair(n_clusters: Any, matrix: Matrix) -> tuple[int, int]:
     """K and L, which the matrix has room for."""
     given = (n_clusters, n_clusters) if isinstance(n_clusters, Integral) else n_clusters
     pair = two_whole_numbers("n_clusters", given)
-    check_room(matrix, pair, 0.0)
+    check_feasible(matrix, pair, 0.0)
     return pair
 
 

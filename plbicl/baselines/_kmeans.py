@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from plbicl._utils.compilation import inlined, kernel
+from plbicl._utils.labels import members, renumbered
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import generator, whole_number
 from plbicl.baselines._baseline import Baseline, warn_if_fewer
 from plbicl.baselines._input import check_pair, read_complete
-from plbicl.baselines._partitions import members, renumbered
 
 _MOST_PRODUCTS = 6000**2  # 290 MB
 _PRODUCTS_PER_CELL = 20  # up to here, a table of all inner products saves time
@@ -79,7 +79,7 @@ class Points:
     def cluster(self, K: int, n_init: int, rng: np.random.Generator) -> Integers:
         """The best of several starts. Fewer than K distinct points give fewer clusters."""
         starts = self._seed(K, n_init, rng)
-        explained = [self._climb(labels, K) for labels in starts]
+        explained = [self._improve(labels, K) for labels in starts]
         return renumbered(starts[np.argmax(explained)])
 
     def _seed(self, K: int, n_init: int, rng: np.random.Generator) -> Integers:
@@ -100,7 +100,7 @@ class Points:
             return self._gram[chosen]
         return _as_array(self._csr @ self._csr[chosen].toarray().T).T
 
-    def _climb(self, labels: Integers, K: int) -> float:
+    def _improve(self, labels: Integers, K: int) -> float:
         """Improve the labels in place, and return the sum of squares that they explain."""
         inside = members(labels, K)
         if self._gram is not None:

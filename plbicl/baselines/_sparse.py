@@ -1,23 +1,27 @@
 """The sparse biclustering of Tan and Witten, with their choices of λ, K and L."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from plbicl._matrix import Matrix
+from plbicl._utils.labels import members, renumbered
 from plbicl._utils.progress import reporting
-from plbicl._utils.types import Floats
+from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import generator, whole_number
+from plbicl._utils.warnings import warn
 from plbicl.baselines._baseline import Baseline, path_table
 from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto, read_complete
 from plbicl.baselines._kmeans import Points
-from plbicl.baselines._sparse_descent import Centred, descend, flattening_penalty
 
 _NAME = "sparse biclustering"
 _FOLDS, _MOST_CLUSTERS = 10, 10
 _PATH = 0.5 ** np.arange(9, -1, -1)  # shares of the λ at which every block is zero
+
+_MOST_ROUNDS = 1000
 
 
 def sparse_bc(
@@ -79,7 +83,7 @@ def sparse_bc(
     data = Centred(values)
     start = Points(values).cluster(K, n_init, rng), Points(values.T).cluster(L, n_init, rng)
     if penalties is None:
-        penalties = np.unique([0.0, *flattening_penalty(data, *start) * _PATH]).tolist()
+        penalties = np.unique([0.0, *max_penalty(data, *start) * _PATH]).tolist()
     fits = [descend(data, *start, value) for value in penalties]
     bic = [fit.bic(data) for fit in fits]
     path = path_table(
@@ -96,7 +100,7 @@ def sparse_bc(
 
 def _candidates(n_clusters: Any, matrix: Matrix) -> tuple[list[int], list[int]]:
     if is_auto(n_clusters):
-        n_clusters = [range(1, min(lines, _MOST_CLUSTERS) + 1) for lines in matrix.shape]
+        n_clusters = [range(1, min(length, _MOST_CLUSTERS) + 1) for length in matrix.shape]
     elif not isinstance(n_clusters, tuple | list) or len(n_clusters) != 2:
         n_clusters = check_pair(n_clusters, matrix)
     sides = (side if isinstance(side, Iterable) else [side] for side in n_clusters)
@@ -152,3 +156,81 @@ def choose_pair(grid: xr.Dataset) -> tuple[int, int]:
         if error[a, b] <= limit[a + down, b + across]
     ]
     return min(enough)[2:] if enough else (Ks[-1], Ls[-1])
+
+
+class Centred:
+    """X less its overall mean. A sparse X stays sparse."""
+
+    def __init__(self, X: Any) -> None:
+        self.mean, self.size = float(X.mean()), X.shape[0] * X.shape[1]
+        if sparse.issparse(X):
+            self._X, self._offset = X, self.mean
+            self.squares = float(X.data @ X.data) - self.size * self.mean**2
+        else:
+            self._X, self._offset = X - self.mean, 0.0
+            self.squares = float(np.vdot(self._X, self._X))
+
+    def item_sums(self, axis: int, other: Integers) -> Floats:
+        """Each row's sum in each column cluster; for axis 1, the other way round."""
+        X, inside = self._X.T if axis else self._X, members(other)
+        return np.asarray(X @ inside.T - self._offset * inside.sum(axis=1))
+
+
+class SparseFit(NamedTuple):
+    """A local optimum. ``sums`` and the shrunken ``means`` are of centred data."""
+
+    g: Integers
+    h: Integers
+    sums: Floats
+    sizes: Integers
+    means: Floats
+
+    def objective(self, data: Centred, penalty: float) -> float:
+        explained = np.sum(self.means * (2 * self.sums - self.sizes * self.means))
+        return float((data.squares - explained) / 2 + penalty * np.abs(self.means).sum())
+
+    def bic(self, data: Centred) -> float:
+        """Of a refit: each non-zero block has its plain mean, and the others one between them."""
+        kept = self.means != 0
+        explained = np.sum(self.sums[kept] ** 2 / self.sizes[kept])
+        if not kept.all():
+            explained += self.sums[~kept].sum() ** 2 / self.sizes[~kept].sum()
+        # An exact fit leaves only rounding, which must not decide between two of them.
+        rss = max(data.squares - explained, 1e-13 * data.squares, np.finfo(float).tiny)
+        return float(data.size * np.log(rss) + kept.sum() * np.log(data.size))
+
+
+def max_penalty(data: Centred, g: Integers, h: Integers) -> float:
+    """The λ from which these labels merge, rows first, into one block of zeros."""
+    sums = members(g) @ data.item_sums(0, h)
+    return float(max(np.abs(sums).max(), np.abs(sums.sum(axis=0)).max()) * (1 + 1e-9))
+
+
+def descend(data: Centred, g: Integers, h: Integers, penalty: float) -> SparseFit:
+    """Relabel the rows and the columns in turn, until neither changes."""
+    labels, settled = [g, h], 0
+    for step in range(2 * _MOST_ROUNDS):
+        axis = step % 2
+        own, other = labels[axis], labels[1 - axis]
+        item_sums = data.item_sums(axis, other)
+        means = _shrunken(item_sums, own, other, penalty)[2]
+        # A line's sum of squares in each cluster, less what is the same in all. Ties go to the
+        # lowest label, which merges clusters with equal means.
+        costs = means**2 @ np.bincount(other) - 2 * item_sums @ means.T
+        best = costs.argmin(axis=1)
+        labels[axis] = (np.cumsum(np.bincount(best) > 0) - 1)[best]
+        settled = settled + 1 if np.array_equal(labels[axis], own) else 0
+        if settled == 2:
+            break
+    else:
+        warn(f"sparse biclustering had not settled after {_MOST_ROUNDS} rounds at λ = {penalty:g}")
+    g, h = map(renumbered, labels)
+    return SparseFit(g, h, *_shrunken(data.item_sums(0, h), g, h, penalty))
+
+
+def _shrunken(
+    item_sums: Floats, own: Integers, other: Integers, penalty: float
+) -> tuple[Floats, Integers, Floats]:
+    """The blocks' sums, sizes and soft-thresholded means."""
+    sums, sizes = members(own) @ item_sums, np.bincount(own)[:, None] * np.bincount(other)
+    return sums, sizes, np.sign(sums) * np.maximum(np.abs(sums) - penalty, 0) / sizes

@@ -10,7 +10,7 @@ from plbicl.cli import _input
 if TYPE_CHECKING:
     import pandas as pd
 
-    from plbicl._analysis.sides import AxisName, Lines
+    from plbicl._analysis.sides import AxisName, ItemNames
 
 Tables: TypeAlias = "dict[AxisName, pd.DataFrame]"
 
@@ -47,7 +47,7 @@ def read(arguments: argparse.Namespace, X: Any) -> Tables:
     """Tables with a line for each of X's. Their faults show here, and not after a long fit."""
     if not (options := given(arguments)):
         return {}
-    from plbicl._analysis.sides import Lines
+    from plbicl._analysis.sides import ItemNames
     from plbicl._matrix.containers import names_of
     from plbicl._matrix.names import Positions
     from plbicl._plot.variables import variables
@@ -55,7 +55,7 @@ def read(arguments: argparse.Namespace, X: Any) -> Tables:
     tables, both = {}, names_of(X)
     for axis, (file, *wanted) in options.items():
         names, named = getattr(both, axis), not isinstance(both, Positions)
-        lines = Lines("the matrix", _NOUNS[axis], names.astype(str), named)
+        lines = ItemNames("the matrix", _NOUNS[axis], names.astype(str), named)
         table = _choose(_match(_input.read_variables(*source(file)), lines, file), wanted, file)
         variables(table, file)
         tables[axis] = table.set_axis(names)
@@ -66,11 +66,11 @@ def read(arguments: argparse.Namespace, X: Any) -> Tables:
     return tables
 
 
-def _match(table: "pd.DataFrame", lines: "Lines", file: str) -> "pd.DataFrame":
+def _match(table: "pd.DataFrame", lines: "ItemNames", file: str) -> "pd.DataFrame":
     """In the matrix's order. Lines that the table lacks are unknown, unless it lacks all."""
     import pandas as pd
 
-    from plbicl._analysis.sides import match_lines
+    from plbicl._analysis.sides import match_items
 
     lacking = ~lines.names.isin(table.index) & lines.named
     if lacking.all():
@@ -85,7 +85,7 @@ def _match(table: "pd.DataFrame", lines: "Lines", file: str) -> "pd.DataFrame":
             "pictures show them as unknown"
         )
         table = pd.concat([table, pd.DataFrame(index=absent.unique())])
-    return table.iloc[match_lines(lines, table.index if lines.named else None, len(table), file)]
+    return table.iloc[match_items(lines, table.index if lines.named else None, len(table), file)]
 
 
 def _choose(table: "pd.DataFrame", wanted: list[str], file: str) -> "pd.DataFrame":

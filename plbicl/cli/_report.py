@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from plbicl import Biclustering, __version__
-from plbicl._analysis.sides import AxisName, Side, sides
+from plbicl._analysis.sides import AxisName, FitSide, sides
 from plbicl._fit import summary as _summary
 from plbicl._fit.summary import effects_hint
 from plbicl._utils.labels import NO_LABEL
@@ -125,7 +125,7 @@ def _members(run: Run) -> Iterator[_Markup]:
             yield _cluster(title, unlabelled.iloc[:most].tolist(), len(unlabelled), side)
 
 
-def _cluster(title: str, members: list[object], size: int, side: Side) -> _Markup:
+def _cluster(title: str, members: list[object], size: int, side: FitSide) -> _Markup:
     names = [n if len(n) <= _NAME_LENGTH else f"{n[:_NAME_LENGTH]}…" for n in map(str, members)]
     preview = ", ".join(names[:_PREVIEW]) + ", …" * int(size > _PREVIEW)
     count = f"{size:,} {side.noun}{'s' * int(size != 1)}"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from plbicl._analysis.select.cv import Validation
+from plbicl._analysis.select.cv import CrossValidation
 from plbicl._analysis.select.folds import N_FOLDS, split
 from plbicl._matrix import Dense, Sparse, as_matrix
 
@@ -58,7 +58,7 @@ def test_a_sample_of_a_sparse_matrix_treats_zeros_and_the_rest_alike():
 def test_the_standard_errors_are_those_of_a_mean_and_of_a_paired_difference():
     losses = np.random.default_rng(0).random((5, 2, 3))
     losses[:, 1, 1] -= 1
-    validation = Validation.of(losses)
+    validation = CrossValidation.of(losses)
     np.testing.assert_allclose(validation.stderr, stats.sem(losses))
     gap = validation.loss[0, 2] - validation.loss[1, 1]
     paired = stats.ttest_rel(losses[:, 0, 2], losses[:, 1, 1])

@@ -11,7 +11,7 @@ from sklearn.metrics import rand_score
 
 import plbicl
 from plbicl import BlockModel, baselines, confusion
-from plbicl.baselines import _hartigan
+from plbicl.baselines import _kmeans
 
 RIVALS = baselines.kmeans, baselines.disim, baselines.sparse_bc, baselines.convex_bc
 
@@ -31,7 +31,7 @@ def labels(result):
 @pytest.fixture(params=["products", "sums"])
 def route(request, monkeypatch):
     monkeypatch.setattr(
-        _hartigan, "_PRODUCTS_PER_CELL", {"products": np.inf, "sums": 0}[request.param]
+        _kmeans, "_PRODUCTS_PER_CELL", {"products": np.inf, "sums": 0}[request.param]
     )
 
 

@@ -13,7 +13,7 @@ from scipy.stats import gmean
 import plbicl
 from plbicl._matrix import as_matrix
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import climb
+from plbicl._search.local_search import local_search
 from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import random_starts
 from tests.benchmarks import peer
@@ -55,7 +55,7 @@ def measure(X, family, n_clusters, count, rounds, with_peer):
 
     def search():
         for start in starts:
-            climb(Labelling(problem, *start), 1000)
+            local_search(Labelling(problem, *start), 1000)
 
     def fit():
         return plbicl.fit(X, n_clusters, family=family, search="kl", n_init=count, rng=SEED)

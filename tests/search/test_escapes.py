@@ -35,8 +35,8 @@ def test_sums_taken_over_from_another_labelling_equal_fresh_ones(case, n_cluster
         np.where(old < 0, -1, rng.integers(count, size=len(old)))
         for old, count in zip(case.start, n_clusters, strict=True)
     ]
-    taken = Labelling(problem, *labels, detour=n_clusters, like=Labelling(problem, *case.start))
-    fresh = Labelling(problem, *labels, detour=n_clusters)
+    taken = Labelling(problem, *labels, relaxed=n_clusters, like=Labelling(problem, *case.start))
+    fresh = Labelling(problem, *labels, relaxed=n_clusters)
     for a, b in zip(taken.sides, fresh.sides, strict=True):
         for field in ("counts", "sums", "extra_sizes", "block_sums", "block_sizes", "block_terms"):
             np.testing.assert_array_equal(getattr(a, field), getattr(b, field))
@@ -48,7 +48,7 @@ def test_merging_takes_the_cheapest_pair_each_time(name, seed):
     case = make_case(name, seed, (40, 30), missing="few")
     case.X[:] += np.random.default_rng(seed).random(case.X.shape) * 1e-3 * (case.X < 0.9)  # no ties
     labels = [np.arange(40) % 8, np.arange(30) % 6]
-    detour = Labelling(problem_of(case.X, (3, 2), case.kind.family), *labels, detour=(8, 6))
+    relaxed = Labelling(problem_of(case.X, (3, 2), case.kind.family), *labels, relaxed=(8, 6))
     for axis, count in enumerate((3, 2)):
         while len(set(labels[axis])) > count:
             options = []
@@ -56,14 +56,14 @@ def test_merging_takes_the_cheapest_pair_each_time(name, seed):
                 options.append(labels.copy())
                 options[-1][axis] = np.where(labels[axis] == b, a, labels[axis])
             labels = max(options, key=lambda pair: naive.loglik(case.X, *pair, case.kind.f))
-    assert all(map(naive.same_partition, labels_of(merge_back(detour)), labels))
+    assert all(map(naive.same_partition, labels_of(merge_back(relaxed)), labels))
 
 
 def test_a_small_cluster_is_topped_up_with_the_nearest_lines_that_can_be_spared():
     X = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 20, 21, 22, 23, 30.5])[:, None]
     problem = problem_of(X, (3, 1), min_proportion=0.2)  # three rows each
-    detour = Labelling(problem, np.repeat([0, 1, 2], [9, 4, 1]), np.zeros(1), detour=(3, 1))
-    assert X[merge_back(detour).rows.labels == 2, 0].tolist() == [8, 23, 30.5]
+    relaxed = Labelling(problem, np.repeat([0, 1, 2], [9, 4, 1]), np.zeros(1), relaxed=(3, 1))
+    assert X[merge_back(relaxed).rows.labels == 2, 0].tolist() == [8, 23, 30.5]
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "gamma"])
@@ -72,9 +72,9 @@ def test_a_split_parts_the_cluster_that_holds_two_classes(family, seed):
     classes = np.arange(30) % 3
     X = np.array([[9.0, 1], [1, 9], [40, 40]])[classes][:, np.arange(8) % 2]
     mixed = Labelling(problem_of(X, (2, 2), family), classes // 2, np.arange(8) % 2)
-    detour = Splitter(mixed).split((1, 0), np.random.default_rng(seed))
-    assert detour.n_clusters == (3, 2)
-    assert naive.same_partition(detour.rows.labels, classes)
+    relaxed = Splitter(mixed).split((1, 0), np.random.default_rng(seed))
+    assert relaxed.n_clusters == (3, 2)
+    assert naive.same_partition(relaxed.rows.labels, classes)
 
 
 def test_recombining_two_optima_that_are_each_half_right_gives_the_classes():
@@ -95,7 +95,7 @@ def test_shuffles_keep_the_size_of_every_cluster(case, seed):
         np.random.default_rng(seed),
     )
     old = Labelling(problem, *case.start)
-    shuffled = [escapes.shuffle_lines(old, escapes.doubtful_lines(old, rng), rng)]
+    shuffled = [escapes.shuffle_items(old, escapes.borderline_items(old, rng), rng)]
     if problem.open_axes:
         shuffled.append(escapes.shuffle_clusters(old, rng))
     for new in shuffled:

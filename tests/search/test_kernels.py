@@ -160,9 +160,9 @@ def test_equal_gains_go_to_the_lower_index_and_the_lower_cluster():
 
 @given(st.lists(st.floats(1e-300, 1e300) | st.sampled_from([1.0, 1 + 2**-52, 1 + 2**-36])))
 def test_the_sort_is_stable_and_falling_in_the_first_37_bits(gains):
-    moves = Moves.room_for(len(gains))
+    moves = Moves.allocate(len(gains))
     moves.gains[:] = gains
-    kernels._sort.py_func(moves, len(gains), Scratch.room_for(1, 1))
+    kernels._sort.py_func(moves, len(gains), Scratch.allocate(1, 1))
     keys = [(-exponent, -int(digits * 2**37)) for digits, exponent in map(math.frexp, gains)]
     assert moves.order.tolist() == sorted(range(len(gains)), key=keys.__getitem__)
 

@@ -19,7 +19,7 @@ from plbicl._matrix.chunked import as_chunked
 from plbicl._matrix.chunks import Chunks
 from plbicl._study.record import Record
 from plbicl._utils.dask import connection, tasks
-from plbicl._utils.dask.tasks import Crate, Shipment
+from plbicl._utils.dask.tasks import ArrayBundle, SharedArrays
 from plbicl.cli import main
 from tests.support.clusters import local_cluster
 
@@ -76,10 +76,10 @@ def test_the_result_is_the_local_one(name, client):
 
 @pytest.mark.parametrize("name", ["kl", "select", "stability"])
 def test_the_matrix_is_sent_once(name, client, monkeypatch):
-    crates, packed, submit, pack = [], [], client.submit, Shipment.pack
+    crates, packed, submit, pack = [], [], client.submit, SharedArrays.pack
 
     def noting_crates(work, *arguments, **options):
-        crates.extend(work.arrays if isinstance(work, Crate) else [])
+        crates.extend(work.arrays if isinstance(work, ArrayBundle) else [])
         return submit(work, *arguments, **options)
 
     def noting_tasks(shipment, task):
@@ -88,7 +88,7 @@ def test_the_matrix_is_sent_once(name, client, monkeypatch):
 
     result = plbicl.fit(NOISE, 2, n_init=1, rng=0)
     monkeypatch.setattr(client, "submit", noting_crates)
-    monkeypatch.setattr(Shipment, "pack", noting_tasks)
+    monkeypatch.setattr(SharedArrays, "pack", noting_tasks)
     with parallel_config(backend="dask"):
         result.stability(NOISE, n_resamples=4) if name == "stability" else WORK[name]()
     assert sum(np.array_equal(array, NOISE.ravel()) for array in crates) == 1

@@ -83,15 +83,15 @@ def estimate(held: HeldOut) -> Estimates:
     cells = Errors(np.arange(len(sizes))[:, None], np.array(covariances), N)
     errors, differing = {"cells": cells}, []
     for axis, side in enumerate(("rows", "columns")):
-        lines = _sum_lines(held, axis, standardised)
-        errors[side] = _clustered(lines, held.labels[axis], held.blocks[axis], spread)
-        if _lines_differ(lines, errors[side].stderr / cells.stderr):
+        items = _sum_by_item(held, axis, standardised)
+        errors[side] = _clustered(items, held.labels[axis], held.blocks[axis], spread)
+        if _items_differ(items, errors[side].stderr / cells.stderr):
             differing.append(side)
     skewed = sizes < 25 * skewness**2  # Cochran's rule
     return Estimates(sizes, means, squares.sum() / max(sizes.sum(), 1), skewed, errors, differing)
 
 
-class _Lines(NamedTuple):
+class _ItemResiduals(NamedTuple):
     """Of the standardised residuals, for each line and each cluster of the other side."""
 
     counts: Floats
@@ -99,24 +99,24 @@ class _Lines(NamedTuple):
     squares: Floats
 
 
-def _sum_lines(
+def _sum_by_item(
     held: HeldOut, axis: int, standardised: Callable[[Floats, Integers], Floats]
-) -> _Lines:
+) -> _ItemResiduals:
     width = held.n_clusters[1 - axis]
     other_cluster = np.indices(held.n_clusters)[1 - axis].ravel()
-    lines = _Lines(*np.zeros((3, len(held.labels[axis]), width)))
-    for line, block, value, times in held.cells(axis):
-        place = line * np.int64(width) + other_cluster[block]
+    items = _ItemResiduals(*np.zeros((3, len(held.labels[axis]), width)))
+    for item, block, value, times in held.cells(axis):
+        place = item * np.int64(width) + other_cluster[block]
         residual = np.nan_to_num(standardised(value, block), copy=False)
-        for power, table in enumerate(lines):
+        for power, table in enumerate(items):
             np.add.at(table.ravel(), place, times * residual**power)
-    return lines
+    return items
 
 
-def _clustered(lines: _Lines, labels: Integers, blocks: Integers, spread: Floats) -> Errors:
+def _clustered(items: _ItemResiduals, labels: Integers, blocks: Integers, spread: Floats) -> Errors:
     covariances, units = [], []
     for cluster, met in enumerate(blocks):
-        counts, sums = lines.counts[labels == cluster], lines.sums[labels == cluster]
+        counts, sums = items.counts[labels == cluster], items.sums[labels == cluster]
         G = np.count_nonzero(counts, axis=0)
         varies = abs(sums).max(axis=0) > 1e-9  # otherwise the lines' means are equal
         scores = np.where(varies, sums * spread[met], 0)
@@ -136,12 +136,12 @@ def _sandwich(scores: Floats, sizes: Array, units: Integers) -> Floats:
     return np.where(np.outer(known, known), covariance, np.nan)
 
 
-def _lines_differ(lines: _Lines, ratios: Floats) -> bool:
+def _items_differ(items: _ItemResiduals, ratios: Floats) -> bool:
     """Whether residuals in one line and block tend to agree, as under a block model they do not.
 
     Each term sums the products of distinct residuals, so it has the mean 0 for any variances.
     """
-    products = lines.sums**2 - lines.squares
+    products = items.sums**2 - items.squares
     clear = products.sum() > _CLEAR_Z * np.linalg.norm(products)
     return bool(clear and (ratios > _NOTABLE_RATIO).any())
 

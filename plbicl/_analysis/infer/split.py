@@ -59,8 +59,8 @@ def _split_dense(layout: Dense, share: float, rng: Generator) -> Split:
         held[rows[:, 0]] = seen & (rng.random(seen.shape) < share)
     # A line keeps a cell for training, or it would get no label.
     for seen, hidden in ((observed, held), (observed.T, held.T)):
-        bare = np.flatnonzero((seen == hidden).all(axis=1))
-        hidden[bare, seen[bare].argmax(axis=1)] = False
+        untrained = np.flatnonzero((seen == hidden).all(axis=1))
+        hidden[untrained, seen[untrained].argmax(axis=1)] = False
     training = np.ma.masked_array(layout.values, held | ~observed)
     return Split(training, None, Dense(layout.values, mask=~held), share)
 
@@ -71,9 +71,9 @@ def _split_sparse(layout: Sparse, share: float, rng: Generator) -> Split:
     held = (rng.random(csr.nnz) < share) & ~np.isnan(values)
     if not zeroed:  # a line keeps a cell for training, or it would get no label
         rows = np.repeat(np.arange(layout.shape[0]), np.diff(csr.indptr))
-        for lines in (rows, csr.indices):
-            bare = np.flatnonzero(np.bincount(lines, ~held)[lines] == 0)
-            held[bare[np.unique(lines[bare], return_index=True)[1]]] = False
+        for items in (rows, csr.indices):
+            untrained = np.flatnonzero(np.bincount(items, ~held)[items] == 0)
+            held[untrained[np.unique(items[untrained], return_index=True)[1]]] = False
 
     def part(chosen: Booleans) -> csr_array:
         indptr = np.append(0, chosen.cumsum())[csr.indptr].astype(csr.indptr.dtype)
@@ -103,10 +103,10 @@ def without_held_zeros(result: FitRecord, held_sizes: Integers) -> FitRecord:
     )
 
 
-class Cells(NamedTuple):
-    """Held-out cells: ``times`` of them lie in ``line`` and the flat ``block``, with ``value``."""
+class HeldOutCells(NamedTuple):
+    """Held-out cells: ``times`` of them lie in ``item`` and the flat ``block``, with ``value``."""
 
-    line: Integers
+    item: Integers
     block: Integers
     value: Floats
     times: Integers | int
@@ -124,17 +124,17 @@ class HeldOut:
         share = 1.0 if split.thinned else split.share
         self._zeros = None if split.zeros is None else self._draw_zeros(split.zeros, share, rng)
 
-    def cells(self, axis: int = 0) -> Iterator[Cells]:
+    def cells(self, axis: int = 0) -> Iterator[HeldOutCells]:
         """All of them, in portions. Their lines are rows for axis 0, and columns for 1."""
         g, h = self.labels
         for band in self._layout.bands():
             rows, columns, values = _observed(band)
             block = g[rows] * self.n_clusters[1] + h[columns]
-            yield Cells((rows, columns)[axis], block, values, 1)
+            yield HeldOutCells((rows, columns)[axis], block, values, 1)
         if self._zeros is not None:
-            line, other = self._zeros[axis].nonzero()
-            block = self.blocks[axis][self.labels[axis][line], other]
-            yield Cells(line, block, np.zeros(len(line)), self._zeros[axis][line, other])
+            item, other = self._zeros[axis].nonzero()
+            block = self.blocks[axis][self.labels[axis][item], other]
+            yield HeldOutCells(item, block, np.zeros(len(item)), self._zeros[axis][item, other])
 
     def _draw_zeros(self, layout: Layout, share: float, rng: Generator) -> list[Integers]:
         """How many unstored zeros are held out, by line and cluster of the other side.
@@ -156,9 +156,9 @@ class HeldOut:
         table = np.outer(own != NO_LABEL, np.bincount(other[other != NO_LABEL]))
         for band in layout.bands():
             places = band.rows, band.columns
-            line, cluster = places[axis], other[places[1 - axis]]
-            labelled = (own[line] != NO_LABEL) & (cluster != NO_LABEL)
-            np.subtract.at(table.ravel(), (line * np.int64(table.shape[1]) + cluster)[labelled], 1)
+            item, cluster = places[axis], other[places[1 - axis]]
+            labelled = (own[item] != NO_LABEL) & (cluster != NO_LABEL)
+            np.subtract.at(table.ravel(), (item * np.int64(table.shape[1]) + cluster)[labelled], 1)
         return table
 
 

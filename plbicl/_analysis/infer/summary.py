@@ -20,7 +20,7 @@ _COVERS_BLOCK = (
     "Each interval covers the average expected value of its block's cells, given the clusters. It "
     "assumes independent cells, and enough for their mean to be near normal."
 )
-_COVERS_LINES = (
+_COVERS_ITEMS = (
     "Each interval covers its block's mean among further {side} from the same population, "
     "labelled in the same way, with these {others}. It assumes independent {side}, and many in "
     "each cluster; cells within one may be dependent."
@@ -39,12 +39,12 @@ _CAVEAT = (
 def summarise(inference: InferenceRecord) -> Text:
     facts = "\n".join(f"{name:<16}{fact}" for name, fact in _facts(inference).items())
     title = "Block means, estimated on data that did not choose the clusters"
-    notes = [_coverage(inference), *(f"Warning: {text}" for text in _doubts(inference))]
+    notes = [_coverage(inference), *(f"Warning: {text}" for text in _warnings(inference))]
     paragraphs = (textwrap.fill(note, 88) for note in notes)
     return Text("\n\n".join([title, facts, _table(inference), *paragraphs]))
 
 
-def lacking_errors(inference: InferenceRecord) -> str | None:
+def stderr_warning(inference: InferenceRecord) -> str | None:
     """Which blocks have no standard error, if any."""
     lacking = np.isnan(inference.stderr)
     if not lacking.any():
@@ -110,27 +110,27 @@ def _coverage(inference: InferenceRecord) -> str:
     side, thinned = inference.errors, inference.method == "thinning"
     covers = _COVERS_BLOCK if thinned else _COVERS_CELLS
     if side != "cells":
-        covers = _COVERS_LINES.format(side=side, others="columns" if side == "rows" else "rows")
+        covers = _COVERS_ITEMS.format(side=side, others="columns" if side == "rows" else "rows")
     assumes = _THINNING.format(family=inference.result.family) if thinned else _HOLDOUT
     return f"{covers} {assumes} {_CAVEAT}"
 
 
-def _doubts(inference: InferenceRecord) -> list[str]:
+def _warnings(inference: InferenceRecord) -> list[str]:
     estimates = inference._estimates
-    doubts = [f"{text}." for text in (*inference._invalid, lacking_errors(inference)) if text]
+    warnings = [f"{text}." for text in (*inference._invalid, stderr_warning(inference)) if text]
     few = estimates.errors[inference.errors].df + 1 < _FEW_UNITS
     rough = (few | estimates.skewed).reshape(inference.means.shape) & ~np.isnan(inference.stderr)
     if rough.any():
-        doubts.append(
+        warnings.append(
             f"{_name_blocks(rough)} too few held-out {inference.errors}, or values too skewed, "
             "for a mean to be near normal. Intervals there may cover less often than stated."
         )
     if estimates.differing:
-        doubts.append(_misfit(inference))
-    return doubts
+        warnings.append(_lack_of_fit_warning(inference))
+    return warnings
 
 
-def _misfit(inference: InferenceRecord) -> str:
+def _lack_of_fit_warning(inference: InferenceRecord) -> str:
     errors, differing = inference._estimates.errors, inference._estimates.differing
     growth = []
     for side in differing:

@@ -60,7 +60,7 @@ def thin(matrix: Matrix, family: Family, share: float, rng: Generator) -> Split:
     return Split(part(kept / (1 - share)), unstored, held, share, zeros, thinned=True)
 
 
-def wrong_dispersion(matrix: Matrix, split: Split, result: FitRecord) -> str | None:
+def dispersion_warning(matrix: Matrix, split: Split, result: FitRecord) -> str | None:
     """A warning, if the parts are correlated within blocks, as a wrong variance makes them.
 
     Unlike the dispersion itself, their covariance is not biased by the choice of the labels.

@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from plbicl._analysis.select.cv import cross_validate
-from plbicl._analysis.select.decision import Decision, judge
+from plbicl._analysis.select.decision import Decision, decide
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.folds import N_FOLDS
-from plbicl._fit.options import SearchOptions, check_room
+from plbicl._fit.options import SearchOptions, check_feasible
 from plbicl._fit.problem import FitProblem, Solution
 from plbicl._fit.record import FitRecord, record_of
 from plbicl._fit.solve import solve
@@ -57,7 +57,7 @@ def choose(
     problem = FitProblem(matrix, spec, options.min_proportion)
     usual = [list(range(1, min(_MOST_CLUSTERS, most) + 1)) for most in problem.search.max_clusters]
     rows, columns = rows or usual[0], columns or usual[1]
-    check_room(matrix, (rows[-1], columns[-1]), options.min_proportion, arguments)
+    check_feasible(matrix, (rows[-1], columns[-1]), options.min_proportion, arguments)
 
     grid = Grid(problem.search, rows, columns, options.max_iter, options.rng, options.n_jobs)
     _search(grid, problem, options)
@@ -68,12 +68,12 @@ def choose(
 
     # The pick gets a search of its own. What that gains goes into the grid, and may move the pick.
     solutions: dict[Pair, Solution] = {}
-    decision = judge(Fits(problem, grid), validation, method)
+    decision = decide(Fits(problem, grid), validation, method)
     while (pair := decision.n_clusters) not in solutions:
         solutions[pair] = solve(matrix, spec, pair, options, problem=problem)
         if not grid.optima[pair].beats(found := solutions[pair].optima[0]):
             grid.improve(pair, found)
-        decision = judge(Fits(problem, grid, measured=solutions), validation, method)
+        decision = decide(Fits(problem, grid, measured=solutions), validation, method)
 
     solution, reason = solutions[pair], decision.reason
     if grid.optima[pair].beats(solution.optima[0]):
@@ -87,14 +87,14 @@ def _search(grid: Grid, problem: FitProblem, options: SearchOptions) -> None:
     with reporting(len(rows) * len(columns), options.progress, "fit") as on_finish:
         grid.fill(on_finish)
     # Well beyond the pick of ICL the clusters fit noise, which is slow and of no use to polish.
-    picks = judge(Fits(problem, grid), None, "elbow").picks
+    picks = decide(Fits(problem, grid), None, "elbow").picks
     K, L = picks.get("icl", (rows[-1], columns[-1]))
     corner = _beyond(rows, K), _beyond(columns, L)
     with reporting(grid.count_revisits(corner), options.progress, "fit") as on_finish:
         grid.revisit(corner, on_finish)
     if problem.alternates:
         with reporting(len(grid.optima), options.progress, "fit") as on_finish:
-            grid.settle(partial(problem.alternate, max_iter=options.max_iter), on_finish)
+            grid.alternate(partial(problem.alternate, max_iter=options.max_iter), on_finish)
 
 
 def _beyond(counts: Sequence[int], count: int) -> int:

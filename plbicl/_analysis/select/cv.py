@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._analysis.score import predictions
+from plbicl._analysis.assign import predictions
 from plbicl._analysis.select.folds import N_FOLDS, split
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import FitProblem
@@ -18,12 +18,12 @@ from plbicl._matrix.blocks import total_weight
 from plbicl._matrix.layouts import Band
 from plbicl._search.grid import Grid
 from plbicl._search.starts import Seeds
-from plbicl._utils.dask.tasks import spread
+from plbicl._utils.dask.tasks import run_tasks
 from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 
 
-class Validation(NamedTuple):
+class CrossValidation(NamedTuple):
     """The mean deviance of a held-out cell, for each K and L."""
 
     loss: Floats
@@ -31,7 +31,7 @@ class Validation(NamedTuple):
     gap_stderr: Floats  # of the excess over the least loss, which the same folds measure
 
     @classmethod
-    def of(cls, losses: Floats) -> "Validation":
+    def of(cls, losses: Floats) -> "CrossValidation":
         """From a table of losses for each fold."""
         loss = losses.mean(axis=0)
         gaps = losses - losses.reshape(len(losses), -1)[:, loss.argmin(), None, None]
@@ -44,12 +44,12 @@ def cross_validate(
     grid: Grid,
     options: SearchOptions,
     on_finish: Callable[[], object],
-) -> Validation:
+) -> CrossValidation:
     """Each fold has a grid of its own: a start from the full data would have seen its cells."""
     seeds, rows, columns, losses = Seeds(options.rng), grid.rows, grid.columns, []
     work = partial(_fold_losses, problem.matrix, problem.spec, rows, columns)
     tasks = (partial(work, options, seeds, fold) for fold in range(N_FOLDS))
-    for table in spread(tasks, problem.matrix, problem.search.shipment):
+    for table in run_tasks(tasks, problem.matrix, problem.search.shared_arrays):
         losses.append(table)
         on_finish()
     if not np.isfinite(losses).all():
@@ -57,7 +57,7 @@ def cross_validate(
             "cross-validation needs the slope of f at the block means, which is not finite there; "
             'give Custom its derivative, or use method="elbow"'
         )
-    return Validation.of(np.reshape(losses, (N_FOLDS, len(rows), len(columns))))
+    return CrossValidation.of(np.reshape(losses, (N_FOLDS, len(rows), len(columns))))
 
 
 def _fold_losses(
@@ -76,19 +76,19 @@ def _fold_losses(
     )
     grid.fill(lambda: None)
     if training.alternates:
-        grid.settle(partial(training.alternate, max_iter=options.max_iter), lambda: None)
+        grid.alternate(partial(training.alternate, max_iter=options.max_iter), lambda: None)
     held, losses = None, []
     for pair in product(rows, columns):
         g, h = grid.optima[pair].labels()
         adjusted = training.adjusted_for(g, h, pair)
         if not held or training.alternates:
-            held = _Held(cells, adjusted, spec.family)
+            held = _HeldOutFold(cells, adjusted, spec.family)
         losses.append(held.loss(blocks_of(adjusted, g, h, pair), g, h))
     negligible = training.negligible / total_weight(training.matrix)
     return [0.0 if abs(loss) <= negligible else loss for loss in losses]
 
 
-class _Held:
+class _HeldOutFold:
     """The held-out cells of one fold, on the scale of the block means."""
 
     def __init__(self, cells: Band, training: Matrix, family: Family) -> None:

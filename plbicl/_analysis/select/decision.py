@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._analysis.select.cv import Validation
+from plbicl._analysis.select.cv import CrossValidation
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.icl import icl
 from plbicl._search.grid import Pair
@@ -13,7 +13,7 @@ from plbicl._utils.types import Floats
 NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule"}
 
 # The share of the explained deviance that a cluster must add, to be short of the elbow.
-_CLUSTER_PRICE = 0.05
+_ELBOW_SHARE = 0.05
 
 
 class Decision(NamedTuple):
@@ -30,7 +30,7 @@ class Decision(NamedTuple):
         return self.picks[self.method]
 
 
-def judge(fits: Fits, validation: Validation | None, method: str) -> Decision:
+def decide(fits: Fits, validation: CrossValidation | None, method: str) -> Decision:
     """Apply each rule that can be applied. ``method`` names the one to follow, or is "auto"."""
     tables, picks, dispersion = {"loglik": fits.loglik, "deviance": fits.deviance}, {}, None
     if fits.family._has_likelihood:
@@ -44,9 +44,9 @@ def judge(fits: Fits, validation: Validation | None, method: str) -> Decision:
         rounding = 1e-8 * loss.min() + 1e-20 * loss.max()
         picks["cv"] = fits.simplest(loss - loss.min() <= gap_stderr + rounding)
     tables["explained"] = explained = _explained(fits)
-    picks["elbow"] = fits.highest(explained - _CLUSTER_PRICE * (fits.K + fits.L))
+    picks["elbow"] = fits.highest(explained - _ELBOW_SHARE * (fits.K + fits.L))
 
-    rule, why = _decide(fits, picks, method)
+    rule, why = _choose_rule(fits, picks, method)
     reason = f"{_times(picks[rule])} was chosen by {NAMES[rule]}, from {_ranges(fits)}. {why}"
     if rule == "elbow":
         share = explained[fits.rows.index(picks[rule][0]), fits.columns.index(picks[rule][1])]
@@ -65,7 +65,7 @@ def _explained(fits: Fits) -> Floats:
     return (null - fits.deviance) / most if most > rounding else np.zeros(fits.K.shape)
 
 
-def _decide(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, str]:
+def _choose_rule(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, str]:
     """The rule to follow, and the sentences that say why."""
     first = method if method != "auto" else "icl" if fits.family._has_likelihood else "cv"
     if first not in picks:

@@ -29,7 +29,7 @@ class Fits:
         # A pass over the data for each fit would cost as much as finding it. So measure the
         # largest, and add how far each of the others falls short of it.
         last = grid.rows[-1], grid.columns[-1]
-        values = self.tabulate([optimum.value for optimum in self.optima.values()])
+        values = np.reshape([optimum.value for optimum in self.optima.values()], self.K.shape)
         shortfalls = self.optima[last].value - values
         *_, loglik, deviance = self.measures(last)
         self.loglik: Floats = loglik - shortfalls
@@ -45,19 +45,15 @@ class Fits:
         self.deviance: Floats = np.where(deviances - lowest <= slack, lowest, deviances)
 
     @property
-    def misfit(self) -> Floats:
+    def net_deviance(self) -> Floats:
         """The deviances, with 0 for a perfect fit: no rule should chase what rounding leaves."""
         return np.where(self.deviance > self.problem.negligible, self.deviance, 0.0)
-
-    def tabulate(self, numbers: list[float]) -> Floats:
-        """Numbers in the order of ``optima``, as a table."""
-        return np.reshape(numbers, self.K.shape)
 
     def null_deviance(self) -> float:
         """The deviance of a single block, which need not be on the grid."""
         if (1, 1) in self.optima:
             return float(self.deviance[0, 0])
-        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.problem.matrix.observed_lines)
+        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.problem.matrix.observed_items)
         return self.problem.measure(g, h, (1, 1)).deviance
 
     def simplest(self, allowed: Booleans) -> Pair:

@@ -19,11 +19,11 @@ _HIDDEN_PER_STORED, _ALWAYS_AFFORDABLE = 2, 100_000
 
 def split(matrix: Matrix, fold: int, rng: np.random.Generator) -> tuple[Matrix, Band]:
     """The matrix without the cells of one fold, and those cells. ``rng`` decides the deal."""
-    cells, folds = _deal(matrix.cells, rng)
+    cells, folds = _assign_folds(matrix.cells, rng)
     places = np.flatnonzero(folds == fold)
     held, kept = _cells_at(cells, places), _without(matrix, cells, places)
     # A line without any cell would get no label, so its cells are not hidden after all.
-    labelled = kept.observed_lines[0][held.rows] & kept.observed_lines[1][held.columns]
+    labelled = kept.observed_items[0][held.rows] & kept.observed_items[1][held.columns]
     observed = ~np.isnan(held.values)
     if (observed & ~labelled).any():
         kept = _without(matrix, cells, places[labelled])
@@ -35,7 +35,7 @@ def split(matrix: Matrix, fold: int, rng: np.random.Generator) -> tuple[Matrix, 
     return kept, held.where(observed & labelled)
 
 
-def _deal(cells: Layout, rng: np.random.Generator) -> tuple[Layout, Integers]:
+def _assign_folds(cells: Layout, rng: np.random.Generator) -> tuple[Layout, Integers]:
     """A layout that stores every cell that has a fold, and the fold of each stored cell."""
     if not omits(cells, "zero"):
         folds = np.resize(np.arange(N_FOLDS, dtype=np.int8), cells.values.size)

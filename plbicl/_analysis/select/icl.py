@@ -15,26 +15,26 @@ from plbicl._utils.types import Array, Booleans, Floats, Integers
 from plbicl.expfam._criteria import pearson_squares
 
 # Blocks of so many cells, on average, cannot divide the variance of noise by so much.
-_AMPLE_CELLS, _LEAP = 20, 10
+_AMPLE_CELLS, _DISPERSION_DROP = 20, 10
 
 
 def icl(fits: Fits) -> tuple[Floats, float | None]:
     """The ICL of each fit, and the one dispersion by which it divides the deviance, if any."""
-    K, L, size = fits.K, fits.L, _Size.of(fits)
-    (m, n), N, means = size.lines, max(size.freedom, 1), size.free_means(K, L)
-    labels = [sum(map(_label_loglik, size.telling(*o.labels()))) for o in fits.optima.values()]
+    K, L, size = fits.K, fits.L, _SampleSize.of(fits)
+    (m, n), N, means = size.items, max(size.df, 1), size.free_means(K, L)
+    labels = [sum(map(_label_loglik, size.informative(*o.labels()))) for o in fits.optima.values()]
     penalty = (K - 1) * math.log(m) + (L - 1) * math.log(n) + means * math.log(N)
-    rest = fits.tabulate(labels) - penalty / 2
+    rest = np.reshape(labels, K.shape) - penalty / 2
     if not fits.family._has_scale:
-        dispersion = _settled_dispersion(fits, size, rest)
-        return rest - fits.misfit / (2 * dispersion), dispersion
+        dispersion = _estimate_dispersion(fits, size, rest)
+        return rest - fits.net_deviance / (2 * dispersion), dispersion
     with np.errstate(divide="ignore"):  # a perfect fit has an infinite likelihood
-        profile = -N / 2 * (np.log(2 * np.pi * fits.misfit / N) + 1)
+        profile = -N / 2 * (np.log(2 * np.pi * fits.net_deviance / N) + 1)
     # With under two cells to a block, the variance can be fitted away whatever the data are.
     return np.where(max(N, 2) >= 2 * means, profile + rest - math.log(N) / 2, np.nan), None
 
 
-class _Size(NamedTuple):
+class _SampleSize(NamedTuple):
     """How much the data say. Idle lines, which fit any cluster, are left out."""
 
     used: list[Booleans]  # the lines of each side that are observed and not idle
@@ -42,31 +42,31 @@ class _Size(NamedTuple):
     with_effects: tuple[int, ...]  # the axes
 
     @classmethod
-    def of(cls, fits: Fits) -> "_Size":
+    def of(cls, fits: Fits) -> "_SampleSize":
         matrix = fits.problem.searched
-        used, cells = [seen.copy() for seen in matrix.observed_lines], matrix.summary.observed
-        idle = [matrix.idle_lines(axis) for axis in (0, 1)]
-        if any(map(len, idle)):
-            used[0][idle[0]] = used[1][idle[1]] = False
+        used, cells = [seen.copy() for seen in matrix.observed_items], matrix.summary.observed
+        unexposed = [matrix.unexposed_items(axis) for axis in (0, 1)]
+        if any(map(len, unexposed)):
+            used[0][unexposed[0]] = used[1][unexposed[1]] = False
             g, h = (np.where(side, 0, NO_LABEL) for side in used)
             cells = int(blocks_of(matrix, g, h, (1, 1)).counts.sum())
         return cls(used, cells, fits.problem.spec.effect_axes)
 
     @property
-    def lines(self) -> list[int]:
+    def items(self) -> list[int]:
         return [int(side.sum()) for side in self.used]
 
     @property
-    def freedom(self) -> int:
+    def df(self) -> int:
         """The cells, less the effects."""
-        effects = sum(self.lines[axis] for axis in self.with_effects)
+        effects = sum(self.items[axis] for axis in self.with_effects)
         return self.cells - effects + (len(self.with_effects) == 2)
 
     def free_means(self, K: Array, L: Array) -> Array:
         """Row effects take up a mean in each row of blocks, and column effects likewise."""
         return np.asarray((K - (1 in self.with_effects)) * (L - (0 in self.with_effects)))
 
-    def telling(self, g: Integers, h: Integers) -> tuple[Integers, Integers]:
+    def informative(self, g: Integers, h: Integers) -> tuple[Integers, Integers]:
         return np.where(self.used[0], g, NO_LABEL), np.where(self.used[1], h, NO_LABEL)
 
 
@@ -77,7 +77,7 @@ def _label_loglik(labels: Integers) -> float:
     return float(counts @ np.log(counts / counts.sum()))
 
 
-def _settled_dispersion(fits: Fits, size: _Size, rest: Floats) -> float:
+def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
     """The dispersion of the fit that ICL picks with that dispersion.
 
     That of the smallest fit takes structure for noise, and that of the largest takes noise for
@@ -96,11 +96,11 @@ def _settled_dispersion(fits: Fits, size: _Size, rest: Floats) -> float:
         if not fits.problem.searched.adjustment:
             return _dispersion(blocks, fits.family)
         # The cells of a block differ in variance, so each is compared with its own.
-        freedom = size.freedom - size.free_means(*np.array(pair))
-        return float(pearson_squares(fits.family, blocks).sum() / max(freedom, 1))
+        df = size.df - size.free_means(*np.array(pair))
+        return float(pearson_squares(fits.family, blocks).sum() / max(df, 1))
 
     def pick(dispersion: float) -> Pair:
-        return fits.highest(rest - fits.misfit / (2 * dispersion))
+        return fits.highest(rest - fits.net_deviance / (2 * dispersion))
 
     dispersion = at((fits.rows[0], fits.columns[0]))
     # Counts vary at least as their family says. Weighted cells and shares have no such unit.
@@ -109,11 +109,11 @@ def _settled_dispersion(fits: Fits, size: _Size, rest: Floats) -> float:
     while True:
         lower = at(pick(dispersion))
         if lower >= dispersion:
-            bold = pick(max(least, dispersion / _LEAP))
-            ample = size.freedom >= _AMPLE_CELLS * size.free_means(*np.array(bold))
-            if not ample or at(bold) > dispersion / _LEAP:
+            trial = pick(max(least, dispersion / _DISPERSION_DROP))
+            ample = size.df >= _AMPLE_CELLS * size.free_means(*np.array(trial))
+            if not ample or at(trial) > dispersion / _DISPERSION_DROP:
                 return dispersion
-            lower = at(bold)
+            lower = at(trial)
         if lower <= least:
             return least
         dispersion = lower

@@ -69,14 +69,7 @@ def watched(client: Any, work: Callable[[], Result]) -> Result:
         return work()
     _check(client)
     outcome: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    Thread(target=run, name="plbicl-cluster", daemon=True).start()
+    Thread(None, resolve, "plbicl-cluster", (outcome, work), daemon=True).start()
     while not wait([outcome], 0.1).done:
         _check(client)
     if error := outcome.exception():
@@ -89,6 +82,14 @@ def watched(client: Any, work: Callable[[], Result]) -> Result:
                 "memory; see their logs, and give them more, or use smaller chunks"
             ) from error
     return outcome.result()
+
+
+def resolve(future: Future[Result], work: Callable[[], Result]) -> None:
+    """Do the work, and store its result or its exception in the future."""
+    try:
+        future.set_result(work())
+    except BaseException as error:
+        future.set_exception(error)
 
 
 def _default_client() -> Any:

@@ -24,13 +24,13 @@ Result = TypeVar("Result")
 _MOST_PER_THREAD = 64
 
 
-class Crate:
+class ArrayBundle:
     """Arrays that Dask does not look into."""
 
     def __init__(self, arrays: list[Array]) -> None:
         self.arrays = arrays
 
-    def __call__(self) -> "Crate":
+    def __call__(self) -> "ArrayBundle":
         return self
 
     def __sizeof__(self) -> int:
@@ -38,13 +38,13 @@ class Crate:
 
 
 class _Reference(NamedTuple):
-    crate: int
+    bundle: int
     place: int
     shape: tuple[int, ...]
     writeable: bool  # Numba compiles anew for an array that differs in this
 
 
-class Shipment:
+class SharedArrays:
     """The arrays that one call has sent. They must not change, and are freed with it."""
 
     def __init__(self) -> None:
@@ -52,7 +52,7 @@ class Shipment:
         self._sent: dict[tuple[Any, ...], tuple[int, int, Array]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shipment, ()
+        return SharedArrays, ()
 
     def send(self, client: Any, shared: Any) -> None:
         """Send those large arrays within ``shared`` that have not gone yet."""
@@ -70,7 +70,7 @@ class Shipment:
             # Unlike scattered data, the result of a task is made again if its workers die.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self.futures.append(client.submit(Crate(new), pure=False))
+                self.futures.append(client.submit(ArrayBundle(new), pure=False))
 
     def pack(self, task: Any) -> bytes:
         def refer(value: Any) -> _Reference | None:
@@ -81,17 +81,17 @@ class Shipment:
         return _dumps(task, refer)
 
 
-def _run(packed: bytes, *crates: Crate) -> Any:
+def _run(packed: bytes, *bundles: ArrayBundle) -> Any:
     """Unpickle a task on a worker, and run it."""
 
     class Unpickler(pickle.Unpickler):
-        persistent_load = staticmethod(partial(_fetch, crates))
+        persistent_load = staticmethod(partial(_fetch, bundles))
 
     return Unpickler(io.BytesIO(packed)).load()()
 
 
-def _fetch(crates: tuple[Crate, ...], reference: _Reference) -> Array:
-    arrays = crates[reference.crate].arrays
+def _fetch(bundles: tuple[ArrayBundle, ...], reference: _Reference) -> Array:
+    arrays = bundles[reference.bundle].arrays
     needs: Any = ("ALIGNED", "WRITEABLE") if reference.writeable else ("ALIGNED",)
     arrays[reference.place] = array = np.require(arrays[reference.place], requirements=needs)
     view = array.reshape(reference.shape)
@@ -116,8 +116,8 @@ def _dumps(value: Any, refer: Any) -> bytes:
     return stream.getvalue()
 
 
-def spread(
-    tasks: Iterable[Callable[[], Result]], shared: Any, shipment: Shipment | None = None
+def run_tasks(
+    tasks: Iterable[Callable[[], Result]], shared: Any, sent: SharedArrays | None = None
 ) -> Iterator[Result]:
     """The results, in order: from the cluster if joblib has one, and else computed here.
 
@@ -126,20 +126,20 @@ def spread(
     if (client := joblib_client()) is None:
         yield from (task() for task in tasks)
         return
-    shipment, tasks = shipment or Shipment(), iter(tasks)
-    backend, threads = sturdy_backend(client)
-    watched(client, partial(shipment.send, client, shared))
+    sent, tasks = sent or SharedArrays(), iter(tasks)
+    backend, threads = fail_fast_backend(client)
+    watched(client, partial(sent.send, client, shared))
     size = threads
-    while wave := deque(shipment.pack(task) for task in islice(tasks, size)):
+    while batch := deque(sent.pack(task) for task in islice(tasks, size)):
         try:
-            results = watched(client, partial(_run_wave, backend, wave, shipment.futures))
+            results = watched(client, partial(_run_batch, backend, batch, sent.futures))
         finally:
-            wave.clear()  # after Ctrl-C, the rest would keep the cluster busy
+            batch.clear()  # after Ctrl-C, the rest would keep the cluster busy
         yield from results
         size = min(2 * size, _MOST_PER_THREAD * threads)
 
 
-def sturdy_backend(client: Any) -> tuple[Any, int]:
+def fail_fast_backend(client: Any) -> tuple[Any, int]:
     """One like the user's, and the cluster's threads."""
     from joblib.parallel import get_active_backend
 
@@ -153,19 +153,19 @@ def sturdy_backend(client: Any) -> tuple[Any, int]:
     return backend, threads
 
 
-def _submit(submit: Callable[..., Any], batch: Any, callback: Callable[[Any], object]) -> Any:
+def _submit(submit: Callable[..., Any], job: Any, callback: Callable[[Any], object]) -> Any:
     """joblib would wait for ever for a task that Dask gives up, or that a worker cannot load."""
-    future = submit(batch, callback)
+    future = submit(job, callback)
     future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
     return future
 
 
-def _run_wave(backend: Any, wave: deque[bytes], crates: list[Any]) -> list[Any]:
+def _run_batch(backend: Any, batch: deque[bytes], bundles: list[Any]) -> list[Any]:
     from joblib import Parallel, delayed
 
     def calls() -> Iterator[Any]:
         with suppress(IndexError):
             while True:
-                yield delayed(_run)(wave.popleft(), *crates)
+                yield delayed(_run)(batch.popleft(), *bundles)
 
     return list(Parallel(-1, backend)(calls()))

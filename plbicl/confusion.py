@@ -2,7 +2,7 @@
 
 Classes and labels are sequences of equal length, paired by position. They may be numbers or
 strings, and need not be equally many. The label −1 means "no label", which `plbicl.fit`
-gives to a line without observed cells: such an item is never right, and shares a cluster
+gives to a row or column without observed cells: such an item is never right, and shares a cluster
 with no other. But if −1 is also among the classes, as with classes coded ±1, it is a name
 like any other.
 
@@ -42,10 +42,10 @@ def matrix(
     ----------
     classes, labels : array_like
         The truth, which runs down the matrix, and the labelling, which runs across. Each
-        value that occurs gets a line, in sorted order. Items labelled −1 are left out.
+        value that occurs gets a row or column, in sorted order. Items labelled −1 are left out.
     shape : (int, int), optional
         For classes and labels counted from 0: how many there are of each, so that an
-        unused one keeps its line of zeros.
+        unused one keeps its row or column of zeros.
 
     Returns
     -------
@@ -231,6 +231,7 @@ class _Pair(NamedTuple):
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)[:, 1:]
 
     def partitions(self) -> tuple[Integers, Integers]:
+        """The classes and the labels, with each unlabelled item in a cluster of its own."""
         alone = self.n_labels + np.arange(len(self.labels))
         return self.classes, np.where(self.labels == NO_LABEL, alone, self.labels)
 

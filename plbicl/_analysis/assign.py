@@ -1,4 +1,4 @@
-"""Which cluster a line belongs in, and how surely, with the other side's labels held fixed."""
+"""Assign rows or columns to a fit's clusters, and score how well the fit predicts them."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def predict(result: FitRecord, X_new: Any, axis: AxisName, **factors: Any) -> In
 
 
 def closest(result: FitRecord, items: NewItems) -> Integers:
-    """A tie goes to the largest cluster, and so does a line of which nothing is known."""
+    """The cluster of least added deviance. Ties and unobserved items go to the largest cluster."""
     labels = items.side.labels
     clusters = np.argsort(-np.bincount(labels[labels != NO_LABEL]), kind="stable")
     losses = [
@@ -41,10 +41,10 @@ def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd
     average_cell = np.array([sums.sum(), sizes.sum()]) / result._provenance.observed
     scores = np.empty((len(items.names), side.n_clusters))
     for k in range(side.n_clusters):
-        # A fitted line must not vote for its own cluster.
+        # Leave a fitted item out of its own cluster.
         own, totals = (items.labels == k)[:, None], items.in_cluster(k)
         S, N = sums[k] - own * totals.sums, sizes[k] - own * totals.sizes
-        # Where nothing else is known of a block, one average cell stands in.
+        # If that leaves a block empty, use one average cell in its place.
         known = 1e-8 * sizes[k] < N
         S, N = np.where(known, S, average_cell[0]), np.where(known, N, average_cell[1])
         # Laplace's approximation to the predictive density, which is exact for Gaussian data.
@@ -57,7 +57,7 @@ def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd
 
 
 def _scale(result: FitRecord) -> float:
-    """The dispersion: 1 for counts, and otherwise the deviance per degree of df."""
+    """The dispersion: 1 for counts, and otherwise the deviance per residual degree of freedom."""
     family = result.family
     if not family._has_likelihood:
         raise ValueError(
@@ -75,9 +75,10 @@ def _scale(result: FitRecord) -> float:
 
 
 def held_out_deviance(result: FitRecord, X: Any) -> float:
-    """Per cell of new rows. Half of each column cluster labels a row, and the other half scores it.
+    """The mean deviance of the cells of new rows, by two-fold cross-validation over the columns.
 
-    If a cell helped to choose its own row's cluster, more clusters would always do better.
+    Half of each column cluster labels a row, and the other half scores it. If a cell helped to
+    choose its own row's cluster, more clusters would always do better.
     """
     rows, columns = sides(result)
     even = np.argsort(columns.labels, kind="stable").argsort() % 2 == 0
@@ -90,7 +91,7 @@ def held_out_deviance(result: FitRecord, X: Any) -> float:
     means = predictions(result.family, result.means, result.sizes, cell, overall)
     for seen, scored in (halves, halves[::-1]):
         blocks = scored.blocks_under(closest(result, seen), result.n_clusters)
-        # From the cells to their own block's mean, and from that to the prediction.
+        # Add the deviance within the blocks to that between their means and the predictions.
         used = np.flatnonzero(blocks.sizes)
         gaps = result.family._unit_deviances(blocks.means.flat[used])(means, used)
         deviance += deviance_of(result.family, blocks) + float(blocks.sizes.flat[used] @ gaps)
@@ -101,10 +102,10 @@ def held_out_deviance(result: FitRecord, X: Any) -> float:
 
 
 def predictions(family: Family, means: Floats, sizes: Array, cell: float, overall: float) -> Floats:
-    """The block means, flat. One that is missing, or rules out other values, is moved inwards.
+    """The flat block means, shrunk inwards if they are missing or on the domain's boundary.
 
-    A single 1 held out of a block of zeros would make the loss infinite. So such a block gets
-    one more cell, of the size ``cell`` and with the ``overall`` mean.
+    A single 1 held out of a block of zeros would make the loss infinite. So such a block gets one
+    more cell, of the size ``cell`` and with the ``overall`` mean.
     """
     extreme = (sizes == 0) | np.isin(means, family.domain)
     inner = (sizes * np.nan_to_num(means) + cell * overall) / (sizes + cell)

@@ -1,4 +1,4 @@
-"""What a fit says of single cells: fitted values, imputations and residuals."""
+"""Fitted values, imputations, residuals and dispersions."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from plbicl.expfam import Family
 from plbicl.expfam._criteria import pearson_squares
 from plbicl.expfam._support import check_cells
 
-# A dense answer needs so many arrays of its size while it is made.
+# The number of arrays of a dense result's size that computing it takes.
 _COPIES = 4
 
 
@@ -65,7 +65,7 @@ def dispersion(result: FitRecord, X: Any) -> Floats:
     known = (blocks.counts > 1) & np.isfinite(family.conjugate(blocks.means, 2))
     if (total_df := result._residual_df(blocks.counts.sum())) <= 0:
         return np.full(result.n_clusters, np.nan)
-    # The blocks share the cost of any effects.
+    # The blocks share the degrees of freedom that any effects use up.
     df = (blocks.counts - 1) * total_df / (blocks.counts - 1).clip(min=0).sum()
     return np.where(known, pearson_squares(family, blocks) / np.where(known, df, 1), np.nan)
 

@@ -1,4 +1,4 @@
-"""From a table of covariates and a formula to a design matrix with a line for each row of X."""
+"""Build the design matrix for the rows of X from a table of covariates and a formula."""
 
 import keyword
 import re
@@ -14,7 +14,7 @@ from plbicl._matrix.names import Names, Positions, quote
 from plbicl._utils.types import Floats
 
 _RESPONSE = "_each_column_of_X"
-# A design nearer than this to a lower rank would leave the residuals under six digits.
+# A design this close to rank deficiency would leave fewer than six correct digits in the residuals.
 _RANK_TOLERANCE = 1e-10
 
 
@@ -43,7 +43,7 @@ def design_matrix(covariates: Any, formula: str | None, names: Names) -> Floats:
 
 
 def _regression(_formula: str, _table: pd.DataFrame) -> Any:
-    # A formula sees this frame and not the caller's, whose variables nobody matched to the rows.
+    # The formula sees this function's variables, and not the caller's, which are not matched to X.
     from statsmodels.regression import linear_model  # slow to import
 
     return linear_model.OLS.from_formula(_formula, _table, missing="drop")
@@ -61,7 +61,7 @@ def _in_row_order(covariates: Any, names: Names) -> pd.DataFrame:
 
 
 def _as_table(covariates: Any) -> tuple[pd.DataFrame, pd.Index | None]:
-    """The covariates as a table, and whether its index came from the user."""
+    """The covariates as a table, and its index if that came from the user."""
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
     if isinstance(covariates, pd.DataFrame):
@@ -120,7 +120,7 @@ def _needs_quotes(name: str) -> bool:
 
 
 def _check_covariates(table: pd.DataFrame, terms: str, names: Names) -> None:
-    """Refuse what the formula would misread: a date as a factor, or a gap in I(age > 9) as no."""
+    """Refuse dates, which a formula reads as factors, and NaN, which I(age > 9) reads as False."""
     for name, column in table.items():
         if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", terms):
             continue

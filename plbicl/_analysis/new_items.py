@@ -23,7 +23,7 @@ SomeMatrix = TypeVar("SomeMatrix", bound=AnyMatrix)
 
 
 class NewItems:
-    """``labels`` are the fit's if these are the fitted lines, in any order; else NO_LABEL."""
+    """Items to assign. ``labels`` are the fit's if these are the fitted items, and otherwise −1."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class NewItems:
 
         matrix = as_any_matrix(X, result._provenance.unstored)
         self.names: pd.Index = matrix.names[side.axis]
-        order = np.argsort(_places(matrix, other, what))  # the fit's line for each of X's
+        order = np.argsort(_places(matrix, other, what))  # each item's position in the fit
         self._other_labels, borrowed = other.labels[order], None
         if isinstance(matrix, Matrix):
             matrix, borrowed = _weighted(result, matrix, side, order, factors, what)
@@ -72,7 +72,7 @@ class NewItems:
             )
 
     def in_cluster(self, k: int) -> Statistics:
-        """What each item adds to the blocks of cluster k, with the effect that suits it there."""
+        """Each item's statistics, with its effect estimated as if it were in cluster k."""
         kind = self._own_kind
         return kind.without(self._stats, self._effects_in(k)) if kind else self._stats
 
@@ -123,7 +123,7 @@ class NewItems:
 
 
 def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
-    """Which fitted line each of X's is, if they are the fitted ones."""
+    """The position in the fit of each item of X, assuming that they are the fitted items."""
     names = matrix.names[side.axis]
     named = side.named and not isinstance(matrix.names, Positions)
     if named and side.names.is_unique and names.isin(side.names).all():
@@ -132,7 +132,7 @@ def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
 
 
 def _places(matrix: AnyMatrix, other: FitSide, what: str) -> Integers:
-    """Where each line of the fit's other side stands in X, which must have no more."""
+    """The position in X of each item of the fit's other side. X must have no others."""
     names = matrix.names[other.axis]
     places = other.places_in(
         None if isinstance(matrix.names, Positions) else names, len(names), what
@@ -160,7 +160,7 @@ def _weighted(
     given: dict[str, Any],
     what: str,
 ) -> tuple[Matrix, str | None]:
-    """X with its weights and exposure, and the name of any that suit only the fitted lines."""
+    """X with its weights and exposure, and the name of either if it holds only for fitted items."""
     fitted, factors, borrowed = result._provenance.adjustment, [], None
     if given.get("exposure") is not None and "exposure" not in result.adjustments:
         raise ValueError("the fit has no exposure, so its means are not rates; leave exposure out")

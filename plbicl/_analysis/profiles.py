@@ -1,4 +1,4 @@
-"""Who is in each cluster: outside variables, and the heaviest members."""
+"""Describe each cluster by outside variables, and by its members with the largest totals."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,7 +32,7 @@ def profile(result: FitRecord, table: Any, axis: AxisName) -> pd.DataFrame:
 
 
 def _describe(column: pd.Series, labels: Integers) -> Iterator[tuple[str, pd.Series]]:
-    """Quartiles and the mean of a number or a time; shares of the known values of anything else."""
+    """The mean and quartiles of numbers or times, or the share of each level of anything else."""
     known = column.notna()
     if column.dtype.kind in "iufmM":
         numbers = column if column.dtype.kind in "mM" else column.astype(float)

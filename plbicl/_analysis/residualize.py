@@ -34,8 +34,8 @@ def residualize(
     X : matrix
         Anything that `fit` takes. Each column is fitted by least squares to its observed cells.
     covariates : DataFrame, Series, dict of columns or array
-        A line for each row of X. They are matched by name where both have names, and further
-        lines are then ignored; otherwise by position. An array's columns are x0, x1, ….
+        A row for each row of X. They are matched by name where both have names, and further rows
+        are then ignored; otherwise by position. An array's columns are x0, x1, ….
     formula : str, optional
         The right-hand side of a statsmodels formula, such as ``"np.log(age) + C(batch)"``.
         It may use the covariates and ``np``. By default, an intercept and every covariate.
@@ -87,14 +87,14 @@ def residualize(
 
 
 def _residuals(Y: Floats, basis: Floats) -> Floats:
-    """Residuals on orthonormal columns, or NaN if those would fit anything exactly."""
+    """The least squares residuals on an orthonormal basis, or NaN if the model is saturated."""
     if basis.shape[1] == len(basis):
         return np.full(Y.shape, np.nan)
     return Y - basis @ (basis.T @ Y)
 
 
 def _dense_residuals(matrix: Matrix, design: Floats) -> tuple[Floats, Booleans]:
-    """The residuals, and which columns had cells but no residual."""
+    """The residuals, and which columns have observed cells but a saturated model."""
     m, n = matrix.shape
     if matrix.unstored and isinstance(matrix.cells, Sparse) and m * n > _MOST_FILLED_CELLS:
         raise ValueError(
@@ -122,7 +122,7 @@ def _dense_residuals(matrix: Matrix, design: Floats) -> tuple[Floats, Booleans]:
 
 
 def _sparse_residuals(matrix: Matrix, design: Floats) -> tuple[sparse.csr_array, Booleans]:
-    """The same, for a matrix that leaves out its missing cells."""
+    """As `_dense_residuals`, for a sparse matrix that leaves out its missing cells."""
     observed = cells_except(matrix.cells, "missing")
     rows, columns, values = map(np.concatenate, zip(*observed, strict=True))
     Y = sparse.csc_array((values, (rows, columns)), shape=matrix.shape)

@@ -1,4 +1,4 @@
-"""The two sides of a fit, and the one rule by which outside names are matched to lines."""
+"""The two sides of a fit, and how outside names are matched to its rows or columns."""
 
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -14,6 +14,8 @@ AxisName: TypeAlias = Literal["rows", "columns"]
 
 
 class FitSide(NamedTuple):
+    """The rows, or the columns, of a fit."""
+
     axis: int
     noun: str
     labels: Integers
@@ -42,7 +44,7 @@ class FitSide(NamedTuple):
 
 
 class ItemNames(NamedTuple):
-    """The rows, or the columns, of ``owner``. Unless ``named``, their names are positions."""
+    """The row or column names of ``owner``. Unless ``named``, they are only positions."""
 
     owner: str
     noun: str
@@ -51,7 +53,7 @@ class ItemNames(NamedTuple):
 
 
 def match_items(items: ItemNames, names: pd.Index | None, length: int, what: str) -> Integers:
-    """Where each line stands in ``what``: by name if both have names, else by position."""
+    """The position of each item in ``what``: by name if both have names, and else in order."""
     differ = names is not None and not names.equals(items.names)
     if differ and items.named:
         return _by_name(items, names, what)

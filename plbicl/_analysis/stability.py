@@ -1,4 +1,4 @@
-"""How often each label survives a resampling of the data."""
+"""The bootstrap stability of each label."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -65,7 +65,7 @@ def _refit(
     other: FitSide,
     rng: np.random.Generator,
 ) -> Integers:
-    """The side's labels when the other side's lines are drawn with replacement."""
+    """One side's labels, refitted after drawing the other side's items with replacement."""
     labelled = np.flatnonzero(other.labels != NO_LABEL)
     drawn = np.sort(rng.choice(labelled, len(labelled)))
     resample, share = take_items(matrix, other.axis, drawn), result._provenance.min_proportion
@@ -75,7 +75,8 @@ def _refit(
     except ValueError:  # too few items have an observed cell left
         return np.full(len(side.labels), NO_LABEL)
 
-    # A fresh search shows other optima, and the fitted labels keep a poor search from counting.
+    # A fresh start can find other optima. Starting from the fitted labels too keeps a poor search
+    # from looking like instability.
     fitted = [side.labels, other.labels[drawn]][:: -1 if side.axis else 1]
     options = SearchOptions(n_init=1, min_proportion=share, rng=rng, progress=False)
     with suppress(ValueError):  # the fitted labels may not be feasible in the resample

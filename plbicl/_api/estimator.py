@@ -36,7 +36,7 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         The whole result, with its summary, plots and other methods.
     row_labels_, column_labels_ : ndarray of int
     rows_, columns_ : ndarray of bool, KL × m and KL × n
-        The lines of each bicluster. Bicluster i is the block (i // L, i % L).
+        The rows and the columns of each bicluster. Bicluster i is the block (i // L, i % L).
     n_iter_, n_features_in_, feature_names_in_
         As elsewhere in scikit-learn.
 
@@ -200,7 +200,7 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         K, L = self.result_.n_clusters
         k, l = divmod(range(K * L)[i], L)
-        self.result_._read(data)  # refuses other lines than the fitted ones
+        self.result_._read(data)  # refuses rows and columns other than the fitted ones
         rows, columns = (
             np.flatnonzero(self.row_labels_ == k),
             np.flatnonzero(self.column_labels_ == l),

@@ -47,7 +47,8 @@ def fit(
     X : matrix
         An array, masked array, DataFrame, DataArray, SciPy sparse matrix, `LabelledSparse` or
         AnnData. NaN, ``pd.NA`` and masked cells are missing. X is never modified. A Dask array,
-        also within a DataArray or an AnnData, is fitted where it lies, at given K and L.
+        also within a DataArray or an AnnData, is fitted without being loaded into memory, at given
+        K and L.
     n_clusters : (int, int), int or "auto", default "auto"
         K and L, the numbers of row and column clusters, or one number for both. ``"auto"``
         chooses both from 1 to 10 as `select` does, and the summary says by which rule.
@@ -60,14 +61,14 @@ def fit(
         splits and merges clusters and recombines its optima, and finds better ones sooner.
     n_init : int, optional
         The number of independent starts. If not given, ``"kl"`` makes 100, and ``"auto"``
-        stops when more have stopped paying, mostly after 4 to 40. Each of its starts costs
-        some ten to thirty of the other's.
+        stops when further starts gain little, usually after 4 to 40. Each of its starts costs about
+        ten to thirty ``"kl"`` starts.
     init : (array_like, array_like), optional
-        Row and column labels, counted from 0. One climb is made from these, by the
-        paper's sweep.
+        Row and column labels, counted from 0. One local search is made from these, by the paper's
+        sweep.
     min_proportion : float, default 0
         Every cluster must hold more than this share of the labelled rows, or columns: the
-        paper's J_ε. With 0 the search is free.
+        paper's J_ε. With 0 the sizes are not constrained.
     unstored : {"zero", "missing"}, optional
         What the cells are that a sparse X leaves out. With ``"missing"``, as for ratings,
         a stored zero is an observation. By default they are zero, or what a `LabelledSparse`
@@ -80,10 +81,10 @@ def fit(
         For counts, in the same shapes: the mean of a cell is its exposure times the rate of
         its block.
     effects : {"rows", "columns", "both"}, optional
-        Give each line of these sides a level of its own, so that the clusters follow the
+        Give each row, each column, or both, a level of its own, so that the clusters follow the
         pattern that is left. The levels multiply a Poisson mean, and add to a Gaussian one.
     max_iter : int, default 1000
-        The most sweeps for one climb.
+        The maximum number of sweeps in one local search.
     rng : int or numpy.random.Generator, optional
         Anything that `numpy.random.default_rng` takes. Equal seeds give equal results
         within one version, for any ``n_jobs``.
@@ -107,7 +108,7 @@ def fit(
     Warns
     -----
     BiclusteringWarning
-        If a line has no observed cell (it gets the label −1), two clusters have the same
+        If a row or column has no observed cell (it gets the label −1), two clusters have the same
         means, or the best start ran out of sweeps.
 
     Examples
@@ -165,7 +166,7 @@ def _check_for_dask(K: int | None, L: int | None, weights: Any, exposure: Any) -
 
 
 class CheckedMatrix(NamedTuple):
-    """Floats with NaN where missing, and what any cells are that they leave out."""
+    """The cells as floats with NaN where missing, and the meaning of any unstored cells."""
 
     values: Any
     unstored: Unstored | None

@@ -27,7 +27,8 @@ from plbicl._utils.types import Unstored
 from plbicl._utils.validation import generator, one_of, real_number, whole_number
 from plbicl._utils.warnings import warn
 
-# Named one by one, so that a new keyword of fit is not passed on before anyone has shown it right.
+# Listed explicitly, so that a new keyword of fit is not accepted until it is known to be valid
+# here.
 _PASSED_ON = ("search", "n_init", "min_proportion", "max_iter", "n_jobs", "progress")
 _REFUSED = {
     "init": "labels that have seen the held-out cells would make the intervals too narrow",
@@ -96,7 +97,7 @@ def infer(
             The same for a weighted sum of the means, with a p-value.
         ``splits``
             An xarray data set with each split's ``K``, ``L`` and ``means``, and the share of
-            lines that it labels otherwise than the first (``row_share``, ``column_share``).
+            rows and columns whose labels differ from the first (``row_share``, ``column_share``).
         ``summary()``
             All that as text, with a warning if the block model does not fit.
 

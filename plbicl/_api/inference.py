@@ -89,7 +89,7 @@ class Inference(InferenceRecord):
         return Contrast(estimate, stderr, estimate - margin, estimate + margin, pvalue)
 
     def summary(self) -> Text:
-        """The intervals as text, with what they cover, what they assume, and any doubts.
+        """The intervals as text, with what they cover, what they assume, and any warnings.
 
         Returns
         -------

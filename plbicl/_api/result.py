@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Biclustering(FitRecord):
-    """The clusters that `plbicl.fit` or `plbicl.select` found, which alone make one.
+    """The clusters that `plbicl.fit` or `plbicl.select` found. Do not construct it directly.
 
     Clusters are numbered from 0 in the order in which they first appear, so the first row
-    with a label is in row cluster 0. A line without observed cells has the label −1: leave
+    with a label is in row cluster 0. A row or column without observed cells has the label −1: leave
     it out before indexing ``means`` with labels, since NumPy reads −1 as "the last".
 
     Attributes
@@ -42,7 +42,7 @@ class Biclustering(FitRecord):
         the means are rates; with effects they are what multiplies (Poisson) or adds to
         (Gaussian) the effects.
     row_effects, column_effects : ndarray or None
-        The effect of each line, if that side has effects; NaN for a line without a label.
+        The effect of each row, and of each column, if that side has effects; NaN if unlabelled.
     adjustments : tuple of str
         Those of ``"weights"``, ``"exposure"`` and ``"effects"`` that the fit was given.
     n_clusters : (int, int)
@@ -60,12 +60,12 @@ class Biclustering(FitRecord):
     converged : bool
         Whether the best start ended at a local optimum within ``max_iter`` sweeps.
     n_iter : int
-        The number of sweeps in its last climb, with the last, which gains nothing.
+        The number of sweeps in its last local search, including the final one that gains nothing.
     modes : pandas.DataFrame
-        A line for each distinct partition at which a start ended, best first: its
+        A row for each distinct partition at which a start ended, best first: its
         ``loglik``, the ``count`` of starts, and the number (``row_diff``, ``column_diff``)
-        and share (``row_share``, ``column_share``) of the labelled lines that differ from
-        the best after matching the clusters. An optimum that only recombining the starts
+        and share (``row_share``, ``column_share``) of the labelled rows and columns that differ
+        from the best after matching the clusters. An optimum that only recombining the starts
         reached has the count 1.
 
     Examples
@@ -161,15 +161,15 @@ class Biclustering(FitRecord):
             New rows over the fitted columns, or new columns over the fitted rows. Those are
             matched by name if both have names, and else by position. Cells may be missing.
         axis : {"rows", "columns"}
-            Which are new.
+            The side that is new.
         weights, exposure : matrix, optional
-            Of X_new, as in `plbicl.fit`. They are needed if the fit's differ between the
-            lines of this side. Under ``effects``, each new line gets its own.
+            Of X_new, as in `plbicl.fit`. They are needed if the fit's vary along this axis. Under
+            ``effects``, each new row or column gets its own effect.
 
         Returns
         -------
         ndarray of int
-            −1, with a warning, for a line without observed cells.
+            −1, with a warning, for a row or column without observed cells.
 
         Examples
         --------
@@ -190,24 +190,24 @@ class Biclustering(FitRecord):
     ) -> pd.DataFrame:
         """The probability of each cluster for each row, or column, if the model is true.
 
-        That takes cells to be independent and of the family, and the other side's labels to
-        be right. Real data seldom oblige, so these tend to be too sure: see `stability`.
-        The clusters' sizes are the prior, so the likeliest cluster may not be the label.
+        This assumes independent cells from the family, and correct labels on the other side. Real
+        data seldom satisfy that, so these tend to be overconfident: see `stability`. The clusters'
+        sizes are the prior, so the likeliest cluster may not be the label.
 
         Parameters
         ----------
         X : matrix
-            The fitted matrix, in which case each line is judged as if it had been left out of
-            its cluster, or new lines as for `predict`.
+            The fitted matrix, in which case each row or column is judged as if it had been left out
+            of its cluster, or new ones as for `predict`.
         axis : {"rows", "columns"}
-            Whose memberships.
+            The side whose memberships are wanted.
         weights, exposure : matrix, optional
             As for `predict`.
 
         Returns
         -------
         pandas.DataFrame
-            A line for each of X's, and a column for each cluster.
+            A row for each row (or column) of X, and a column for each cluster.
 
         Examples
         --------
@@ -225,7 +225,7 @@ class Biclustering(FitRecord):
 
         For the rows, the columns are drawn with replacement, the matrix is fitted again, and
         the clusters are matched; likewise for the columns. This assumes no family, but treats
-        the other side's lines as independent.
+        the resampled columns (or rows) as independent.
 
         Parameters
         ----------
@@ -239,7 +239,7 @@ class Biclustering(FitRecord):
         Returns
         -------
         named tuple
-            ``rows`` and ``columns``: Series of shares, NaN for a line that never had a label.
+            ``rows`` and ``columns``: Series of shares, NaN where there was never a label.
 
         Examples
         --------
@@ -262,7 +262,7 @@ class Biclustering(FitRecord):
         Returns
         -------
         ndarray
-            NaN where a line has no label, or a block no observed cell.
+            NaN where a row or column has no label, or a block no observed cell.
 
         Examples
         --------
@@ -366,16 +366,16 @@ class Biclustering(FitRecord):
         Parameters
         ----------
         table : DataFrame, Series or 1-D array
-            A line for each row, or column, of the fit. They are matched by the index if the table
+            An entry for each row, or column, of the fit. They are matched by the index if the table
             has one and the fitted matrix had names, and else by position. Further names are
             ignored.
         axis : {"rows", "columns"}
-            Whose clusters.
+            The side whose clusters are described.
 
         Returns
         -------
         pandas.DataFrame
-            A line for each cluster, and a column for each variable and statistic.
+            A row for each cluster, and a column for each variable and statistic.
 
         Examples
         --------
@@ -398,7 +398,7 @@ class Biclustering(FitRecord):
         X : matrix
             With the fitted rows and columns.
         axis : {"rows", "columns"}
-            Whose clusters.
+            The side whose clusters are described.
         count : int, default 10
             How many of each cluster.
 
@@ -428,8 +428,8 @@ class Biclustering(FitRecord):
     ) -> "Axes":
         """Draw X as a heatmap, with its rows and columns grouped by cluster.
 
-        Names are shown where they fit. A side of more than 1,000 lines is drawn by averaging
-        neighbours, so sparse data are never made dense.
+        Names are shown where they fit. A side of more than 1,000 rows or columns is drawn by
+        averaging neighbours, so sparse data are never made dense.
 
         Parameters
         ----------
@@ -533,7 +533,7 @@ class Biclustering(FitRecord):
         table : DataFrame, Series or 1-D array
             As for `profile`.
         axis : {"rows", "columns"}
-            Whose clusters.
+            The side whose clusters are described.
         ax : matplotlib.axes.Axes, or one for each variable, optional
             Where to draw; a new figure if not given.
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection:
-    """The numbers of clusters that `plbicl.select` chose, which is the only way to get one.
+    """The numbers of clusters that `plbicl.select` chose. Do not construct it directly.
 
     Attributes
     ----------
@@ -86,7 +86,7 @@ class Selection:
         )
 
     def summary(self) -> Text:
-        """The choice as text: what each rule picks, which pick stands and why, and the deviances.
+        """The choice as text: what each rule picks, which is followed and why, and the deviances.
 
         Returns
         -------
@@ -115,7 +115,7 @@ class Selection:
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the paper's scree plots: the deviance against K, and against L.
 
-        Look for where the lines flatten. The pick of each rule is marked.
+        Look for where the curves flatten. The pick of each rule is marked.
 
         Parameters
         ----------
@@ -207,7 +207,7 @@ def select(
     Raises
     ------
     ValueError, TypeError
-        For bad input, such as an empty range or more clusters than lines.
+        For bad input, such as an empty range or more clusters than rows or columns.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The fit of a Dask array: starts are searched on a subsample, and then climb on the whole."""
+"""The fit of a Dask array: search on a subsample, and then improve on the whole matrix."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from plbicl.expfam._criteria import weighted_sum
 
 # Cells in the subsample, not counting those of the commonest kind, zero or missing.
 _SUBSAMPLE_CELLS = 4_000_000
-# So many of its optima share the passes. Each adds to their arithmetic, but not to their reading.
+# The optima that are improved in shared passes. Each adds arithmetic, but no reading.
 _MOST_RUNS = 4
 
 
@@ -35,7 +35,7 @@ def solve_chunked(
     options: SearchOptions,
     solve: Callable[..., Solution],
 ) -> Solution:
-    """``solve`` is the function that fits the subsample, in memory."""
+    """Solve for a chunked matrix. ``solve`` is the function that fits the subsample in memory."""
     limits = options.min_proportion, options.max_iter
     search = ChunkedSearch(
         matrix, spec.family, spec.effect_axes, spec.callback, n_clusters, *limits
@@ -48,7 +48,7 @@ def solve_chunked(
     with reporting(None, options.progress, "pass") as on_pass:
         search.improve(runs, axis, on_pass)
         if options.search == "auto" and runs[0].partial:
-            # Runs that have reached the same labels as the best are polished with it.
+            # Runs with the same labels as the best share its refinement.
             top = max(runs, key=lambda run: run.score)
             refined = search.refine(top, options.rng, on_pass)
             runs = [
@@ -74,10 +74,10 @@ def _starts(
     search: ChunkedSearch,
     solve: Callable[..., Solution],
 ) -> tuple[list[ChunkedRun], int, str]:
-    """The runs, the side that their first pass should label, and a sentence about them."""
+    """The starts from a subsample, the side to update first, and a sentence for the summary."""
     items, shares = _subsample(matrix, options.rng)
     subsample = matrix.gather(*items)
-    # The whole has room for the clusters and their least size, but a part of it may have less.
+    # K, L and min_proportion are feasible for the whole matrix, but may not be for a subsample.
     seen = [int(observed.sum()) for observed in subsample.observed_items]
     K, L = map(min, n_clusters, seen)
     share = min(map(partial(feasible_proportion, options.min_proportion), seen, (K, L)))
@@ -96,7 +96,7 @@ def _starts(
 
 
 def _subsample(matrix: ChunkedMatrix, rng: Any) -> tuple[list[Integers], list[float]]:
-    """Random lines, and their shares. It is as square as can be, so that no line is very short."""
+    """Random rows and columns, and their shares. A nearly square sample keeps both informative."""
     items = [np.flatnonzero(seen) for seen in matrix.observed_items]
     lengths = [len(side) for side in items]
     cells = math.prod(lengths)
@@ -112,7 +112,7 @@ def _subsample(matrix: ChunkedMatrix, rng: Any) -> tuple[list[Integers], list[fl
 
 
 def _measure(matrix: ChunkedMatrix, spec: ModelSpec, run: ChunkedRun, centre: float) -> Measures:
-    """The figures of a run, for the data as they were before ``centre`` was subtracted."""
+    """The statistics of a run, on the scale of the data before ``centre`` was subtracted."""
     assert run.blocks
     family, blocks, summary, effects = spec.family, run.blocks, matrix.summary, None
     if spec.effects and (kind := family._effect_kind):
@@ -127,7 +127,7 @@ def _measure(matrix: ChunkedMatrix, spec: ModelSpec, run: ChunkedRun, centre: fl
         blocks = kind.corrected(blocks, blocks.sizes * kind.combine.outer(*levels))
         matrix = replace(matrix, adjustment=kind.adjustment(Adjustment.none(matrix.shape), *sides))
         loglik = run.value
-        if centre:  # which is an effect that all rows share
+        if centre:  # the centre acts as an effect that all rows share
             loglik += kind.loglik(np.full(matrix.shape[0], centre), matrix.margins(0))
     else:
         sums, sizes = blocks.sums, blocks.sizes.round().astype(np.int64)

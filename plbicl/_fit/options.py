@@ -41,7 +41,7 @@ class SearchOptions:
     rng: Any = None
     n_jobs: Any = None
     progress: bool | None = None
-    extra_start: Labels | None = None  # valid labels to climb from, besides the search's own
+    extra_start: Labels | None = None  # feasible labels to start from, besides the search's own
 
     def __post_init__(self) -> None:
         one_of("search", self.search, ("auto", "kl"))
@@ -75,7 +75,7 @@ def check_feasible(
     min_proportion: float,
     arguments: tuple[str, str] = ("n_clusters", "n_clusters"),
 ) -> None:
-    """Refuse more clusters than the lines can fill, and name the argument that asked."""
+    """Refuse more clusters than the rows or columns can fill, naming the argument at fault."""
     sides = zip(SIDES, matrix.observed_items, n_clusters, arguments, strict=True)
     for side, observed, count, argument in sides:
         items = int(observed.sum())
@@ -96,7 +96,7 @@ def check_feasible(
 def check_start(
     matrix: AnyMatrix, init: Any, n_clusters: tuple[int, int], min_proportion: float
 ) -> Labels:
-    """The labels in ``options.init``, checked, and −1 for the items without observed cells."""
+    """Check starting labels, and return them with −1 for the items without observed cells."""
     try:
         g, h = matrix.names.check_labels(init[0], init[1], n_clusters)
     except (TypeError, ValueError) as error:

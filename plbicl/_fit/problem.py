@@ -17,7 +17,7 @@ from plbicl.expfam._effects import TOLERANCE
 
 
 class Measures(NamedTuple):
-    """The figures of one labelling, computed afresh, since the search works on rounded data."""
+    """The statistics of a labelling, recomputed because the search works on rounded data."""
 
     blocks: Statistics
     effects: FittedEffects | None
@@ -26,9 +26,9 @@ class Measures(NamedTuple):
 
 
 class FitProblem:
-    """All that the fits of one matrix and one model share, whatever their K and L.
+    """What all fits of one matrix and one model share, whatever their K and L.
 
-    The search works on ``searched``, which is the matrix under the effects of a single block.
+    The search works on ``searched``, the matrix adjusted for the effects of a single-block model.
     """
 
     def __init__(self, matrix: Matrix, spec: ModelSpec, min_proportion: float) -> None:
@@ -47,7 +47,7 @@ class FitProblem:
 
     @cached_property
     def negligible(self) -> float:
-        """The deviance that the error in the effects may leave, where the model fits exactly."""
+        """The deviance that numerical error in the effects may leave in an exact fit."""
         summary = self.matrix.summary
         error = 1e-15 * summary.magnitude
         error += self.alternates * TOLERANCE * (summary.high - summary.low)
@@ -57,7 +57,7 @@ class FitProblem:
         return total_weight(self.matrix) * error**2 * precision
 
     def alternate(self, optimum: Optimum, search: SearchProblem, max_iter: int) -> Optimum:
-        """From an optimum of ``searched`` to one of a model whose effects depend on the labels."""
+        """Take an optimum of ``searched`` to one of the model whose effects depend on the labels."""
         assert self._fitter
         return self._fitter.alternate(optimum, search, max_iter)
 
@@ -71,7 +71,7 @@ class FitProblem:
         return Optima(Workers(search, n_threads).run(tasks, self)).ranked()
 
     def adjusted_for(self, g: Integers, h: Integers, n_clusters: tuple[int, int]) -> Matrix:
-        """The matrix, with the effects that suit these labels."""
+        """The matrix, adjusted for the effects that are fitted to these labels."""
         if not self._fitter:
             return self.matrix
         return self._fitter.applied(self._fitter.at(g, h, n_clusters))

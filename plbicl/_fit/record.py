@@ -21,22 +21,22 @@ from plbicl.expfam import Family
 
 @dataclass(frozen=True)
 class Provenance:
-    """What the methods of a result need to know of the input and the search."""
+    """The facts about the input and the search that the methods of a result need."""
 
     names: Names
     unstored: Unstored | None
-    observed: int  # cells
-    total_weight: float  # of those
+    observed: int  # the number of observed cells
+    total_weight: float  # their total weight
     adjustment: Adjustment | None  # the user's weights and exposure
     family_reason: str | None  # why "auto" chose the family, if it did
     choice: str | None  # which rule chose K and L and why, if one did
     subsample: str | None  # on which part of a chunked matrix the starts were searched
-    search: str  # "auto", "kl", or "init" for one climb from the user's labels
+    search: str  # "auto", "kl", or "init" for one run from the user's labels
     recombined: bool  # whether the best run was improved with parts of the others
     min_proportion: float
-    shortfalls: Floats  # of each mode from the best; a huge loglik would round them away
+    shortfalls: Floats  # each mode's gap to the best, which a huge loglik would round away
     coarse: bool  # whether rounding may have hidden gains from the search
-    unsettled: bool  # whether the effects were still changing when their cycles ran out
+    unsettled: bool  # whether the fit of the effects stopped before it converged
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -120,7 +120,7 @@ class FitRecord:
         return int(cells - np.count_nonzero(self.sizes) - free_effects)
 
     def _read(self, X: Any) -> Matrix:
-        """X, read as the fitted matrix was. It must have the same rows and columns."""
+        """Read X as the fitted matrix was read. It must have the same rows and columns."""
         matrix = as_matrix(X, self._provenance.unstored, quiet=True)
         matrix.names.check_same(self._provenance.names)
         return matrix
@@ -182,7 +182,8 @@ def record_of(
             recombined=best.recombined,
             min_proportion=options.min_proportion,
             shortfalls=shortfalls,
-            # The first gains from a random start can be a thousandth of one cell's deviance.
+            # The first gains from a random start can be as small as a thousandth of a cell's
+            # deviance.
             coarse=0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
             unsettled=bool(effects and not effects.converged),
         ),

@@ -21,7 +21,7 @@ def solve(
     *,
     problem: FitProblem | None = None,
 ) -> Solution:
-    """Search for the best labels. A caller that has the ``problem`` saves preparing it again."""
+    """Search for the best labels at one K and L. Passing ``problem`` saves preparing it again."""
     check_feasible(matrix, n_clusters, options.min_proportion)
     if isinstance(matrix, ChunkedMatrix):
         return solve_chunked(matrix, spec, n_clusters, options, solve)
@@ -39,7 +39,7 @@ def solve(
             starts: Iterable[Start] = (
                 [lambda: given] if given else random_starts(search, n_init, options.rng)
             )
-            # Under the effects of one block, a climb could lead downhill from the given labels.
+            # Under the single-block effects, local search could make the given labels worse.
             sweeps = 0 if given and problem.alternates else max_iter
             optima = kl_search(search, starts, sweeps, n_threads, on_finish)
         if extra := options.extra_start:

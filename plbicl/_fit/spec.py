@@ -73,6 +73,6 @@ def read_and_specify(
 
 
 def check_names(family: str | expfam.Family, effects: EffectsName | None) -> expfam.Family | None:
-    """The family, or None for "auto". Call this first, so that a slip shows before X is read."""
+    """Check both names before X is read, and return the family, or None for "auto"."""
     one_of("effects", effects, EFFECT_AXES)
     return None if isinstance(family, str) and family == "auto" else expfam.family(family)

@@ -1,4 +1,4 @@
-"""A fit, in words and tables."""
+"""The text summary of a fit."""
 
 import math
 import textwrap
@@ -12,8 +12,8 @@ from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers, Text
 from plbicl.expfam._table import description
 
-# An optimum that starts reach as often as one found c times is missed with chance e^−c.
-# From c = 3 on, that is under 5%.
+# An optimum as easy to reach as one that was found c times is missed with probability e^−c, which
+# is under 5% from c = 3 on.
 _TRUSTED_COUNT = 3
 _LITTLE_INTERACTION = 1 / 3
 _MOST_MODES, _MOST_ROWS, _MOST_COLUMNS = 10, 20, 10
@@ -45,7 +45,7 @@ def search_notes(result: FitRecord) -> list[str]:
 
 
 def search_warnings(result: FitRecord) -> list[str]:
-    """Reasons to think that better labels exist."""
+    """Warnings that better labels may exist."""
     warnings = []
     starts, times_best = _count_starts(result), _times_best(result)
     if times_best < _TRUSTED_COUNT and result.n_clusters != (1, 1):
@@ -144,7 +144,7 @@ def _modes_text(result: FitRecord) -> str:
 
 
 def first_modes(result: FitRecord) -> tuple[pd.DataFrame, str]:
-    """The best modes, ready to print, and a line on the others if there are any."""
+    """A printable table of the best modes, and a line of text about any others."""
     modes, rest = result.modes.iloc[:_MOST_MODES], result.modes.iloc[_MOST_MODES:]
     table = {"mode": modes.index, "log-likelihood": modes["loglik"].map(_figure)}
     table["below best"] = [f"{gap:.4g}" for gap in result._provenance.shortfalls[: len(modes)]]
@@ -180,9 +180,9 @@ def _figure(value: float) -> str:
 
 
 def effects_hint(result: FitRecord) -> str | None:
-    """Advice to remove the levels, where the family allows it and they are most of the fit."""
+    """Advice to fit effects, if the family has them and main effects explain most of the fit."""
     family, (K, L) = result.family, result.n_clusters
-    # One cluster on a side leaves no room for interaction, so that says something only if chosen.
+    # A side with one cluster has no interaction, which is informative only if the data chose it.
     asked_for_levels = min(K, L) == 1 and not result._provenance.choice
     if not family._effect_kind or result._effects or asked_for_levels:
         return None
@@ -199,7 +199,7 @@ def effects_hint(result: FitRecord) -> str | None:
 
 
 def interaction_share(result: FitRecord) -> float:
-    """The share of the deviance between blocks that main effects leave; NaN if there is none."""
+    """The share of the between-block deviance that is due to interaction; NaN if that is 0."""
     family, kind, used = result.family, result.family._effect_kind, result.sizes > 0
     assert kind
     sizes, means = result.sizes.astype(float), np.where(used, result.means, 0.0)

@@ -1,4 +1,4 @@
-"""The warnings that a finished fit can deserve."""
+"""The warnings about a finished fit."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from plbicl._utils.warnings import warn
 
 
 def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
-    """Issue the warnings. A refit passes ``unlabelled=False``, as those items are known by then."""
+    """Issue the warnings. A refit passes ``unlabelled=False``, so as not to repeat that one."""
     g, h = result._informative_labels
     for side, labels, informative, means, effects in (
         ("row", result.rows, g, result.means, result.row_effects),
@@ -48,7 +48,7 @@ def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
 
 
 def _first_equal_rows(means: Floats) -> tuple[int, int] | None:
-    # A mean near 0 of values of both signs is uncertain by the rounding of the larger ones.
+    # If values of both signs cancel, a mean near 0 has the rounding error of the larger ones.
     floor = 1e-15 * max(0.0, min(-np.nanmin(means), np.nanmax(means)))
     for k in range(len(means) - 1):
         same = np.isclose(means[k + 1 :], means[k], rtol=1e-15, atol=floor, equal_nan=True)

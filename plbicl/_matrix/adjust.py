@@ -66,7 +66,7 @@ def attach(matrix: Matrix, adjustment: Adjustment) -> Matrix:
         matrix = matrix.with_cells(_mask_dropped_cells(matrix, adjustment, kept))
         if not matrix.summary.observed:
             raise ValueError("no observed cell of X has a weight and an exposure above 0")
-    # What is left unknown belongs to missing cells.
+    # Any NaN that is left in a factor belongs to missing cells.
     weights, exposure = (
         f._replace(rows=np.nan_to_num(f.rows), columns=np.nan_to_num(f.columns)) for f in factors
     )
@@ -81,7 +81,7 @@ def _describe_place(matrix: Matrix, factor: Layout, i: int, j: int) -> str:
 
 
 def _check_factors(matrix: Matrix, adjustment: Adjustment) -> None:
-    """An observed cell needs a weight and an exposure, and a count needs some exposure."""
+    """Refuse an observed cell without a weight or exposure, and a count with zero exposure."""
     factors = adjustment.weights, adjustment.exposure
     parts = [part for factor in factors for part in factor if part is not None]
     gaps = any(np.isnan(part.data if sparse.issparse(part) else part).any() for part in parts)
@@ -104,6 +104,7 @@ def _check_factors(matrix: Matrix, adjustment: Adjustment) -> None:
 
 
 def _mask_dropped_cells(matrix: Matrix, adjustment: Adjustment, kept: list[Any]) -> Layout:
+    """The cells, with those of zero weight or zero exposure marked as missing."""
     cells, (m, n) = matrix.cells, matrix.shape
     own = [f.cells for f in (adjustment.weights, adjustment.exposure) if f.cells is not None]
     if isinstance(cells, Sparse) and cells.unstored == "zero":

@@ -8,7 +8,7 @@ from plbicl._utils.types import Floats, Integers
 
 
 class Factor(NamedTuple):
-    """A number for each cell: that of its row, times that of its column, times its own."""
+    """A number for each cell: the product of a row factor, a column factor and a cell factor."""
 
     rows: Floats
     columns: Floats
@@ -67,16 +67,16 @@ class Adjustment(NamedTuple):
 
     def mean_at(self, i: Integers, j: Integers, block_means: Floats) -> Floats:
         exposure = self.exposure.at(i, j)
-        # Without exposure the mean is 0, even in a block that has none.
+        # A cell of zero exposure has the mean 0, even if its block's mean is NaN.
         return np.where(exposure == 0, 0, exposure * block_means) + self.offset_at(i, j)
 
     def exposed(self, rows: Floats | float, columns: Floats | float) -> "Adjustment":
-        """With these further factors in the exposure."""
+        """A copy whose exposure is multiplied by these row and column factors."""
         old = self.exposure
         return self._replace(exposure=Factor(old.rows * rows, old.columns * columns, old.cells))
 
     def shifted(self, rows: Floats | float, columns: Floats | float) -> "Adjustment":
-        """With these further offsets."""
+        """A copy with these row and column offsets added."""
         return self._replace(offsets=(self.offsets[0] + rows, self.offsets[1] + columns))
 
     def take(self, axis: int, items: Integers) -> "Adjustment":

@@ -1,4 +1,4 @@
-"""The statistics of the blocks that a labelling cuts from a matrix in memory."""
+"""The block statistics of a matrix in memory, for given labels."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -39,7 +39,7 @@ def total_weight(matrix: Matrix) -> float:
 
 
 class _CellGroups(NamedTuple):
-    """Observed cells: ``times`` of them lie in the flat block ``block`` and hold ``value``."""
+    """Groups of equal observed cells: their flat block number, their value, and their count."""
 
     block: Integers
     value: Floats
@@ -59,7 +59,7 @@ class _PlainBlocks(Blocks):
             np.add.at(sums.ravel(), block, count * value)
         super().__init__(sums, sizes)
         if not matrix.summary.whole or matrix.summary.magnitude * sizes.max() > 2**53:
-            # A second pass takes out the rounding, which matters for data far from 0.
+            # A second pass corrects the rounding error, which matters for data far from 0.
             excess = self.total(np.subtract)
             self.sums[:] = np.where(sizes > 0, sizes * self.means + excess, 0.0)
             self.means += self.per_size(excess)
@@ -96,7 +96,7 @@ class _PlainBlocks(Blocks):
             yield _CellGroups(block, np.zeros(len(block)), zeros[block])
 
     def _count_values(self) -> _CellGroups | None:
-        """A histogram of each block, if the values are few, so that one pass serves every total."""
+        """A histogram of each block if the values are few, so that one pass serves all totals."""
         summary = self._matrix.summary
         span = int(summary.high - summary.low) + 1
         length = self._shape[0] * self._shape[1] * span
@@ -137,7 +137,7 @@ class _AdjustedBlocks(Blocks):
         super().__init__(np.zeros(shape), sizes, counts)
         self.means = np.zeros(shape)
         self.means = self.per_size(self.total(np.subtract))
-        # A second pass takes out the rounding, which matters for data far from 0.
+        # A second pass corrects the rounding error, which matters for data far from 0.
         self.means += self.per_size(self.total(np.subtract))
         if not any(offsets.any() for offsets in self._adjustment.offsets):
             low, high = (
@@ -159,7 +159,7 @@ class _AdjustedBlocks(Blocks):
         _, size, first, second = self._zeros[:, used]
         middle = self.means[used] + first / size
         spread = np.sqrt((second / size - (first / size) ** 2).clip(min=0))
-        for mean in (middle - spread, middle + spread):  # two points with the offsets' moments
+        for mean in (middle - spread, middle + spread):  # two-point quadrature over the offsets
             totals[used] += size / 2 * function(np.zeros(len(size)), mean)
         return totals
 

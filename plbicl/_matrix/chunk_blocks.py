@@ -37,7 +37,7 @@ def total_deviance(
 
 
 def _sides(matrix: ChunkedMatrix, g: Integers, h: Integers) -> tuple[Array, Array]:
-    """For each line its label, and its exposure and offset if there are effects."""
+    """Records of each row's and each column's label, and its exposure and offset under effects."""
     sides = []
     for axis, labels in enumerate((g, h)):
         fields: dict[str, Array] = {"label": labels.astype(np.int32)}
@@ -83,7 +83,7 @@ def _deviance(deviance: Deviance, means: Floats, chunk: Chunk) -> tuple[float]:
                 x, mu = x[~np.isnan(x)], mu[~np.isnan(x)]
             total += float(deviance(x, mu).sum())
         return (total,)
-    # Zeros are not visited: add the distances to the chunk's own means, and from those onwards.
+    # To avoid visiting the zeros, split the deviance into parts within and between the means.
     if not (blocks := _blocks(chunk, (means.shape[0], means.shape[1]))):
         return (0.0,)
     used = blocks.sizes > 0

@@ -1,4 +1,4 @@
-"""What a worker computes of one chunk: each line's sums and sizes, by cluster of the other side."""
+"""The sums and sizes of each item of one chunk, by cluster of the other side."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ _BAND_CELLS = 1 << 18
 def products(
     cells: Layout, axis: int, centre: float, factors: Floats, size_factors: Floats
 ) -> tuple[Floats, Floats]:
-    """For each line, Σ (x − centre) · factors and Σ size_factors, over its observed cells."""
+    """For each item, Σ (x − centre) · factors and Σ size_factors, over its observed cells."""
     if isinstance(cells, Sparse):
         return _sparse_products(cells, axis, centre, factors, size_factors)
     sums, sizes = (np.zeros((cells.shape[axis], f.shape[1])) for f in (factors, size_factors))
@@ -24,7 +24,7 @@ def products(
         x = x - centre if centre else x
         x = x.T if axis else x
         part = x @ factors[other]
-        # A NaN spreads to its line's products, so a band without any is never searched for them.
+        # A NaN shows in its item's products, so complete bands need no search for missing cells.
         if np.isnan(part).any():
             observed = ~np.isnan(x)
             part = np.where(observed, x, 0) @ factors[other]
@@ -36,7 +36,7 @@ def products(
 
 
 def dense_bands(cells: Dense) -> Iterator[tuple[slice, Floats]]:
-    """Rows of floats, NaN where missing."""
+    """Bands of consecutive rows as floats, with NaN for missing cells."""
     step = max(1, _BAND_CELLS // cells.shape[1])
     for start in range(0, cells.shape[0], step):
         rows = slice(start, start + step)

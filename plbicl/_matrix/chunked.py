@@ -25,7 +25,7 @@ from plbicl._utils.warnings import warn
 
 @dataclass(frozen=True)
 class ChunkedMatrix:
-    """As `Matrix`, but whatever reads the cells costs a pass."""
+    """The counterpart of `Matrix` for a Dask array. Each reading of the cells costs a pass."""
 
     chunks: Chunks
     names: Names
@@ -44,7 +44,7 @@ class ChunkedMatrix:
         return self.counts[0] > 0, self.counts[1] > 0
 
     def commonest(self) -> tuple[Unstored, int]:
-        """Whether zeros or missing cells are more, outside empty lines, and how many they are."""
+        """The commoner of zero and missing cells among the observed items, and its count."""
         summary, (rows, columns) = self.summary, self.observed_items
         missing = int(rows.sum()) * int(columns.sum()) - summary.observed
         return ("zero", summary.zeros) if summary.zeros >= missing else ("missing", missing)
@@ -96,7 +96,7 @@ class ChunkedMatrix:
         ]
 
     def gather(self, rows: Integers, columns: Integers) -> Matrix:
-        """These lines, in memory. Cells of the commonest kind, zero or missing, do not travel."""
+        """This submatrix, in memory. The cells of the commonest kind are not transferred."""
         (unstored, _), shape = self.commonest(), (len(rows), len(columns))
         places = tuple(np.full(length, NO_LABEL, np.int32) for length in self.shape)
         places[0][rows], places[1][columns] = map(np.arange, shape)
@@ -141,7 +141,7 @@ def as_chunked(X: Any, unstored: Unstored | None = None, *, quiet: bool = False)
 
 
 def as_any_matrix(X: Any, unstored: Unstored | None) -> AnyMatrix:
-    """For X that is read as a fitted matrix was."""
+    """Check X, in memory or chunked, without repeating the warnings of its fit."""
     read = as_matrix if dask_array(X) is None else as_chunked
     return read(X, unstored, quiet=True)
 
@@ -154,7 +154,7 @@ def _merge_summaries(a: MatrixSummary, b: MatrixSummary) -> MatrixSummary:
 def _side_record(
     axis: int, memberships: Sequence[Memberships], adjustments: list[Adjustment]
 ) -> Array:
-    """What the workers need of each item of one side, with neutral effects left out."""
+    """Each item's memberships, and its exposure and offset unless those are all neutral."""
     L = memberships[0].n_clusters
     kind = np.min_scalar_type(-L - 1) if memberships[0].is_hard else float
     fields = {"members": [m.values.astype(kind) for m in memberships]}
@@ -166,7 +166,7 @@ def _side_record(
 
 
 def _size_terms(side: Array, L: int) -> list[tuple[Memberships, Floats]]:
-    """Memberships, and weights to sum by them: first for the sizes, and then for any offsets."""
+    """Pairs of memberships and weights, whose totals are the sizes and then any offsets."""
     memberships = [Memberships(values, L) for values in side["members"].swapaxes(0, 1)]
     names = side.dtype.names or ()
     weights = (

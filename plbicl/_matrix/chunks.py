@@ -1,4 +1,4 @@
-"""The cells of a Dask array, and passes over them that leave the chunks where they are."""
+"""Passes over the chunks of a Dask array, computed on the workers that hold them."""
 
 import sys
 import warnings
@@ -20,12 +20,12 @@ from plbicl._utils.types import Array, Unstored
 
 
 class Chunk(NamedTuple):
-    """One piece of the matrix, and the parts of some arrays that go with its rows and columns."""
+    """One chunk, its top left position, and the data that go with its rows and its columns."""
 
     cells: Layout
     corner: tuple[int, int]
     sides: tuple[Any, Any]
-    messages: list[str]  # about its reading; a warning on a worker would reach nobody
+    messages: list[str]  # warnings to issue later, since those on a worker reach nobody
 
 
 def dask_array(X: Any) -> Any:
@@ -51,7 +51,7 @@ def as_records(fields: dict[str, Array]) -> Array:
 @dataclass(frozen=True)
 class Chunks:
     array: Any
-    unstored: Unstored  # by sparse chunks
+    unstored: Unstored  # what sparse chunks leave out
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,11 +63,11 @@ class Chunks:
         axes: Sequence[int | None],
         sides: tuple[Array | None, Array | None] = (None, None),
     ) -> list[Any]:
-        """One pass. ``work`` gives each chunk's terms, and the workers add them up.
+        """Make one pass, in which ``work`` gives a tuple of terms for each chunk, and sum them.
 
-        A term whose axis is 0 or 1 has a first dimension for the chunk's rows or columns, and
-        so does its total for all of them. Other terms need only ``+``. ``sides`` are cut along
-        their first dimension.
+        ``axes`` has an entry for each term. A term with axis 0 or 1 has a first dimension for the
+        chunk's rows or columns, and its total covers all rows or columns. A term with None needs
+        only to support ``+``. Each chunk receives its slice of the arrays in ``sides``.
         """
         import dask.array as da
 
@@ -116,7 +116,7 @@ def _pick(terms: Array, place: int) -> Array:
 
 
 def _boxed(value: Any) -> Array:
-    """Each chunk gives one element of an array of objects, which Dask can add up as a tree."""
+    """Wrap a value in a 1 × 1 object array, which Dask can sum in a tree reduction."""
     box = np.empty((1, 1), object)
     box[0, 0] = value
     return box

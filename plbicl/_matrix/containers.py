@@ -1,4 +1,4 @@
-"""Take the cells and the names out of whatever holds them."""
+"""Extract the cells and the names from each kind of input container."""
 
 import math
 import os
@@ -72,7 +72,7 @@ def names_of(X: Any) -> Names:
 
 
 def named_like(X: Any, values: Any) -> Any:
-    """Values for the cells of X, with its names. Those of a sparse X leave out missing cells."""
+    """Give these values the names of X. Sparse values must leave out the missing cells."""
     if is_data_array(X):
         return X.copy(data=values)
     if not (isinstance(X, _TABLES) or is_anndata(X)):
@@ -107,7 +107,7 @@ def _as_array(X: Any) -> Any:
             + "; plbicl.read makes one from a file"
             * isinstance(X, str | os.PathLike)
         )
-    # One word in a list turns every number in it to text, which would hide the word.
+    # One string in a list turns all its numbers into text, which would hide the bad cell.
     return np.ma.asarray(X, dtype=object) if array.dtype.kind in "US" else array
 
 
@@ -151,6 +151,7 @@ def _from_frame(frame: pd.DataFrame, names: Names) -> Dense:
 
 
 def _objects_as_floats(objects: Array, names: Names, mask: Booleans | None = None) -> Floats:
+    """Convert Python objects to floats, or name the first one that is not a number."""
     floats = np.full(objects.shape, np.nan)
     numeral = None
     for (i, j), value in np.ndenumerate(objects):
@@ -159,7 +160,7 @@ def _objects_as_floats(objects: Array, names: Names, mask: Booleans | None = Non
         if isinstance(value, float | Real | Decimal | np.bool_):
             floats[i, j] = _as_float(value)
         elif _is_numeral(value):
-            # One word makes text of a whole column in a file. Look on for that word.
+            # One word in a file turns its whole column into text, so keep looking for that word.
             numeral = numeral or (i, j)
         else:
             what = "the text" if isinstance(value, str | bytes) else type(value).__name__

@@ -11,10 +11,10 @@ from plbicl._utils.types import Floats
 
 
 class Contributions:
-    """Cell (i, j) adds its entry in ``sums`` and in ``sizes``, beyond a usual amount.
+    """Cell (i, j) adds a baseline amount, plus its entries in ``sums`` and ``sizes``.
 
-    With s = scales[0][i] · scales[1][j], the usual size is s, and the usual sum is
-    −s · (offsets[0][i] + offsets[1][j]). ``sizes`` is None if all its entries are 0.
+    With s = scales[0][i] · scales[1][j], the baseline size is s, and the baseline sum is −s ·
+    (offsets[0][i] + offsets[1][j]). ``sizes`` is None if all its entries are 0.
     """
 
     def __init__(self, cells: Layout, has_missing: bool, adjustment: Adjustment) -> None:
@@ -51,7 +51,7 @@ class Contributions:
         self.sums, self.sizes = shaped(sums), None if complete else shaped(sizes)
 
     def line_stats(self, axis: int, factors: Floats) -> Statistics:
-        """For each line, its cells' sums times these factors, one row of them for each cell."""
+        """The matrices of sums and of sizes (transposed for axis 1), each times ``factors``."""
         own, other = self.scales[axis], self.scales[1 - axis]
         usual = np.outer(own * self.offsets[axis], other @ factors)
         usual += np.outer(own, (other * self.offsets[1 - axis]) @ factors)
@@ -59,7 +59,7 @@ class Contributions:
         return Statistics(sums, self.sizes_times(axis, factors))
 
     def sizes_times(self, axis: int, factors: Floats) -> Floats:
-        """Likewise for the sizes."""
+        """The matrix of sizes (transposed for axis 1) times ``factors``."""
         usual = np.outer(self.scales[axis], self.scales[1 - axis] @ factors)
         if self.sizes is None:
             return usual

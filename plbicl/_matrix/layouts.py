@@ -30,7 +30,7 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Dense:
-    """Every cell is stored. Missing ones are NaN, equal to ``hole``, or under ``mask``."""
+    """Every cell is stored. Missing ones are NaN, equal to ``missing_code``, or under ``mask``."""
 
     values: Array
     missing_code: int | None = None
@@ -64,7 +64,7 @@ class Dense:
 
 @dataclass(frozen=True)
 class Sparse:
-    """Some cells are stored, as sorted CSR. Missing ones among them are NaN or ``hole``."""
+    """Some cells are stored, as sorted CSR. Stored missing ones are NaN or ``missing_code``."""
 
     csr: csr_array
     unstored: Unstored
@@ -93,7 +93,7 @@ class Sparse:
             yield Band(np.arange(rows.start, rows.stop)[:, None], columns, values)
 
     def csr_with(self, values: Array) -> csr_array:
-        """Other values in the places of the stored cells."""
+        """A CSR array with the same stored positions and other values."""
         return csr_array((values, self.csr.indices, self.csr.indptr), self.shape)
 
     def transposed(self) -> "Sparse":

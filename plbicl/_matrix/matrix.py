@@ -59,13 +59,13 @@ class Matrix:
         return (rows < n, columns < m) if count_missing else (rows > 0, columns > 0)
 
     def unexposed_items(self, axis: int) -> Integers:
-        """Observed lines without exposure: lines of zeros, under Poisson effects."""
+        """The observed items of zero exposure, such as rows of zeros under Poisson effects."""
         if not self.adjustment:
             return np.empty(0, np.int64)
         return np.flatnonzero(self.observed_items[axis] & (self.adjustment.exposure[axis] == 0))
 
     def adjusted(self, adjustment: Adjustment | None) -> "Matrix":
-        """With this adjustment, which must give every observed cell some weight."""
+        """A copy with this adjustment, which must give every observed cell a positive weight."""
         cells = self.cells
         if adjustment and adjustment.by_cell and omits(cells, "zero"):
             cells = pack_dense(cells, float, None)  # each zero needs a place for its weight
@@ -111,7 +111,7 @@ class Matrix:
 
 
 def as_matrix(X: Any, unstored: Unstored | None = None, *, quiet: bool = False) -> Matrix:
-    """Check X and pack it. ``quiet`` lets ``unstored`` pass without a word for dense X."""
+    """Check X and pack it. ``quiet`` suppresses the warning about ``unstored`` for a dense X."""
     one_of("unstored", unstored, (None, "zero", "missing"))
     source, names = unwrap(X, unstored)
     read_as = source.unstored if isinstance(source, Sparse) else None

@@ -32,7 +32,7 @@ class Names(NamedTuple):
         )
 
     def check_same(self, fitted: "Names") -> None:
-        """Refuse other lines than the fitted ones. Positions match any names."""
+        """Refuse rows or columns other than the fitted ones. Positions match any names."""
         shape, expected = tuple(map(len, self)), tuple(map(len, fitted))
         if shape != expected:
             raise ValueError(
@@ -51,7 +51,7 @@ class Names(NamedTuple):
 
 
 class Positions(Names):
-    """The stand-ins for an input without names."""
+    """Row and column numbers, which serve as the names of an input that has none."""
 
     @classmethod
     def of(cls, shape: tuple[int, ...]) -> "Positions":
@@ -59,7 +59,7 @@ class Positions(Names):
 
 
 def first_has(names: pd.Index) -> str:
-    """The start of a sentence on some lines: "'a' has", or "'a' and 2 more have"."""
+    """The subject of a message about some items: "'a' has", or "'a' and 2 more have"."""
     return quote(names[0]) + (f" and {len(names) - 1} more have" if len(names) > 1 else " has")
 
 

@@ -17,7 +17,7 @@ from plbicl._utils.types import Floats, Unstored
 SPARSE_CELL_BYTES = 24
 INT32_MAX = np.iinfo(np.int32).max
 
-# The type in which the search sums the values of each type along a line.
+# The type in which the search sums a row or column, for each type of value.
 SUM_TYPES: dict[str, Any] = {"int8": np.int16, "int16": np.int32, "float64": np.float64}
 
 

@@ -53,7 +53,7 @@ def _sorted_csr(X: Any) -> sparse.csr_array:
     if X.format == "coo":
         return sparse.coo_array((_widened(X.data), (X.row, X.col)), shape=X.shape).tocsr()
     if X.format in ("csr", "csc", "bsr"):
-        # A new wrapper, because SciPy trusts the flags and the indices of an old one.
+        # Build a new array, because SciPy trusts the cached flags of an existing one.
         X = getattr(sparse, f"{X.format}_array")((X.data, X.indices, X.indptr), shape=X.shape)
         try:
             X.check_format(full_check=True)
@@ -69,7 +69,7 @@ def _sorted_csr(X: Any) -> sparse.csr_array:
 
 
 def _widened(values: Array) -> Array:
-    """Values whose duplicates add up without wrapping round."""
+    """Integers as floats, so that summing duplicate entries cannot overflow."""
     return values.astype(np.float64) if values.dtype.kind in "iu" else values
 
 

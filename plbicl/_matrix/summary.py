@@ -1,4 +1,4 @@
-"""What kinds of values a matrix holds, and where."""
+"""A summary of the values in a matrix."""
 
 from typing import NamedTuple
 

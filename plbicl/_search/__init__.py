@@ -1,1 +1,1 @@
-"""The search for the best labels. It works on plain arrays, and knows no names."""
+"""The search for the best labels, which works on plain arrays without row or column names."""

@@ -19,9 +19,9 @@ _C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
 
 
 class Callback:
-    """f on the data's range, compiled if possible. It returns NaN where f fails.
+    """A custom f on the range of the data, compiled if possible. It returns NaN where f fails.
 
-    An exception cannot pass through C, so the kernels watch for NaN and stop.
+    An exception cannot pass through C, so the kernels check for NaN and stop.
     """
 
     def __init__(self, family: Family, low: float, high: float) -> None:
@@ -46,7 +46,7 @@ class Callback:
 
     @classmethod
     def of(cls, family: Family, summary: MatrixSummary) -> "Callback | None":
-        """None for a family whose f is in the kernels."""
+        """The callback for a custom family, or None if the kernels have the family's formula."""
         return cls(family, summary.low, summary.high) if family._kernel.function else None
 
     def raise_failure(self) -> NoReturn:
@@ -60,7 +60,7 @@ class Callback:
     def _compile(self) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            # Numba knows NumPy's functions, and those it has compiled, as they are.
+            # NumPy's functions, and those already compiled, need no compiling.
             f = numba.njit(self._f) if inspect.isfunction(self._f) else self._f
             compiled = numba.cfunc("float64(float64)")(self._guard(f))
         # Compiled code can differ from Python, as when an integer overflows.
@@ -73,7 +73,7 @@ class Callback:
 
     def _guard(self, f: Callable[[float], float]) -> Callable[[float], float]:
         low, high = self._range
-        # At the ends, the family knows the limit that f itself may fail to give.
+        # At the ends of the range, use the family's limits, since f itself may fail there.
         at_low, at_high = self._family.conjugate([low, high]).tolist()
 
         def guarded(x: float) -> float:
@@ -100,7 +100,7 @@ _LATEST: dict[UUID, Callback] = {}
 
 
 def _received(token: UUID, family: Family, low: float, high: float) -> Callback:
-    """On a worker, one compilation serves all the tasks of a fit."""
+    """Unpickle a callback. A worker compiles it once for all the tasks of a fit."""
     if not (callback := _LATEST.get(token)):
         _LATEST.clear()
         callback = _LATEST[token] = Callback(family, low, high)

@@ -1,4 +1,4 @@
-"""The cells of a matrix, line after line, as the kernels read them."""
+"""The cells of a matrix, stored by row and by column in the form that the kernels read."""
 
 import math
 from dataclasses import replace
@@ -13,12 +13,12 @@ from plbicl._matrix.packing import SUM_TYPES
 from plbicl._search.state import ItemCells, Weights
 from plbicl._utils.types import Array
 
-# Below this share of all, a size may be nothing but rounding.
+# A size below this share of the total size may be only rounding error.
 _RESOLUTION = 1e-14
 
 
 class SearchCells(NamedTuple):
-    """Both sides, the size below which a block is empty, and the highest mean of a block."""
+    """The cells by row and by column, the least size of a non-empty block, and the highest mean."""
 
     sides: tuple[ItemCells, ItemCells]
     smallest: float
@@ -62,7 +62,7 @@ def _layout(cells: Array | csr_array) -> Layout:
 
 
 def median(cells: Layout) -> float:
-    """A value from the middle of the data, to subtract before sums are squared."""
+    """An approximate median of the cells, by which to centre them before sums are squared."""
     if omits(cells, "zero"):
         return 0.0
     samples = []
@@ -73,7 +73,7 @@ def median(cells: Layout) -> float:
 
 
 def _rounder(cells: Layout, centre: float) -> float:
-    """A number whose last bit is just coarse enough that no sum of cells needs a finer one."""
+    """A large number that, added and subtracted, rounds cells so that all their sums are exact."""
     if cells.values.dtype.kind == "i":
         return 0.0
     total = sum(float(np.nansum(abs(band.values - centre))) for band in cells.bands())
@@ -105,7 +105,7 @@ def _by_item(layout: Layout, complete: bool, centre: float, rounder: float) -> I
 
 
 def _read_only(array: Array) -> Array:
-    """A view that cannot harm the input, and has one Numba type whatever its flags."""
+    """A read-only view, which protects the input and always has the same Numba type."""
     view = array.view()
     view.flags.writeable = False
     return view

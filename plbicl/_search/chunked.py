@@ -1,4 +1,4 @@
-"""Climb on a matrix that is too large for memory, with one pass over it for each half-step."""
+"""Local search on a matrix that is too large for memory, with one pass for each half-step."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -16,27 +16,27 @@ from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 from plbicl.expfam._criteria import weighted_sum
 
-# The effects have settled when a pass gains less than this many times the rounding error.
+# The effects have converged when a pass gains less than this many times the rounding error.
 _SLACK = 50
-# Tries at splitting and merging, for each side. A single try can miss a small cluster.
+# Failed split-and-merge attempts allowed on each side. One attempt can miss a small cluster.
 _PATIENCE = 2
 
 
 @dataclass
 class ChunkedRun:
-    """The state of the climb from one start. Items that it has not yet seen have no label."""
+    """The state of the search from one start. Items that it has not yet seen have no label."""
 
     labels: list[Integers]
     effects: list[Floats | None]  # of the centred data
     count: int = 1
     recombined: bool = False
     partial: bool = False  # whether its start saw only a subsample
-    stats: dict[int, Statistics] = field(default_factory=dict)  # of the sides at their optimum
+    stats: dict[int, Statistics] = field(default_factory=dict)  # by axis, for the converged sides
     blocks: Statistics | None = None
     value: float = -np.inf  # the log-likelihood of the centred data
     explained: float = 0.0  # the part of the value that is due to the clusters
     rounding: float = 0.0  # of the value
-    score: tuple[float, float] = -np.inf, 0.0  # value and rounding, less what all runs share
+    score: tuple[float, float] = -np.inf, 0.0  # value and rounding, without common terms
     steps: int = 0  # half-steps on the whole matrix
     unsettled: frozenset[int] = frozenset()  # the sides whose effects were still changing
 
@@ -52,7 +52,7 @@ class ChunkedRun:
 
 
 class ChunkedSearch:
-    """Climbs on the data less ``centre``, with effects on the sides ``axes``."""
+    """Local search on the data minus ``centre``, with effects on the sides ``axes``."""
 
     def __init__(
         self,
@@ -81,7 +81,7 @@ class ChunkedSearch:
         ]
 
     def start(self, g: Integers, h: Integers) -> ChunkedRun:
-        """A run with the effects of one block, which are final if no cell is missing."""
+        """A run that starts from the single-block effects, which are final if no cell is missing."""
         means = [np.nan_to_num(margin.means[:, 0]) for margin in self._margins]
         if self._kind and len(self._axes) == 2:
             overall = self._margins[0].sums.sum() / self._matrix.summary.observed
@@ -90,7 +90,7 @@ class ChunkedSearch:
         return ChunkedRun(labels, [means[axis] if axis in self._axes else None for axis in (0, 1)])
 
     def improve(self, runs: list[ChunkedRun], axis: int, on_pass: Callable[[], object]) -> None:
-        """Take all the runs to local optima, in shared passes that begin with this side."""
+        """Take all the runs to local optima. They share the passes, and ``axis`` is updated first."""
         while active := [r for r in runs if not r.converged and r.steps < 2 * self._max_iter]:
             memberships = [self._memberships(run, 1 - axis) for run in active]
             adjustments = [self._adjustment(run) for run in active]
@@ -104,9 +104,9 @@ class ChunkedSearch:
     def refine(
         self, run: ChunkedRun, rng: np.random.Generator, on_pass: Callable[[], object]
     ) -> ChunkedRun:
-        """Split and merge clusters for as long as that gains, since a subsample misses small ones.
+        """Split and merge clusters while that gains, since a subsample can miss small clusters.
 
-        A try needs no pass, because a converged run holds the statistics of both sides.
+        An attempt needs no pass, because a converged run holds the statistics of both sides.
         """
         axis, failures = 0, 0
         while run.converged and failures < 2 * _PATIENCE:
@@ -141,7 +141,7 @@ class ChunkedSearch:
         run.labels[axis], run.effects[axis] = step.labels, step.effects
         run.unsettled = run.unsettled - {axis} if step.settled else run.unsettled | {axis}
         self._evaluate(run, axis, stats)
-        # Effects on their way to infinity would gain a little in every pass, for ever.
+        # Effects that diverge would gain a little in every pass, and never stop.
         rose = half_step.refits and step.settled and run.value > before + _SLACK * run.rounding
         if moved or rose:
             run.stats.clear()

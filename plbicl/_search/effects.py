@@ -58,15 +58,15 @@ class EffectsFitter:
         return replace(self._matrix, adjustment=adjustment)
 
     def loglik(self, effects: FittedEffects) -> float:
-        """What the effects add to the log-likelihood Σ N f(X̄) of the adjusted matrix."""
+        """The effects' term in the log-likelihood, beyond Σ N f(X̄) of the adjusted matrix."""
         rows, columns = map(self._margins, (0, 1))
         rows = self._kind.corrected(rows, self._cells.sizes_times(0, effects.columns[:, None]))
         return self._kind.loglik(effects.rows, rows) + self._kind.loglik(effects.columns, columns)
 
     def alternate(self, start: Optimum, problem: SearchProblem, max_iter: int) -> Optimum:
-        """Refit the effects and climb in turn, for effects that depend on the labels.
+        """Alternate fitting the effects with local search, for effects that depend on the labels.
 
-        The result is valued by the full likelihood, since each optimum has effects of its own.
+        The value of the result is the full log-likelihood, since each optimum has its own effects.
         """
         end, matrix = self._refitted(start, problem)
         sweeps, converged = start.n_iter, False
@@ -75,14 +75,14 @@ class EffectsFitter:
             new, converged = Optimum.at(local_search(labelling, max_iter - sweeps)), True
             if (new.rows, new.columns) != (end.rows, end.columns):
                 new, matrix = self._refitted(new, problem)
-                # Where labels tie, a climb follows the effects' last digits, and would never stop.
+                # With tied labels, rounding in the effects could keep the search going for ever.
                 if new.beats(end):
                     end, sweeps, converged = new, sweeps + new.n_iter, False
         end = replace(end, n_iter=max(1, sweeps), converged=converged)
         return replace(end, count=start.count, recombined=start.recombined)
 
     def _refitted(self, optimum: Optimum, problem: SearchProblem) -> tuple[Optimum, Matrix]:
-        """The optimum's value, and the matrix, under the effects that suit its labels."""
+        """Fit the effects to the optimum's labels. Return it revalued, and the adjusted matrix."""
         labels = *optimum.labels(), problem.n_clusters
         matrix = self.applied(self.at(*labels))
         value = -deviance_of(self._family, blocks_of(matrix, *labels)) / 2
@@ -121,7 +121,7 @@ class EffectsFitter:
                 settled &= kind.is_settled(stats, means, old, effects[axis])
             if settled:
                 break
-        # The level of a cluster could be in its means or in its items' effects. It goes to those.
+        # A cluster's level is confounded between its means and its items' effects. Put it in these.
         levels = kind.main_effects(blocks(0, items(0)), self._axes)
         for axis in self._axes:
             effects[axis] = kind.combine(effects[axis], shares[axis] @ levels[axis])

@@ -1,4 +1,4 @@
-"""Ways out of a local optimum. Each gives a new labelling, from which to climb again."""
+"""Perturbations of a local optimum. Each gives a new labelling from which to search again."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from plbicl._search.split_merge import Splitter, merge_back
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 
-# New clusters need some sweeps to show what they are worth.
+# Sweeps made with the extra clusters before they are merged, so that they can take shape.
 RELAXED_SWEEPS = 6
 
 _BORDERLINE_SHARE = 0.04
 
 
 def split_and_merge(splitter: Splitter, rng: np.random.Generator) -> Labelling:
-    """Split a few clusters, sweep, and merge as many: mostly not the same ones."""
+    """Split a few clusters, sweep, and merge the same number, which are usually different ones."""
     more = [0, 0]
     for axis in _some_axes(splitter.labelling, rng):
         more[axis] = 1 + int(rng.integers(max(3, splitter.labelling.n_clusters[axis] // 4)))
@@ -24,7 +24,7 @@ def split_and_merge(splitter: Splitter, rng: np.random.Generator) -> Labelling:
 
 
 def shuffle_clusters(old: Labelling, rng: np.random.Generator) -> Labelling:
-    """Deal out anew the lines of a few clusters. Unlike a split, this respects a tight limit."""
+    """Permute the labels of a few clusters' items. Unlike a split, this keeps the cluster sizes."""
     labels = [side.labels.copy() for side in old.sides]
     for axis in _some_axes(old, rng):
         clusters = rng.permutation(old.n_clusters[axis])[: rng.integers(2, 5)]
@@ -34,10 +34,10 @@ def shuffle_clusters(old: Labelling, rng: np.random.Generator) -> Labelling:
 
 
 def borderline_items(labelling: Labelling, rng: np.random.Generator) -> list[Integers]:
-    """The rows, and the columns, that came nearest to gaining in the last sweep."""
+    """The rows, and the columns, whose best moves came closest to a gain in the last sweep."""
     borderline = []
     for side in labelling.sides:
-        # In random order, since under an f without bounds all hopes are equal.
+        # Random order breaks ties: for an f without bounds, all gain bounds are equal.
         items = rng.permutation(np.flatnonzero(side.labels != NO_LABEL))
         count = min(len(items), 2 + int(_BORDERLINE_SHARE * len(items)))
         borderline.append(
@@ -47,7 +47,7 @@ def borderline_items(labelling: Labelling, rng: np.random.Generator) -> list[Int
 
 
 def shuffle_items(old: Labelling, items: list[Integers], rng: np.random.Generator) -> Labelling:
-    """Deal out anew half of these lines. A row and a column may gain only by moving together."""
+    """Permute the labels of half of these items. A row and a column may gain only jointly."""
     labels = [side.labels.copy() for side in old.sides]
     for new, candidates in zip(labels, items, strict=True):
         chosen = rng.permutation(candidates)[: len(candidates) // 2 + 1]
@@ -58,7 +58,7 @@ def shuffle_items(old: Labelling, items: list[Integers], rng: np.random.Generato
 def recombine(
     old: Labelling, other: tuple[Integers, Integers], rng: np.random.Generator
 ) -> Labelling:
-    """Cut the clusters by those of another optimum, sweep, and merge back."""
+    """Split the clusters along those of another optimum, sweep, and merge back to K and L."""
     cuts = [(side.labels, len(side.counts)) for side in old.sides]
     for axis in _some_axes(old, rng):
         cuts[axis] = _cut(*cuts[axis], other[axis])
@@ -69,7 +69,7 @@ def recombine(
 
 
 def _cut(labels: Integers, K: int, others: Integers) -> tuple[Integers, int]:
-    """Give new labels to the K largest minorities that ``others`` makes within the clusters."""
+    """Give new labels to the K largest groups on which ``others`` disagrees with ``labels``."""
     pairs = np.where(labels == NO_LABEL, K * K, labels.astype(np.int64) * K + others)
     counts = np.bincount(pairs, minlength=K * K + 1)[:-1].reshape(K, K)
     counts[np.arange(K), counts.argmax(axis=1)] = 0
@@ -80,6 +80,6 @@ def _cut(labels: Integers, K: int, others: Integers) -> tuple[Integers, int]:
 
 
 def _some_axes(labelling: Labelling, rng: np.random.Generator) -> list[int]:
-    """The rows, the columns or both, of those that have more than one partition."""
+    """A random choice of the rows, the columns or both, among the sides that can change."""
     axes = labelling.problem.open_axes
     return [axes[:1], axes[-1:], axes][rng.integers(3)]

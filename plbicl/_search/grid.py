@@ -24,15 +24,16 @@ Alternate: TypeAlias = Callable[[Optimum, SearchProblem], Optimum]
 
 _UP, _DOWN = 1, -1  # by splits, and by merges
 
-# A visit is short, since each pair has several, and gains from those to all the others.
+# Each search of a pair is short, since a pair is searched several times and helped by its
+# neighbours.
 _PARTNERS, _PATIENCE = 3, 3
 
 
 class Grid:
-    """The best optimum known at each pair of ``rows`` and ``columns``, which must increase.
+    """The best known optimum for each K in ``rows`` and L in ``columns``, both increasing.
 
-    A split never lowers a convex criterion. So between calls no fit is worse than a smaller
-    one, unless `min_proportion` forbids the split.
+    A split never lowers a convex criterion. So after each call no fit is worse than a smaller one,
+    unless `min_proportion` forbids the split.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Grid:
         self._pass(_UP, (self.rows[-1], self.columns[-1]), on_finish)
 
     def revisit(self, corner: Pair, on_finish: Callable[[], object]) -> None:
-        """Improve the fits up to this one, down the grid and up again."""
+        """Improve the fits up to the pair ``corner``, passing down the grid and up again."""
         for step in self._later_passes(corner):
             self._pass(step, corner, on_finish)
         self._make_monotone()
@@ -68,9 +69,9 @@ class Grid:
         return len(self._later_passes(corner)) * len(self._places(corner))
 
     def alternate(self, alternate: Alternate, on_finish: Callable[[], object]) -> None:
-        """Carry each fit to an optimum of a model whose effects depend on the labels.
+        """Take each fit to an optimum of a model whose effects depend on the labels.
 
-        The values are then that model's, so the grid can be improved but not searched again.
+        The values then belong to that model, so the grid can be improved but not searched again.
         """
         self._alternate = alternate
         pairs = {pair: self._problem.with_clusters(pair) for pair in self.optima}
@@ -87,7 +88,7 @@ class Grid:
         self._make_monotone()
 
     def _later_passes(self, corner: Pair) -> list[int]:
-        """Fewer where they cost much. That depends on the size, never on the clock."""
+        """The directions of the extra passes. Large problems get fewer, by size and not by time."""
         sweep_cost = self._problem.sweep_cost(*corner)
         return [_DOWN, _UP] * ((sweep_cost < 3e5) + (sweep_cost < 3e6))
 
@@ -97,7 +98,7 @@ class Grid:
 
     def _pass(self, step: int, corner: Pair, on_finish: Callable[[], object]) -> None:
         places = self._places(corner)
-        # The pairs of one diagonal do not wait for each other, so threads can share them.
+        # The pairs on one anti-diagonal are independent, so they can run in parallel.
         for diagonal in range(sum(places[-1]) + 1)[::step]:
             tasks = [self._task(i, j, step) for i, j in places if i + j == diagonal]
             with self._workers.running(tasks) as ends:
@@ -106,7 +107,7 @@ class Grid:
                     on_finish()
 
     def _make_monotone(self) -> None:
-        """Wherever a smaller fit beats a larger, start the larger from it."""
+        """Wherever a smaller fit beats a larger one, restart the larger from it."""
         for K, L in product(self.rows, self.columns):
             smaller = (pair for pair in self.optima if pair[0] <= K and pair[1] <= L)
             source = max(smaller, key=lambda pair: self.optima[pair].value)
@@ -117,14 +118,14 @@ class Grid:
     def _restart_from(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
         if not self._alternate:
             return self._search_pair(pair, self.optima[pair], {source: optimum}, [], rng)[1]
-        # No climb comes first: under the effects of one block, it could lead downhill.
+        # Skip the local search: under the single-block effects it could lower the likelihood.
         problem, known = self._problem.with_clusters(pair), self.optima[pair]
         split = _resized(problem, source, optimum, rng)
         end = self._alternate(Optimum.at(local_search(split, 0)), problem)
         return end if end.beats(known) else known
 
     def _task(self, i: int, j: int, step: int) -> Callable[[], tuple[Pair, Optimum]]:
-        """A visit to one pair, with all that it has not yet tried."""
+        """The task that searches one pair, from the starts that it has not yet tried."""
         pair, neighbours = (self.rows[i], self.columns[j]), {}
         for a, b in ((i - step, j), (i, j - step)):
             if 0 <= a < len(self.rows) and 0 <= b < len(self.columns):

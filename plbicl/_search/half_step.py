@@ -27,7 +27,7 @@ from plbicl.expfam._criteria import added_deviance
 
 
 class Step(NamedTuple):
-    """Where a half-step ended."""
+    """The result of a half-step."""
 
     labels: Integers
     effects: Floats | None
@@ -36,7 +36,7 @@ class Step(NamedTuple):
 
 
 class HalfStep(NamedTuple):
-    """The settings for the half-steps of one side. Calling it makes one."""
+    """The settings for updating the labels of one side. Calling the object makes one update."""
 
     family: Family
     n_clusters: int
@@ -77,12 +77,12 @@ class HalfStep(NamedTuple):
         new, settled = end.rows.labels(), True
         if fitter:
             effects, _, settled = fitter.at(new, others, shape)
-        if (unseen := self.observed & ~seen).any():  # none of their cells has a label across yet
+        if (unseen := self.observed & ~seen).any():  # their cells all lie in unlabelled items
             new[unseen] = np.bincount(new[seen]).argmax()
         return Step(Partition.of(new, self.n_clusters).labels(), effects, end.converged, settled)
 
     def _completed(self, stats: Statistics, labels: Integers, effects: Floats | None) -> Integers:
-        """The labels, with each item that the subsample left out in the cluster it fits best."""
+        """The labels, with each item outside the subsample put in the cluster that it fits best."""
         if not (new := self.observed & (labels == NO_LABEL)).any():
             return labels
         if kind := self.family._effect_kind:

@@ -30,7 +30,7 @@ CALLBACK, GAUSSIAN, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIA
     len(FORMULAS)
 )
 
-# A gain counts only above this share of the terms it was computed from: some ten roundings.
+# A gain counts only above this share of its terms' magnitude, which is about ten rounding errors.
 ROUNDING = 2e-15
 
 # Stands in for an infinite slope, whose product with 0 would be NaN.
@@ -108,12 +108,12 @@ def _slope(objective: Objective, x: float) -> float:
 def _envelope(
     objective: Objective, total: float, size: float, max_sum: float, max_size: float
 ) -> tuple[float, float, float, float, float, float]:
-    """What bounds f near a block's mean μ: μ, f(μ), f′(μ), 1 / V(μ), and a range for f′.
+    """An upper envelope of f near a block's mean μ: μ, f(μ), f′(μ), 1 / V(μ), and a range for f′.
 
-    The slope of f's chord from μ to x is f′(μ) + KL / (x − μ), and the Kullback–Leibler
-    divergence is at most (x − μ)² / V(μ). That is of no use where V is near 0, but the slope
-    also lies in the range of f′ over the means that one line can take the block to. A line
-    has a sum of at most ``max_sum`` and a size of at most ``max_size``.
+    The slope of f's chord from μ to x is f′(μ) + KL / (x − μ), and the Kullback–Leibler divergence
+    is at most (x − μ)² / V(μ). That is of no use where V is near 0, but the slope also lies in the
+    range of f′ over the means that moving one item can give the block. An item has a sum of at most
+    ``max_sum`` and a size of at most ``max_size``.
     """
     a, empty = objective.parameter, size < objective.smallest
     mu = (objective.low + objective.high) / 2 if empty else total / size
@@ -141,7 +141,7 @@ def _clip(x: float, low: float, high: float) -> float:
     return x if x < high else high
 
 
-# The sums of lines and blocks
+# The sums of items and blocks
 
 
 @inlined
@@ -153,7 +153,7 @@ def _transfer(table: Any, source: int, target: int, j: Any, amount: Any) -> None
 
 @inlined
 def _move_cells(cells: ItemCells, i: int, other: Side, source: int, target: int) -> None:
-    """In the other side's sums, move the cells of line i from one cluster, if any, to another."""
+    """In the other side's sums, move the cells of item i from ``source`` (or −1) to ``target``."""
     start, stop = cells.starts[i], cells.starts[i + 1]
     values, sums, extra_sizes = cells.values[start:stop], other.sums, other.extra_sizes
     centre, rounder, missing_code = cells.centre, cells.rounder, cells.missing_code
@@ -194,7 +194,7 @@ def _add_weight(weights: Any, moments: Any, i: int, k: int, sign: int) -> None:
 
 @inlined
 def _item_sum(weights: Any, moments: Any, sums: Any, i: int, l: int) -> Any:
-    """What line i adds to the sums over cluster l of the other side, whose masses these are."""
+    """The sum of item i over cluster l of the other side, whose ``moments`` are given."""
     if weights is None:
         return sums[l, i]
     return sums[l, i] - weights.scales[i] * (weights.offsets[i] * moments[0, l] + moments[1, l])
@@ -202,7 +202,7 @@ def _item_sum(weights: Any, moments: Any, sums: Any, i: int, l: int) -> Any:
 
 @inlined
 def _item_size(weights: Any, side: Side, other: Any, i: int, l: int) -> Any:
-    """What it adds to the sizes: without weights, its observed cells there."""
+    """The size of item i in cluster l of the other side: its observed cells, or their weight."""
     if weights is None:
         size = side.cells.usual_size * other.counts[l]
         return np.int32(size if side.cells.complete else size + side.extra_sizes[l, i])
@@ -223,7 +223,7 @@ def _sum_without(side: Side, i: int, k: int, l: int) -> float:
 def _change(
     side: Side, other: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
 ) -> tuple[float, float]:
-    """What cluster k gains if line i joins it or leaves it, and the rounding."""
+    """The gain of cluster k if item i joins or leaves it, and the rounding error of that gain."""
     gain, magnitude, weights = 0.0, 0.0, side.cells.weights
     for l in range(len(other.counts)):
         total = side.block_sums[k, l] + sign * _item_sum(weights, other.moments, side.sums, i, l)
@@ -278,14 +278,14 @@ def tally(
     counted_rows: Integers,
     counted_columns: Integers,
 ) -> None:
-    """Bring all up to date with the labels. The lines' sums are still of the counted ones."""
+    """Update all statistics to the labels. The items' sums were made for the ``counted`` labels."""
     _tally_items(rows, columns, objective, counted_rows)
     _tally_items(columns, rows, objective, counted_columns)
-    if objective.signal[0] == GO:  # half-made sums could point outside the table of logarithms
+    if objective.signal[0] == GO:  # partial sums could index past the table of logarithms
         _tally_blocks(rows, columns, objective)
 
 
-# Step 1: the best move of each line
+# Step 1: the best move of each item
 
 
 @helper
@@ -304,7 +304,7 @@ def _fit_envelopes(side: Side, other: Side, objective: Objective, scratch: Scrat
             mu, value, slope, curvature, least, most = _envelope(
                 objective, side.block_sums[k, l], N, float64(max_sum), float64(max_size)
             )
-            # The bend is divided by the block's new size, which is at least this, or 0.
+            # The curvature is divided by the block's new size, which is at least this, or 0.
             joining = curvature / _clip(N, objective.smallest, np.inf)
             leaving = curvature / _clip(N - max_size, objective.smallest, np.inf)
             envelope = mu, value, slope, joining, joining + leaving, least, most
@@ -314,9 +314,9 @@ def _fit_envelopes(side: Side, other: Side, objective: Objective, scratch: Scrat
 
 @approximate
 def _bound_gains(side: Side, other: Side, scratch: Scratch, width: int) -> None:
-    """Upper bounds on `_change` for a tile of lines: to join a cluster, or minus that to leave.
+    """For a tile of items, bound the gain of joining each cluster, and the loss of leaving.
 
-    Each term is bounded through its block's envelope. That needs no logarithm and no
+    Each term of `_change` is bounded through its block's envelope. That needs no logarithm and no
     division, runs on vector instructions, and rules out most moves.
     """
     tile, sums, sizes = scratch.tile, scratch.sums, scratch.sizes
@@ -348,7 +348,7 @@ def _bound_gains(side: Side, other: Side, scratch: Scratch, width: int) -> None:
 
 @inlined
 def _bound_best_gains(scratch: Scratch, K: int, width: int) -> None:
-    """For each line of the tile, the bound to leave plus the highest bound to join."""
+    """Bound the best gain of each item in the tile: that of leaving plus the best of joining."""
     stay, gain_bounds = scratch.sums, scratch.gain_bounds
     for t in range(width):
         stay[t], gain_bounds[t] = 0.0, -np.inf
@@ -366,7 +366,7 @@ def _bound_best_gains(scratch: Scratch, K: int, width: int) -> None:
 def _best_move(
     side: Side, other: Side, objective: Objective, i: int, bounds: Floats
 ) -> tuple[int, float]:
-    """The cluster that line i gains most by joining (the lowest, or −1), and the gain."""
+    """The first cluster that item i gains most by joining, or −1 if none gains, and the gain."""
     source = int64(side.labels[i])
     best, best_gain = -1, 0.0
     leave, leave_error = np.inf if bounds[source] == np.inf else -bounds[source], -1.0
@@ -385,7 +385,7 @@ def _best_move(
 
 @inlined
 def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
-    """Take the lines from i on that the drift may have given a gain. Returns width, next line."""
+    """Fill the tile with items from i on whose bound is positive. Return its width, and next i."""
     width, bound_growth, m, capacity = 0, side.bound_growth[0], len(side.labels), len(scratch.tile)
     if bound_growth == np.inf:
         width = m - i if m - i < capacity else capacity
@@ -410,7 +410,7 @@ def _propose(
     count: int,
     first: int,
 ) -> int:
-    """Append the moves that gain to the ``count`` so far, numbering lines from ``first``."""
+    """Append each item's gaining move to the ``count`` so far, numbering items from ``first``."""
     bounded, fitted = objective.bounded, False
     if not bounded:
         scratch.bounds[:] = np.inf
@@ -436,7 +436,7 @@ def _propose(
                     moves.items[count], moves.targets[count] = first + i, target
                     moves.gains[count] = gain
                     count, found, total = count + 1, found + 1, total + gain
-    # Lines that gain now did not before, so on average they have come half of the drift.
+    # These items did not gain before, so their mean gain is about half of the growth per sweep.
     side.bound_growth[0] = 2 * total / found if found else 0.0
     return count
 
@@ -477,7 +477,7 @@ def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
 def _move_item(
     side: Side, other: Side, objective: Objective, i: int, target: int, forced: bool
 ) -> tuple[int, float, float]:
-    """Relabel line i if its cluster can spare it. Returns old label, gain and rounding."""
+    """Relabel item i if its cluster can spare it. Returns old label, gain and rounding."""
     source = int64(side.labels[i])
     if source == target or (side.counts[source] <= side.fewest and not forced):
         return source, 0.0, np.inf
@@ -507,7 +507,7 @@ def _prefetch_item(side: Side, i: int) -> None:
 
 @inlined
 def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int, way: int) -> None:
-    """Fetch what coming moves need, in three stages: the processor cannot foresee their order."""
+    """Prefetch the data of coming moves, in three stages. The processor cannot predict them."""
     m = len(rows.labels)
     if 0 <= place + 12 * way < count:
         prefetch(moves.items, int64(moves.order[place + 12 * way]))
@@ -527,10 +527,10 @@ def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int,
 def _apply_moves(
     rows: Side, columns: Side, objective: Objective, moves: Moves, count: int, paired: bool
 ) -> int:
-    """Make the first moves in order, undo those after the peak, and return how many stay.
+    """Make ``count`` moves in order, undo those after the peak gain, and return how many stay.
 
-    A single move is skipped if its cluster cannot spare the line. Pairs are swaps, which
-    stand or fall together.
+    A single move is skipped if its cluster has the minimum size. Paired moves are swaps, and are
+    kept or undone together.
     """
     m = len(rows.labels)
     gained, peak, kept = 0.0, 0.0, 0
@@ -547,7 +547,7 @@ def _apply_moves(
             source, gain, error = _move_item(rows, columns, objective, item, target, forced)
         else:
             source, gain, error = _move_item(columns, rows, objective, item - m, target, forced)
-        moves.targets[t] = source  # for the way back
+        moves.targets[t] = source  # to undo the move
         gained += gain
         if not undoing and gained > peak + error and not (paired and step % 2 == 0):
             peak, kept = gained, step + 1
@@ -567,7 +567,7 @@ def sweep(
     most_sweeps: int,
     most_moves: int,
 ) -> tuple[int, bool]:
-    """Sweep until nothing gains. Returns the sweeps made, and whether that was reached."""
+    """Sweep until no move gains. Return the number of sweeps, and whether it converged."""
     for done in range(most_sweeps):
         unpruned = not objective.prune or rows.bound_growth[0] == np.inf
         if unpruned:
@@ -593,7 +593,7 @@ def swap(rows: Side, columns: Side, objective: Objective, moves: Moves) -> int:
 def move_gains(
     side: Side, other: Side, objective: Objective, items: Integers, target: int, gains: Floats
 ) -> None:
-    """What each of these lines would gain, or lose, by moving alone to the target cluster."""
+    """Store in ``gains`` the gain of moving each of these items alone to the target cluster."""
     for t, i in enumerate(items):
         leave, _ = _change(side, other, objective, i, side.labels[i], LEAVE, TRY)
         gains[t] = leave + _change(side, other, objective, i, target, JOIN, TRY)[0]
@@ -615,10 +615,10 @@ def _merge_loss(tables: Floats, objective: Objective, a: int, b: int) -> float:
 
 @kernel
 def merge(tables: Floats, objective: Objective, keep: int, losses: Floats, into: Integers) -> None:
-    """Merge the two clusters that lose least by it, until the first ``keep`` hold all.
+    """Repeatedly merge the two clusters that lose least by it, until ``keep`` are left.
 
-    ``tables`` are the K × L block sums, sizes and terms. ``into`` gets each cluster's new
-    label, and ``losses`` is room for K × K numbers.
+    ``tables`` are the K × L block sums, sizes and terms. ``into`` receives each cluster's new
+    label, and ``losses`` is a K × K work array.
     """
     for k in range(len(into)):
         into[k] = k
@@ -631,7 +631,7 @@ def merge(tables: Floats, objective: Objective, keep: int, losses: Floats, into:
                     losses[a, b] = _merge_loss(tables, objective, a, b)
                 if losses[a, b] < losses[first, second]:
                     first, second = a, b
-        # The last cluster takes the place that falls free.
+        # The last cluster takes the label that becomes free.
         kept, gone = first, second
         for l in range(tables.shape[2]):
             for part in range(3):

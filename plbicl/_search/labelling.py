@@ -13,10 +13,10 @@ from plbicl._utils.types import Array, Booleans, Floats, Integers
 
 
 class Labelling:
-    """Labels for the rows and the columns. After changing them by hand, call `tally`.
+    """Row and column labels, with their statistics. After editing the labels, call `tally`.
 
-    With ``relaxed``, it has those numbers of clusters and not the problem's, and they may be
-    of any size. The sums of a labelling that it is much ``like`` save a pass over the data.
+    A ``relaxed`` labelling has that K and L instead of the problem's, and no minimum cluster size.
+    ``like`` is a similar labelling, whose sums are updated to save a pass over the data.
     """
 
     def __init__(
@@ -59,16 +59,16 @@ class Labelling:
 
     @property
     def rounding(self) -> float:
-        """How far rounding may have taken the value."""
+        """A bound on the rounding error of `value`."""
         return kernels.ROUNDING * math.fsum(abs(self.terms).ravel().tolist())
 
     @property
     def at_limit(self) -> bool:
-        """Whether some cluster is empty, or as small as it may be."""
+        """Whether some cluster is empty, or has the minimum size."""
         return any(min(side.counts.tolist()) <= side.fewest for side in self.sides)
 
     def item_sums(self, axis: int) -> tuple[Array, Array]:
-        """What each line adds to the sums, and to the sizes, of its L blocks. Both broadcast."""
+        """Each item's sum and size in each cluster of the other side. Both broadcast to L × m."""
         side, other = self.sides[axis], self.sides[1 - axis]
         sums, sizes = side.sums, side.cells.usual_size * other.counts[:, None]
         if side.cells.weights and other.moments is not None:
@@ -86,18 +86,19 @@ class Labelling:
         return items[order], gains[order]
 
     def tally(self) -> None:
+        """Recompute all statistics from the labels."""
         for side in self.sides:
             side.sums.fill(0)
             side.extra_sizes.fill(0)
         self._update(self.problem.rows.no_labels, self.problem.columns.no_labels)
 
     def sweep(self, most_sweeps: int, *, best_move_only: bool = False) -> tuple[int, bool]:
-        """Sweep until nothing gains. Returns the sweeps made, and whether that was reached."""
+        """Sweep until no move gains. Return the number of sweeps, and whether it converged."""
         most_moves = 1 if best_move_only else len(self._moves.items)
         state = *self.sides, self.objective, self._scratch, self._moves
         outcome = kernels.sweep(*state, most_sweeps, most_moves)
         self.problem.raise_if_stopped()
-        if self.rows.moments is not None:  # sizes that are products of weights drift
+        if self.rows.moments is not None:  # weighted sizes accumulate rounding error
             self._update(self.rows.labels, self.columns.labels)
         return outcome
 
@@ -141,7 +142,7 @@ def _side(axis: Axis, labels: Integers, K: int, L: int, *, free: bool) -> Side:
 
 
 def _copy_sums(side: Side, old: Side, old_labels: Integers) -> Integers:
-    """Copy the sums over those clusters of the other side that remain. Returns their labels."""
+    """Copy the sums over the other side's remaining clusters, and return the labels they cover."""
     kept = min(len(side.sums), len(old.sums))
     side.sums[:kept], side.extra_sizes[:kept] = old.sums[:kept], old.extra_sizes[:kept]
     side.sums[kept:] = side.extra_sizes[kept:] = 0

@@ -1,4 +1,4 @@
-"""From one start to a local optimum."""
+"""Local search by Kernighan–Lin sweeps and swaps, from one start to a local optimum."""
 
 from functools import partial
 from itertools import combinations
@@ -10,12 +10,13 @@ from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
 from plbicl._search.state import Moves
 
-# A climb is given up when so many more strides like its last would not reach its rival.
+# `search_above` sweeps in batches, and gives up if its latest gain, repeated for this many more
+# batches, would not beat the best value.
 _BATCH_SWEEPS, _PROJECTED_BATCHES = 3, 2
 
 
 class LocalOptimum(NamedTuple):
-    """Where a climb ended, after how many sweeps, and whether no move gains there."""
+    """The result of a local search: the labelling, the number of sweeps, and convergence."""
 
     labelling: Labelling
     n_iter: int
@@ -23,7 +24,7 @@ class LocalOptimum(NamedTuple):
 
 
 def local_search(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalOptimum:
-    """Improve the labelling in place, which has had some ``sweeps`` already."""
+    """Improve the labelling in place. ``sweeps`` is the number that it has already had."""
     filled = -np.inf  # the value when clusters were last filled
     while sweeps < max_iter:
         if labelling.objective.exact:
@@ -46,7 +47,7 @@ def local_search(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalO
 
 
 def search_above(labelling: Labelling, best: Labelling, max_iter: int) -> LocalOptimum | None:
-    """Climb, unless it seems or proves not to lead above the rival."""
+    """A local optimum that is better than ``best``, or None if none is found or seems in reach."""
     threshold = best.value + 2 * best.rounding
     sweeps, settled, value = 0, False, labelling.value
     while not settled and value <= threshold and sweeps + _BATCH_SWEEPS < max_iter:
@@ -55,7 +56,7 @@ def search_above(labelling: Labelling, best: Labelling, max_iter: int) -> LocalO
             labelling.tally()
         sweeps, before, value = sweeps + made, value, labelling.value
         projected = value if settled else value + _PROJECTED_BATCHES * (value - before)
-        # Where clusters are at their limit, sweeps say little of what swaps can gain.
+        # If a cluster has the minimum size, sweeps do not show what swaps can gain.
         if projected <= threshold and not labelling.at_limit:
             return None
     optimum = local_search(labelling, max_iter, sweeps)
@@ -63,10 +64,10 @@ def search_above(labelling: Labelling, best: Labelling, max_iter: int) -> LocalO
 
 
 def _checked_sweep(labelling: Labelling) -> bool:
-    """One sweep on sums that round. Returns whether it gained.
+    """Make one sweep on sums that have rounding error, and return whether it gained.
 
-    Taking a large value out of a sum can leave nothing of the small ones, and the sweep may
-    then keep a false peak. Its first move is sound, being judged on fresh sums.
+    Subtracting a large value from a sum can cancel the small ones, and the sweep may then keep
+    moves that only seem to gain. Its first move is reliable, since that uses freshly computed sums.
     """
     return labelling.attempt(lambda: labelling.sweep(1)) or labelling.attempt(
         lambda: labelling.sweep(1, best_move_only=True)
@@ -74,7 +75,7 @@ def _checked_sweep(labelling: Labelling) -> bool:
 
 
 def _fill_empty_clusters(labelling: Labelling) -> bool:
-    """Give each empty cluster a line of the largest, which never lowers a convex criterion."""
+    """Give each empty cluster an item of the largest, which never lowers a convex criterion."""
     filled = False
     for side in (labelling.rows, labelling.columns):
         while not side.counts.all():
@@ -108,12 +109,12 @@ def _swap_items(labelling: Labelling) -> bool:
 
 
 def _best_swaps(labelling: Labelling, axis: int, a: int, b: int) -> Moves:
-    """Moves from a to b and from b to a in turn, for as long as a pair promises to gain."""
+    """Pairs of a move from a to b and one from b to a, whose separate gains sum to more than 0."""
     labels, first = labelling.sides[axis].labels, axis * len(labelling.rows.labels)
     out, out_gains = labelling.rank_moves(axis, labels == a, b)
     back, back_gains = labelling.rank_moves(axis, labels == b, a)
     pairs = min(len(out), len(back))
-    # The two moves affect each other, so the best pair gets a try whatever it promises.
+    # The two moves interact, so the best pair is tried even if its gains sum to less.
     pairs = max(1, int(np.count_nonzero(out_gains[:pairs] + back_gains[:pairs] > 0)))
     moves = Moves.allocate(2 * pairs)
     moves.items[0::2], moves.targets[0::2] = first + out[:pairs], b

@@ -1,4 +1,4 @@
-"""The default search: refined runs until more stop paying, then the best of them recombined."""
+"""The two searches from many starts: the paper's, and the default one that refines each run."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -15,7 +15,7 @@ from plbicl._search.refine import Effort, refine
 from plbicl._search.starts import Seeds, Start, one_block, varied_start
 from plbicl._search.workers import Workers
 
-# The best optimum is recombined along so many paths at once, with so many of the others.
+# Recombination of the best optimum: independent attempts per round, partners, and rounds.
 _PATHS, _MOST_PARTNERS, _MOST_ROUNDS = 2, 20, 3
 _FINAL_PATIENCE = 20
 
@@ -27,7 +27,7 @@ def kl_search(
     n_threads: int,
     on_finish: Callable[[], object],
 ) -> list[Optimum]:
-    """The distinct ends of the starts, best first."""
+    """The paper's search: the distinct local optima reached from the starts, best first."""
 
     def run(start: Start) -> Optimum:
         return Optimum.at(local_search(Labelling(problem, *start()), max_iter))
@@ -48,7 +48,11 @@ def default_search(
     n_threads: int,
     on_finish: Callable[[], object],
 ) -> list[Optimum]:
-    """The distinct ends of the runs, best first. Runs know nothing of each other."""
+    """The distinct optima of independent refined runs, best first.
+
+    Without ``n_runs``, it stops when runs no longer gain. If few runs agree on the best optimum,
+    that is then recombined with the others.
+    """
     workers, seeds, optima = Workers(problem, n_threads), Seeds(rng), Optima()
     block = workers.run_locally(partial(one_block, problem))
     effort = Effort.for_problem(problem, max_iter, block.value)

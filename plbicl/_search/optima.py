@@ -1,4 +1,4 @@
-"""The distinct local optima that the runs of a search end at."""
+"""The distinct local optima that the runs of a search reach, and a compact form of labels."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from plbicl._utils.types import Integers
 
 
 class Partition(NamedTuple):
-    """Labels in order of first appearance, at a few bits each: every optimum is kept."""
+    """Labels renumbered by first appearance, and packed into bits since every optimum is kept."""
 
     bits: bytes
     length: int
@@ -38,7 +38,7 @@ class Partition(NamedTuple):
 
 @dataclass
 class Optimum:
-    """Where ``count`` runs ended. ``n_iter`` and ``converged`` describe the first of them."""
+    """An optimum that ``count`` runs reached. ``n_iter`` and ``converged`` are of the first run."""
 
     rows: Partition
     columns: Partition
@@ -64,7 +64,7 @@ class Optimum:
 
 
 class Optima:
-    """A growing collection. Among equally good optima, the earliest is the best."""
+    """The optima found so far. Among equally good ones, the earliest is the best."""
 
     best: Optimum
 
@@ -76,12 +76,12 @@ class Optima:
 
     @property
     def lead(self) -> float:
-        """How many runs reached the best value, less a third of those that fell short."""
+        """The number of runs that reached the best value, minus a third of those that did not."""
         short = sum(end.count for end in self._found.values() if self.best.beats(end))
         return self.runs - short - short / 3
 
     def add(self, end: Optimum) -> None:
-        """Count the end of a run."""
+        """Record the result of a run."""
         known = self._found.setdefault((end.rows, end.columns), end)
         if known is not end:
             known.count += end.count
@@ -91,7 +91,7 @@ class Optima:
         self.runs += end.count
 
     def improve_best(self, end: Optimum) -> None:
-        """Move the end of one of the best runs to a better optimum."""
+        """Replace the result of one of the best runs with a better, recombined optimum."""
         self.best.count -= 1
         if not self.best.count:
             del self._found[self.best.rows, self.best.columns]
@@ -103,7 +103,10 @@ class Optima:
 
 
 def _partition(side: Side, unexposed: Integers) -> Partition:
-    """Idle lines join the largest cluster, unless another needs them: chance should not decide."""
+    """The partition, with unexposed items in the largest cluster unless another one needs them.
+
+    Such items fit all clusters equally, so their labels would otherwise be left to chance.
+    """
     labels, K = side.labels, len(side.counts)
     if len(unexposed):
         counts = side.counts - np.bincount(labels[unexposed], minlength=K)

@@ -35,7 +35,7 @@ class Axis:
 
 
 class SearchProblem:
-    """All that the starts of one fit share. They write to nothing in it but the signal."""
+    """The data that all starts of one fit share. They modify nothing in it but the signal."""
 
     def __init__(
         self,
@@ -47,9 +47,9 @@ class SearchProblem:
         prune: bool = False,
         callback: Callback | None = None,
     ) -> None:
-        """If ``prune``, most sweeps pass over the lines that are far from gaining.
+        """With ``prune``, most sweeps skip the items whose gain bounds are negative.
 
-        A ``callback`` for a range that holds the cells saves compiling a custom f again.
+        A ``callback`` whose range covers the cells saves compiling a custom f again.
         """
         summary, kernel = matrix.summary, family._kernel
         # Near a pole of f at 0 the smallest values matter most, so they cannot be rounded.
@@ -67,7 +67,7 @@ class SearchProblem:
         # An exposure divides the counts, so a block's mean may lie outside their range.
         low, high = (0.0, cells.high) if family._takes_exposure else (summary.low, summary.high)
         if kernel.bounded and matrix.adjustment:
-            # Weighted sums and sizes round apart, and the slope at the domain's top is infinite.
+            # Rounding could take a weighted mean to the top of the domain, where f′ is infinite.
             high = min(high, family.domain[1] * (1 - 1e-14))
         tabulated = kernel.tabulated and summary.whole and not matrix.adjustment
         self.objective = Objective(
@@ -90,13 +90,13 @@ class SearchProblem:
             self.objective = self.objective._replace(address=self._callback.address)
 
     def with_cells(self, matrix: Matrix) -> "SearchProblem":
-        """The problem with other effects in the matrix. It shares the signal."""
+        """A copy for the same matrix under other effects, which shares the signal."""
         other = SearchProblem(matrix, self._family, self.n_clusters, self._min_proportion)
         other.objective = other.objective._replace(signal=self.objective.signal)
         return other
 
     def with_clusters(self, n_clusters: tuple[int, int], *, prune: bool = True) -> "SearchProblem":
-        """A copy for another K and L, which shares the cells and the signal, and may not prune."""
+        """A copy for another K and L that shares the cells and signal, and can turn pruning off."""
         other = copy.copy(self)
         other.n_clusters = n_clusters
         other.objective = self.objective._replace(prune=prune and self.objective.prune)
@@ -118,7 +118,7 @@ class SearchProblem:
         return items * K * L + len(self.rows.cells.values) / 50
 
     def inverse_deviation(self, means: Floats) -> Floats:
-        """√f″, which is one over a cell's standard deviation; 0 where f gives no answer."""
+        """√f″, the reciprocal of a cell's standard deviation, or 0 where that is not finite."""
         if self._family._is_location:
             return np.ones(means.shape)
         curvatures = self._family.conjugate(means.clip(self.objective.low, self.objective.high), 2)
@@ -139,15 +139,15 @@ class SearchProblem:
 
 
 def min_cluster_size(min_proportion: float, items: int) -> int:
-    """The fewest lines that are more than this share of all; 0 leaves the search free."""
+    """The least number of items that exceeds this share of all, or 0 if the share is 0."""
     if min_proportion == 0:
         return 0
-    # As the fraction that was meant: in floating point, 0.29 × 100 falls short of 29.
+    # Use the exact fraction: in floating point, 0.29 × 100 is less than 29.
     return math.floor(Fraction(min_proportion).limit_denominator(10**9) * items) + 1
 
 
 def feasible_proportion(min_proportion: float, items: int, n_clusters: int) -> float:
-    """The share, or the nearest to it that so many lines allow: they are only some of all."""
+    """``min_proportion``, lowered if a subsample of this many items cannot meet it."""
     if n_clusters * min_cluster_size(min_proportion, items) <= items:
         return min_proportion
     return (items // n_clusters - 0.5) / items

@@ -1,4 +1,4 @@
-"""From a local optimum to better ones, for as long as that pays."""
+"""Iterated local search: perturb an optimum and search again, while that gains enough."""
 
 import math
 from collections.abc import Callable
@@ -13,22 +13,24 @@ from plbicl._search.local_search import LocalOptimum, search_above
 from plbicl._search.problem import SearchProblem
 from plbicl._search.split_merge import Splitter
 
-# A gain is worth more search if it is this share of all that the clusters explain.
+# A gain justifies more search if it exceeds this share of the gain over a single block.
 MIN_RELATIVE_GAIN = 1e-5
 
 
 @dataclass(frozen=True)
 class Effort:
-    max_iter: int  # sweeps in a climb
-    cluster_patience: int  # so many tries in a row that do not pay end a run,
-    item_patience: int  # likewise for its last tries, at single lines,
-    run_patience: int  # and so many runs end the search,
-    lead: int  # as does such a lead of the best optimum
+    """The stopping rules of the default search. They depend on the problem's size, not on time."""
+
+    max_iter: int  # sweeps in one local search
+    cluster_patience: int  # failures in a row that end the perturbation of whole clusters
+    item_patience: int  # the same for the perturbation of single items
+    run_patience: int  # runs in a row without a worthwhile gain that end the search
+    lead: int  # the `Optima.lead` that ends the search
     baseline: float  # the value of a single block
 
     @classmethod
     def for_problem(cls, problem: SearchProblem, max_iter: int, baseline: float) -> "Effort":
-        """More tries where there are more clusters to try, and fewer where they cost much."""
+        """Allow more attempts for more clusters, and fewer where sweeps are costly."""
         K, L = problem.n_clusters
         items = len(problem.rows.observed) + len(problem.columns.observed)
         sweep_cost = problem.sweep_cost(K, L)
@@ -47,7 +49,7 @@ class Effort:
 
 
 def refine(optimum: LocalOptimum, effort: Effort, rng: np.random.Generator) -> LocalOptimum:
-    """Try to improve whole clusters first, and then single lines."""
+    """Improve an optimum by perturbing whole clusters, and then single items."""
     if not optimum.labelling.problem.open_axes:
         return optimum
     splitter = lru_cache(maxsize=1)(Splitter)

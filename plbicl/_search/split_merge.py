@@ -1,4 +1,4 @@
-"""Split clusters, where their lines differ most from the block means."""
+"""Split clusters along their residuals, and merge those that lose least likelihood by it."""
 
 import numpy as np
 
@@ -19,14 +19,14 @@ class Splitter:
         self._residuals: dict[int, tuple[Floats, Floats]] = {}
 
     def split(self, more: tuple[int, int], rng: np.random.Generator) -> Labelling:
-        """A detour with so many more row clusters and column clusters."""
+        """A relaxed labelling with ``more`` additional row clusters and column clusters."""
         old = self.labelling
         g, h = (self._split_side(axis, count, rng) for axis, count in enumerate(more))
         K, L = old.n_clusters
         return Labelling(old.problem, g, h, relaxed=(K + more[0], L + more[1]), like=old)
 
     def _split_side(self, axis: int, count: int, rng: np.random.Generator) -> Integers:
-        """Each new cluster is cut from that of a seed, a line drawn in proportion to its gain."""
+        """Split each new cluster from that of a seed item, drawn in proportion to its gain."""
         old, K = self.labelling.sides[axis].labels, self.labelling.n_clusters[axis]
         if not count:
             return old
@@ -41,14 +41,14 @@ class Splitter:
 
 
 def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
-    """L × m: each line's residuals over their standard deviations. And the cumulative gains.
+    """The L × m Pearson residuals of the items, and their cumulative sums of squares.
 
-    A line's sum of squares is about twice its gain from a cluster of its own.
+    An item's sum of squares is about twice its gain from a cluster of its own.
     """
     side, other = labelling.sides[axis], labelling.sides[1 - axis]
     sums, sizes, smallest = other.block_sums, other.block_sizes, labelling.objective.smallest
     means = sums / np.where(sizes >= smallest, sizes, np.inf)
-    # An average cell more in each block keeps it from an edge, where the variance is 0.
+    # Adding an average cell to each block keeps its mean off the boundary, where the variance is 0.
     inner = (sums + smallest * sums.sum() / max(sizes.sum(), smallest)) / (sizes + smallest)
     item_sums, item_sizes = labelling.item_sums(axis)
     residuals: Floats = item_sums - item_sizes * means.take(side.labels, axis=1)
@@ -67,10 +67,10 @@ def _cut(
     labels: Integers,
     scratch: Floats,
 ) -> None:
-    """Give the new label to part of the seed's cluster.
+    """Give the label ``new`` to part of the seed's cluster.
 
-    Without steps, those lines leave that are nearer to the seed than to the means. Otherwise
-    the power method turns the seed towards the cluster's main axis, and one side of it leaves.
+    With no ``steps``, the items move that are nearer to the seed than to the block means. Otherwise
+    the power method, started at the seed, finds the first principal axis, and one half of it moves.
     """
     direction, turned, L = scratch[0], scratch[1], len(residuals)
     for l in range(L):
@@ -94,7 +94,7 @@ def _cut(
 
 
 def merge_back(relaxed: Labelling) -> Labelling:
-    """A labelling with the problem's numbers of clusters, none of them too small."""
+    """Merge a relaxed labelling to the problem's K and L, and enforce the minimum cluster size."""
     problem = relaxed.problem
     tables = np.array([relaxed.rows.block_sums, relaxed.rows.block_sizes, relaxed.terms])
     labels = []
@@ -115,7 +115,7 @@ def merge_back(relaxed: Labelling) -> Labelling:
 
 
 def _fill_smallest_cluster(labelling: Labelling, axis: int) -> None:
-    """Give a cluster the lines it lacks: those that lose least, of those that can be spared."""
+    """Fill the smallest cluster to the minimum size, with the spare items that lose least."""
     side = labelling.sides[axis]
     small, spare = int(side.counts.argmin()), side.counts - side.fewest
     items, _ = labelling.rank_moves(axis, (side.labels >= 0) & (spare[side.labels] > 0), small)

@@ -1,4 +1,4 @@
-"""Where runs begin: at random labels, or at ones that have seen the data."""
+"""Starting labels: random ones, and ones built from the data by splitting or merging."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,7 +18,7 @@ Start: TypeAlias = Callable[[], tuple[Integers, Integers]]
 
 
 class Seeds:
-    """A stream for each run, so that none depends on their number or on the threads."""
+    """A random stream for each run, independent of the number of runs and of threads."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._entropy = rng.integers(2**32, size=4, dtype=np.uint32)
@@ -43,7 +43,7 @@ def one_block(problem: SearchProblem) -> Labelling:
 
 
 def varied_start(block: Labelling, index: int, rng: np.random.Generator) -> Labelling:
-    """Each of three kinds in turn, since each is the best on some matrices."""
+    """A start by splitting, by merging or at random, in turn. Each is best on some matrices."""
     if index % 3 == 0:
         return _by_splitting(block, rng)
     if index % 3 == 1:
@@ -63,7 +63,7 @@ def _by_splitting(labelling: Labelling, rng: np.random.Generator) -> Labelling:
 
 
 def _by_merging(problem: SearchProblem, rng: np.random.Generator) -> Labelling:
-    """From random labels with clusters to spare, which can find small or faint groups."""
+    """Merge down from random labels with extra clusters, which can find small or faint groups."""
     K, L = (count + min(count, 2 + count // 4) for count in problem.n_clusters)
     g, h = _uniform_labels(problem.rows, K, 0, rng), _uniform_labels(problem.columns, L, 0, rng)
     labelling = Labelling(problem, g, h, relaxed=(K, L))

@@ -1,7 +1,7 @@
-"""What the kernels read and write.
+"""The data that the kernels read and write.
 
-Rows and columns are both *lines*, and each of the two is a *side*. The kernels are written
-for one side with m lines in K clusters, facing an other side with n lines in L clusters.
+An *item* is a row or a column, and a *side* is all the rows or all the columns. The kernels are
+written for one side with m items in K clusters, while the other has n items in L clusters.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +13,13 @@ from plbicl._utils.types import Array, Floats, Integers
 # Values of `Objective.signal`.
 GO, INTERRUPTED, NOT_FINITE = range(3)
 
-# So many lines' sums stay in the processor's cache while they meet every cluster.
+# The number of items in a tile, whose sums stay in the processor's cache while it meets each
+# cluster.
 _TILE = 256
 
 
 class Objective(NamedTuple):
-    """The function f to maximise by, and a signal that stops every kernel that shares it."""
+    """The function f of the criterion, and a signal that stops every kernel that shares it."""
 
     formula: int  # its position in `kernels.FORMULAS`
     parameter: float  # trials, size or shape
@@ -28,13 +29,13 @@ class Objective(NamedTuple):
     address: int  # of a custom f, as a C function
     exact: bool  # whether sums of cells are free of rounding
     bounded: bool  # whether `kernels._envelope` bounds this f
-    prune: bool  # whether sweeps may pass over lines that seem far from gaining
+    prune: bool  # whether sweeps may skip items whose gain bounds are negative
     logs: Floats  # log 0 (as 0), log 1, log 2, …, for Poisson or binomial counts; else empty
     signal: Integers
 
 
 class Weights(NamedTuple):
-    """For cells that differ in size: the parts of `Contributions` that belong to one side."""
+    """One side's part of `Contributions`, for cells with weights, exposure or offsets."""
 
     scales: Floats  # m
     offsets: Floats  # m
@@ -42,19 +43,19 @@ class Weights(NamedTuple):
 
 
 class ItemCells(NamedTuple):
-    """The cells of one side, line after line.
+    """The cells of a matrix, stored item by item for one side.
 
-    A stored value x is observed if x > hole. It then adds (x − centre + grid) − grid to a
-    sum. Adding and subtracting the large number `rounder` rounds off the last few bits, so that
-    all sums are exact: they do not drift, and do not depend on the order of the moves.
+    A stored value x is observed if x > missing_code. It then adds (x − centre + rounder) − rounder
+    to a sum. Adding and subtracting the large number `rounder` drops the last few bits, so that all
+    sums are exact and do not depend on the order of the moves.
     """
 
     values: Array
-    starts: Integers  # line i is values[starts[i] : starts[i + 1]]
-    positions: Array  # if sparse, where on its line each value lies
+    starts: Integers  # item i is values[starts[i] : starts[i + 1]]
+    positions: Array  # if sparse, the index on the other side of each value
     sparse: bool
     complete: bool  # whether no cell is missing
-    usual_size: Any  # what a cell adds to a size unless it is stored: 1, or 0 for ratings
+    usual_size: Any  # the size of an unstored cell: 1 if it is a zero, 0 if missing
     missing_code: Any
     centre: Any
     rounder: Any
@@ -65,21 +66,21 @@ class Side(NamedTuple):
     """A labelling of one side, and the statistics that make a move cheap."""
 
     cells: ItemCells
-    labels: Integers  # m; −1 for a line without observed cells
-    counts: Integers  # K: the lines in each cluster
+    labels: Integers  # m; −1 for an item without observed cells
+    counts: Integers  # K: the items in each cluster
     moments: Floats | None  # 2 × K, given weights: each cluster's Σ scale and Σ scale · offset
-    fewest: int  # no cluster may hold fewer lines
-    sums: Array  # L × m: each line's sum over each cluster of the other side
+    fewest: int  # no cluster may hold fewer items
+    sums: Array  # L × m: each item's sum over each cluster of the other side
     extra_sizes: Integers  # L × m: its observed cells there, less the usual number
     block_sums: Floats  # K × L; the other side holds the transposes
     block_sizes: Floats
     block_terms: Floats  # size · f(sum / size)
-    gain_bounds: Floats  # m: the most that each line could gain when last looked at, plus the drift
-    bound_growth: Floats  # 1: how much hopes may rise in a sweep; ∞ to look at every line
+    gain_bounds: Floats  # m: each item's last bound on its gain, plus the growth since then
+    bound_growth: Floats  # 1: the assumed rise of a gain bound per sweep; ∞ examines every item
 
 
 class Moves(NamedTuple):
-    """Room for one move of each line. Columns are numbered after the rows."""
+    """Work arrays for one move of each item. Columns are numbered after the rows."""
 
     items: Integers
     targets: Integers
@@ -95,13 +96,13 @@ class Moves(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for bounding the gains of a tile of lines."""
+    """Work arrays for bounding the gains of a tile of items."""
 
-    tile: Array  # the lines
+    tile: Array  # the items
     sums: Floats
     sizes: Floats
     gain_bounds: Floats
-    own: Floats  # K × tile: 1 for the line's own cluster, else 0
+    own: Floats  # K × tile: 1 for the item's own cluster, else 0
     bounds: Floats
     envelopes: Floats  # KL × 7
     places: Array  # 256, for sorting

@@ -1,4 +1,4 @@
-"""Run tasks on threads, so that their results come in order and Ctrl-C stops them."""
+"""Run the tasks of a search on threads or on the user's cluster, so that Ctrl-C stops them."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -20,11 +20,11 @@ _AHEAD = 4
 
 
 class Workers:
-    """Workers for the tasks of one problem.
+    """Runs the tasks of one problem. Their results come in order, and should be small.
 
-    Even one is a thread of its own: Python sees Ctrl-C only on the main thread, and not while
-    that is inside a kernel. The pool of `concurrent.futures` would hold up the exit until a
-    compilation ends, and joblib's looks for results only every 10 ms, the time of a small fit.
+    Even a single worker is a separate thread: Python handles Ctrl-C only on the main thread, and
+    not inside a kernel. The pool of `concurrent.futures` would delay the exit until a compilation
+    ends, and joblib's polls for results only every 10 ms, which is the time of a small fit.
     """
 
     def __init__(self, problem: SearchProblem, n_threads: int) -> None:
@@ -49,7 +49,7 @@ class Workers:
 
     @contextmanager
     def _on_threads(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Iterator[Result]]:
-        """Yields the results. Tasks whose results were not taken are abandoned."""
+        """Yield the results. Tasks whose results were not taken are abandoned."""
         queue: SimpleQueue[Any] = SimpleQueue()
         pending: deque[Future[Result]] = deque()
         workers: list[Thread] = []

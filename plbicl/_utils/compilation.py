@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Nothing compiled allocates, so nothing need count references, which is slow in a hot loop.
+# No kernel allocates memory, so reference counting, which is slow in a hot loop, is turned off.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True}
 

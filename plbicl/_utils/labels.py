@@ -1,4 +1,4 @@
-"""Checks of label vectors that users pass in."""
+"""Checks of the label vectors that users pass in, and small operations on labels."""
 
 from typing import Any
 
@@ -39,7 +39,7 @@ def encode(name: str, labels: Any, *, keep_no_label: bool) -> tuple[Array, Integ
         raise ValueError(f"{name} must be 1-D and not empty, but have shape {array.shape}")
     if array.dtype.kind not in "biu":
         for position, value in enumerate(array.tolist()):
-            # Only NaN and its like differ from themselves, and pd.NA will not say.
+            # Only NaN and NaT differ from themselves, and comparing pd.NA gives no boolean.
             if value is None or not isinstance(same := value == value, bool | np.bool_) or not same:
                 raise ValueError(
                     f"{name} have a missing value at position {position}; leave that item out"
@@ -78,5 +78,5 @@ def renumbered(labels: Integers) -> Integers:
 
 
 def members(labels: Integers, K: int | None = None) -> Floats:
-    """K × m: 1 where the line is in the cluster."""
+    """The K × m indicator matrix of the clusters."""
     return np.asarray(labels == np.arange(K or labels.max() + 1)[:, None], dtype=float)

@@ -1,4 +1,4 @@
-"""Old pickles name the modules in which their classes stood then. This lets them be imported."""
+"""Keep old pickles loadable, by redirecting imports of the modules that have moved."""
 
 import sys
 from importlib import import_module

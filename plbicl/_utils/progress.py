@@ -1,4 +1,4 @@
-"""What a long fit shows on standard error."""
+"""The progress bar of a long fit."""
 
 import sys
 from collections.abc import Callable, Iterator

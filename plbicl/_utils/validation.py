@@ -31,7 +31,7 @@ def two_whole_numbers(name: str, value: Any) -> tuple[int, int]:
 
 
 def one_or_several(value: Any) -> list[Any]:
-    """The values of an argument that may also be a single one. Text is a single one."""
+    """The values of an argument as a list. A string or a non-iterable counts as one value."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 

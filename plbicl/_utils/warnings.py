@@ -10,11 +10,11 @@ _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class BiclusteringWarning(UserWarning):
-    """Something is doubtful, but the work goes on.
+    """A problem that may affect the result, but does not stop the work.
 
     Examples
     --------
-    Turn every doubt into an error:
+    Turn every such warning into an error:
 
     >>> import warnings, plbicl
     >>> with warnings.catch_warnings():
@@ -39,7 +39,7 @@ def warn(message: str) -> None:
 
 
 def entry_point() -> str:
-    """The name of the public function that the user's code is waiting for."""
+    """The name of the public function that the user's code called."""
     frame, name = inspect.currentframe(), "plbicl"
     while frame and frame.f_globals.get("__name__", "").startswith(("plbicl.", "theory.")):
         if not frame.f_globals["__name__"].startswith(("plbicl.cli", "plbicl.__main__")):
@@ -50,7 +50,7 @@ def entry_point() -> str:
 
 @contextmanager
 def collecting() -> Iterator[list[str]]:
-    """Keep this thread's messages instead of issuing them. `catch_warnings` would mix threads."""
+    """Collect this thread's warnings instead of issuing them. `catch_warnings` mixes threads."""
     messages: list[str] = []
     token = _COLLECTED.set(messages)
     try:

@@ -1,4 +1,4 @@
-"""What a rival method returns."""
+"""The result of a rival method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ class Baseline:
 
 
 def warn_if_fewer(result: Baseline, asked: tuple[int, int], source: str) -> Baseline:
-    """For a method without a penalty, which loses a cluster only for want of distinct points."""
+    """Warn if a method without a penalty lost a cluster, for lack of distinct points."""
     if result.n_clusters != asked:
         warn(
             f"{result.method} found {' × '.join(map(str, result.n_clusters))} clusters, not "
@@ -85,6 +85,7 @@ def path_table(
     labels: Sequence[tuple[Integers, Integers]],
     **figures: Sequence[float],
 ) -> xr.Dataset:
+    """The labels, the numbers of clusters and the other ``figures`` at each penalty."""
     g, h = (np.array(side) for side in zip(*labels, strict=True))
     return xr.Dataset(
         {

@@ -39,22 +39,22 @@ def compare(
         Those names, ``"convex-bc"``, ``"pl-"`` with a family's name, or functions. ``"pl"`` is
         `plbicl.fit`. A function is called as ``f(X, (K, L), rng=rng)``, and returns
         ``(row_labels, column_labels)`` or an object with those attributes. A dict's keys
-        name the lines of the table.
+        name the rows of the table.
     truth : (array_like or None, array_like or None), optional
         Known classes of the rows and of the columns, in the order of X. A side without them
         is measured against the first method.
     family : str or Family, default "auto"
         The family of ``"pl"``, and of the criterion.
     fill : float, optional
-        What the named rivals see in missing cells, which they otherwise refuse. Other methods,
-        and the criterion, get X as it is.
+        The value that replaces missing cells for the named rivals, which otherwise refuse them.
+        Other methods, and the criterion, get X as it is.
     rng : int or numpy.random.Generator, optional
         Anything that `numpy.random.default_rng` takes. Every method starts from the same seed.
 
     Returns
     -------
     DataFrame
-        A line for each method: the ``K`` and ``L`` that it found; ``row_diff`` and ``row_share``,
+        A row for each method: the ``K`` and ``L`` that it found; ``row_diff`` and ``row_share``,
         the rows that differ after matching the labels; ``row_rand``, the Rand index; the same
         for columns; the ``criterion`` F of its labels; and the ``seconds`` that it took.
 
@@ -125,7 +125,7 @@ def _filled(matrix: Matrix, fill: float | None, rival: str) -> Array:
 
 
 def _agreement(side: str, classes: Array, labels: Integers, observed: Array) -> dict[str, float]:
-    """Over the lines with an observed cell, since no method can place the others."""
+    """Agreement with the classes over the observed items, since no method can label the others."""
     classes, labels = classes[observed], labels[observed]
     share = confusion.misclassification(classes, labels)
     return {

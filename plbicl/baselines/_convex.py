@@ -16,7 +16,7 @@ from plbicl.baselines._input import check_pair, check_penalties, dense, is_auto,
 from plbicl.baselines._kmeans import Points
 
 _NAME = "convex biclustering"
-_PATH = 10 ** np.arange(-1.5, 4, 0.125)  # times √(mn), near which lines begin to fuse
+_PATH = 10 ** np.arange(-1.5, 4, 0.125)  # times √(mn), near which fusion begins
 _HELD_OUT = 0.1
 _MOST_REFILLS, _LEAST_CHANGE, _REFILL_GAP = 20, 1e-3, 1e-4
 _CUT_STARTS = 20
@@ -35,23 +35,24 @@ def convex_bc(
     rng: Any = None,
     progress: bool | None = None,
 ) -> Baseline:
-    """Minimise ½‖X − U‖² + γ (Σ w‖row − row′‖ + Σ v‖column − column′‖), to fuse lines of U.
+    """Minimise ½‖X − U‖² + γ (Σ w‖row − row′‖ + Σ v‖column − column′‖) over U.
 
-    X is first centred and scaled to ‖X‖ = 1, so γ has no unit.
+    The penalty fuses rows of U, and columns. X is first centred and scaled to ‖X‖ = 1, so γ has no
+    unit.
 
     Parameters
     ----------
     X : matrix
         Anything that `plbicl.fit` takes, without missing cells.
     n_clusters : (int, int), int or "auto", default "auto"
-        With ``"auto"``, the clusters are the lines that fuse. Often no γ gives a given K and
-        L. For those, γ is chosen among the values that leave at least so many clusters, and
-        k-means on the lines of U joins the surplus.
+        With ``"auto"``, the clusters are the rows and the columns that fuse. Often no γ gives a
+        given K and L. For those, γ is chosen among the values that leave at least so many clusters,
+        and k-means on the rows or columns of U merges the surplus.
     penalty : float or iterable of float, optional
         γ, or the values to choose from by the error on a held-out tenth of the cells. By
-        default eight in each decade, from √(mn)/32 until no more lines can fuse.
+        default eight in each decade, from √(mn)/32 until nothing more can fuse.
     n_neighbors : int, default 5
-        Two lines have a weight if either is among so many nearest to the other.
+        Two rows, or columns, have a weight if either is among this many nearest to the other.
     phi : float, default 0.5
         Two rows at distance d weigh exp(−φd²/n), scaled to a sum of 1/√n; columns likewise.
     tol : float, default 1e-6
@@ -183,7 +184,7 @@ def _held_out_errors(
 
 
 def _choose(errors: Floats, found: list[tuple[int, ...]], least: tuple[int, int]) -> int:
-    """The place of the least error among those with enough clusters; of ties, the simplest."""
+    """The index of the least error among fits with enough clusters. Ties go to the simplest."""
     errors = np.where(np.less(found, least).any(axis=1), np.inf, errors)
     if np.isinf(errors).all():
         return 0

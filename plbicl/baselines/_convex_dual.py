@@ -1,9 +1,9 @@
 """Minimise ½‖X − U‖² + γ (Σ w‖U_i· − U_i'·‖ + Σ v‖U_·j − U_·j'‖), through the dual.
 
-Each edge has a multiplier in a ball of radius γw, U is X less what the multipliers pull, and the
-dual problem is to make ‖U‖ least. The solver steps one edge at a time, with Nesterov's momentum
-from sweep to sweep. That has the same solution as the authors' Dykstra-like loop and no inner
-loop. It stops on the duality gap, so its answer does not rest on how it got there.
+Each edge has a multiplier in a ball of radius γw, U is X minus a linear map of the multipliers, and
+the dual problem is to minimise ‖U‖. The solver steps one edge at a time, with Nesterov's momentum
+from sweep to sweep. That has the same solution as the authors' Dykstra-like loop and no inner loop.
+It stops on the duality gap, which certifies the solution.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _SWEEPS_PER_CHECK, _MOST_CHECKS = 10, 2000
 
 
 class Graph(NamedTuple):
-    """Weighted pairs of the lines of one side."""
+    """Weighted edges between the rows, or between the columns."""
 
     size: int
     first: Integers
@@ -34,7 +34,7 @@ class Graph(NamedTuple):
         return renumbered(connected_components(links, directed=False)[1])
 
     def variation(self, items: Floats, labels: Integers) -> float:
-        """Σ w‖U_i − U_i'‖, where U is ``lines[labels]``."""
+        """Σ w‖U_i − U_i'‖, where U is ``items[labels]``."""
         steps = items[labels[self.first]]
         steps -= items[labels[self.second]]
         return float(self.weights @ np.sqrt(np.einsum("ej,ej->e", steps, steps)))
@@ -54,7 +54,7 @@ class DualSolution(NamedTuple):
 
 
 class _Multipliers:
-    """Those of one side, now and a sweep ago."""
+    """The dual variables of one side, at this sweep and the previous one."""
 
     def __init__(self, graph: Graph, length: int) -> None:
         self.graph, self.fused = graph, np.zeros(len(graph.weights), bool)
@@ -94,7 +94,7 @@ class Solver:
         return solution
 
     def _primal_solution(self, X: Floats, U: Floats, penalty: float) -> DualSolution:
-        """Average U over the fused clusters, so that the gap also vouches for the fusions."""
+        """Average U over the fused clusters, so that the duality gap also certifies the fusions."""
         rows, columns = self._sides
         g, h = (side.graph.components(side.fused) for side in self._sides)
         means = block_means(U, g, h)
@@ -140,7 +140,7 @@ def _sweep(
 
 
 def block_sums(X: Floats, g: Integers, h: Integers) -> Floats:
-    """For any number of clusters, up to one for each line."""
+    """The block sums, by sparse products since there may be as many clusters as items."""
     G, H = (csr_array((np.ones(len(z)), (z, np.arange(len(z))))) for z in (g, h))
     return np.asarray(H @ (G @ X).T).T
 

@@ -37,8 +37,8 @@ def disim(
         Decompose X_ij / √((r_i + τ)(c_j + τ)) in place of X, where r and c are the row and
         column sums and τ is the mean of r. By default, unless X has a negative cell.
     normalize : bool, default True
-        Scale each line's coordinates to length 1. Lines that differ only by a factor then
-        fall together.
+        Scale the coordinates of each row and column to length 1, so that those that differ only by
+        a factor cluster together.
     n_init : int, default 20
         The number of k-means starts for each side.
     rng : int or numpy.random.Generator, optional

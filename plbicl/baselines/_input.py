@@ -1,4 +1,4 @@
-"""What the rivals share in reading their arguments."""
+"""Checks of the arguments that the rival methods share."""
 
 from numbers import Integral
 from typing import Any
@@ -54,7 +54,7 @@ def is_auto(n_clusters: Any) -> bool:
 
 
 def check_pair(n_clusters: Any, matrix: Matrix) -> tuple[int, int]:
-    """K and L, which the matrix has room for."""
+    """K and L, checked against the size of the matrix."""
     given = (n_clusters, n_clusters) if isinstance(n_clusters, Integral) else n_clusters
     pair = two_whole_numbers("n_clusters", given)
     check_feasible(matrix, pair, 0.0)

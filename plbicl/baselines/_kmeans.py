@@ -1,4 +1,11 @@
-"""k-means on the rows, and separately on the columns."""
+"""k-means on the rows and on the columns, by Hartigan's rule, which scikit-learn lacks.
+
+A point with many noisy coordinates pulls its own centre towards itself, so Lloyd's rule, "go to the
+nearest centre", stops almost at once. Hartigan's moves a point whenever that lowers the sum of
+squares, allowing for how both centres shift.
+
+Only inner products are needed. With S_k the sum of cluster k, a move reads ⟨S_k, x_i⟩ and ‖S_k‖².
+"""
 
 from typing import Any, NamedTuple
 
@@ -20,9 +27,9 @@ _MOST_PASSES, _ROUNDING = 1000, 1e-12
 def kmeans(
     X: Any, n_clusters: int | tuple[int, int], *, n_init: int = 20, rng: Any = None
 ) -> Baseline:
-    """Cluster the rows by k-means, and the columns by k-means, each blind to the other.
+    """Cluster the rows by k-means, and the columns by k-means, separately.
 
-    Starts are drawn by k-means++ and improved by Hartigan's rule, as in R: on long, noisy lines
+    Starts are drawn by k-means++ and improved by Hartigan's rule, as in R: in many noisy dimensions
     that finds far better optima than Lloyd's rule, which scikit-learn has.
 
     Parameters
@@ -56,7 +63,7 @@ def kmeans(
 
 
 class _Clusters(NamedTuple):
-    """One start. A move must gain more than ``least``."""
+    """The state of one start. A move must gain more than ``least``."""
 
     labels: Integers
     sizes: Floats
@@ -127,7 +134,7 @@ def _as_array(matrix: Any) -> Floats:
 
 @kernel
 def _pass_by_products(clusters: _Clusters, gram: Floats, products: Floats) -> bool:
-    """Keeps every ⟨S_k, x_i⟩, so a point that stays costs nothing."""
+    """One pass that updates every ⟨S_k, x_i⟩, so that a point that stays costs nothing."""
     moved = False
     for i in range(len(gram)):
         old, new = _move(clusters, i, gram[i, i], products[:, i])
@@ -150,7 +157,7 @@ def _pass_by_sums(
     sums: Floats,
     products: Floats,
 ) -> bool:
-    """Keeps only the S_k, for points given as CSR."""
+    """One pass that updates only the S_k, for points given as CSR."""
     moved = False
     for i in range(len(lengths)):
         for k in range(len(sums)):

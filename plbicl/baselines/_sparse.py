@@ -120,7 +120,7 @@ def _cross_validate(
     rng: np.random.Generator,
     step: Callable[[], object],
 ) -> xr.Dataset:
-    """Each pair's sum of squared errors on a fold: its mean, and the standard error of that."""
+    """The mean over the folds of each pair's sum of squared errors, and its standard error."""
     if X.size < _FOLDS:
         raise ValueError(f"choosing K and L needs {_FOLDS} cells or more; give n_clusters=(K, L)")
     folds = (rng.permutation(X.size) % _FOLDS).reshape(X.shape)
@@ -190,7 +190,7 @@ class SparseFit(NamedTuple):
         return float((data.squares - explained) / 2 + penalty * np.abs(self.means).sum())
 
     def bic(self, data: Centred) -> float:
-        """Of a refit: each non-zero block has its plain mean, and the others one between them."""
+        """The BIC of a refit, in which non-zero blocks have their own means and the rest share one."""
         kept = self.means != 0
         explained = np.sum(self.sums[kept] ** 2 / self.sizes[kept])
         if not kept.all():
@@ -201,21 +201,21 @@ class SparseFit(NamedTuple):
 
 
 def max_penalty(data: Centred, g: Integers, h: Integers) -> float:
-    """The λ from which these labels merge, rows first, into one block of zeros."""
+    """The least λ at which these labels merge, rows first, into one block of zeros."""
     sums = members(g) @ data.item_sums(0, h)
     return float(max(np.abs(sums).max(), np.abs(sums.sum(axis=0)).max()) * (1 + 1e-9))
 
 
 def descend(data: Centred, g: Integers, h: Integers, penalty: float) -> SparseFit:
-    """Relabel the rows and the columns in turn, until neither changes."""
+    """Minimise the objective at one λ, by relabelling the rows and the columns in turn."""
     labels, settled = [g, h], 0
     for step in range(2 * _MOST_ROUNDS):
         axis = step % 2
         own, other = labels[axis], labels[1 - axis]
         item_sums = data.item_sums(axis, other)
         means = _shrunken(item_sums, own, other, penalty)[2]
-        # A line's sum of squares in each cluster, less what is the same in all. Ties go to the
-        # lowest label, which merges clusters with equal means.
+        # An item's sum of squares in each cluster, up to a constant. Ties go to the lowest label,
+        # which merges clusters with equal means.
         costs = means**2 @ np.bincount(other) - 2 * item_sums @ means.T
         best = costs.argmin(axis=1)
         labels[axis] = (np.cumsum(np.bincount(best) > 0) - 1)[best]

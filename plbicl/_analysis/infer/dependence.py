@@ -1,10 +1,10 @@
-"""Signs that the training cells give the held-out cells away, which voids the intervals."""
+"""Checks for dependence between training and held-out cells, which invalidates the intervals."""
 
 import numpy as np
 
 from plbicl._matrix import Dense, Layout, Matrix
 
-# Independent cells make the means of five lines this much alike once in 10⁷ times.
+# With independent cells, the means of five rows or columns are this close once in 10⁷ times.
 _FEWEST_ITEMS, _ALIKE = 5, 1e-4
 
 
@@ -37,7 +37,7 @@ def _is_symmetric(layout: Layout) -> bool:
 
 
 def _variance_between_items(matrix: Matrix, axis: int) -> float:
-    """The mean square between lines. For independent cells it is about their variance, or more."""
+    """The mean square between items. For independent cells it is about their variance, or more."""
     margins = matrix.margins(axis)
     sums, counts = margins.sums[margins.sizes > 0], margins.sizes[margins.sizes > 0]
     if len(counts) < _FEWEST_ITEMS:

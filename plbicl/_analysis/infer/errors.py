@@ -1,7 +1,7 @@
 """Means of the held-out cells, and their sandwich covariances.
 
-The figures are those of least squares on block indicators. That design would have a number for each
-cell and block, so statsmodels' sandwich gets the scores already summed over each line.
+The estimates are those of least squares on block indicators. That design matrix would be huge, so
+statsmodels' sandwich estimator gets the scores already summed over each row or column.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from plbicl._analysis.infer.split import HeldOut
 from plbicl._utils.types import Array, Booleans, Floats, Integers
 
-# Lines are said to differ if the evidence passes the first, and their errors grow by the second.
+# Items are reported to differ if the z statistic, and the ratio of standard errors, exceed these.
 _CLEAR_Z, _NOTABLE_RATIO = 3.0, 1.2
 
 
@@ -27,7 +27,7 @@ class Errors:
 
     blocks: Integers  # parts × q: flat block numbers
     covariance: Floats  # parts × q × q
-    units: Integers  # parts × q: the independent cells or lines behind each mean
+    units: Integers  # parts × q: the independent cells, rows or columns behind each mean
 
     @property
     def stderr(self) -> Floats:
@@ -50,20 +50,20 @@ class Errors:
 
 
 class Estimates(NamedTuple):
-    """Figures for each block, flat, and for each choice of the independent unit."""
+    """Flat arrays of estimates for the blocks, with errors for each kind of independent unit."""
 
     sizes: Integers
     means: Floats
     variance: float  # of a cell about its block's mean, pooled
-    skewed: Booleans  # too skewed for their number, so that a t interval is rough
+    skewed: Booleans  # whether a block is too skewed, for its size, for a t interval
     errors: dict[str, Errors]  # for "cells", "rows" and "columns"
-    differing: list[str]  # the sides whose lines differ within a cluster by more than noise
+    differing: list[str]  # the sides whose items differ within a cluster by more than noise
 
 
 def block_means(held: HeldOut) -> tuple[Integers, Floats]:
     sizes = _total(held, lambda x, _: np.ones(len(x))).astype(np.int64)
     means = _ratio(_total(held, lambda x, _: x), sizes)
-    # A second pass takes out the rounding, and leaves a constant block no residual.
+    # A second pass corrects the rounding error, so that a constant block has zero residuals.
     return sizes, means + _ratio(_total(held, lambda x, block: x - means[block]), sizes)
 
 
@@ -77,7 +77,7 @@ def estimate(held: HeldOut) -> Estimates:
         return (x - means[block]) / spread[block]
 
     skewness = _ratio(_total(held, lambda x, block: _cubed(standardised(x, block))), sizes)
-    # Cells lie in one block each, so a single score with the same square stands for a block's.
+    # A cell lies in one block only, so one score with the same sum of squares serves a block.
     N, scores = sizes[:, None], np.sqrt(squares)[:, None, None]
     covariances = [_sandwich(score, n, n) for score, n in zip(scores, N, strict=True)]
     cells = Errors(np.arange(len(sizes))[:, None], np.array(covariances), N)
@@ -92,7 +92,7 @@ def estimate(held: HeldOut) -> Estimates:
 
 
 class _ItemResiduals(NamedTuple):
-    """Of the standardised residuals, for each line and each cluster of the other side."""
+    """The count, sum and sum of squares of the standardised residuals, by item and block."""
 
     counts: Floats
     sums: Floats
@@ -118,7 +118,7 @@ def _clustered(items: _ItemResiduals, labels: Integers, blocks: Integers, spread
     for cluster, met in enumerate(blocks):
         counts, sums = items.counts[labels == cluster], items.sums[labels == cluster]
         G = np.count_nonzero(counts, axis=0)
-        varies = abs(sums).max(axis=0) > 1e-9  # otherwise the lines' means are equal
+        varies = abs(sums).max(axis=0) > 1e-9  # otherwise the items' means are equal
         scores = np.where(varies, sums * spread[met], 0)
         covariances.append(_sandwich(scores, counts.sum(axis=0), G))
         units.append(G)
@@ -137,7 +137,7 @@ def _sandwich(scores: Floats, sizes: Array, units: Integers) -> Floats:
 
 
 def _items_differ(items: _ItemResiduals, ratios: Floats) -> bool:
-    """Whether residuals in one line and block tend to agree, as under a block model they do not.
+    """Whether the residuals of one item in one block are correlated, against the block model.
 
     Each term sums the products of distinct residuals, so it has the mean 0 for any variances.
     """
@@ -159,5 +159,5 @@ def _cubed(x: Floats) -> Floats:
 
 
 def _ratio(top: Array, bottom: Array) -> Floats:
-    """NaN where the denominator is not positive."""
+    """The quotient, or NaN where the denominator is not positive."""
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))

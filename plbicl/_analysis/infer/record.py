@@ -1,4 +1,4 @@
-"""The record of an inference: the fit of the training part, and the held-out estimates."""
+"""The record of an inference: the training fit, the held-out estimates, and other splits."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 
 class SplitEstimate(NamedTuple):
-    """One split's answer, with its clusters numbered as in the first split."""
+    """The estimates from one split of the data, with its clusters numbered as in the first split."""
 
     means: Floats
-    row_share: float  # of the labelled rows, those in another cluster than in the first split
+    row_share: float  # the share of labelled rows whose cluster differs from the first split
     column_share: float
     K: int
     L: int
@@ -35,7 +35,7 @@ def matched(first: FitRecord, result: FitRecord, means: Floats) -> SplitEstimate
 
 
 def _match(first: Integers, other: Integers) -> tuple[Integers, Integers, float]:
-    """The pairs of clusters that share most lines, and the share of lines outside them."""
+    """The best matching of two sets of clusters, and the share of items on which they disagree."""
     labelled = (first != NO_LABEL) & (other != NO_LABEL)
     first, other = first[labelled], other[labelled]
     aligned = confusion.align(first, other)
@@ -67,7 +67,7 @@ class InferenceRecord:
     holdout: float
     _estimates: Estimates
     _answers: list[SplitEstimate]
-    _invalid: list[str]  # signs that the two parts are not independent
+    _invalid: list[str]  # warnings that the two parts are not independent
     _zeroed: bool  # whether the search saw the held-out cells as zeros
 
     @property

@@ -18,27 +18,27 @@ from plbicl._matrix.packing import pack_dense
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers, Unstored
 
-# Held-out zeros can be marked as missing only in a dense copy, which gives better labels. One is
-# made only if it has so few cells, or a quarter of them are stored anyway.
+# Held-out zeros can be marked as missing, which gives better labels, only in a dense copy. One is
+# made if it has at most this many cells, or if a quarter of the cells are stored anyway.
 _SMALL = 1_000_000
 
 
 class Split(NamedTuple):
-    """What `fit` may see, with its ``unstored``, and the stored cells that it may not."""
+    """The training matrix with its ``unstored``, and the held-out cells that are stored."""
 
     training: Any
     unstored: Unstored | None
     held: Layout
     share: float
-    zeros: Layout | None = None  # its unstored cells are zeros, of which ``held`` says nothing
+    zeros: Layout | None = None  # a layout whose unstored zeros are not covered by ``held``
     thinned: bool = False  # whether a share of each cell is held out, not a share of the cells
 
     @property
     def zeroed(self) -> bool:
         """Whether held-out cells are 0 in the training part, instead of missing.
 
-        Marking the held-out zeros of a sparse matrix would fill it, and a 0 tells no more of a
-        cell than NaN.
+        Marking the held-out zeros of a sparse matrix would make it dense, and a 0 in place of every
+        held-out cell reveals no more about it than NaN does.
         """
         return self.zeros is not None and not self.thinned
 
@@ -57,7 +57,7 @@ def _split_dense(layout: Dense, share: float, rng: Generator) -> Split:
     for rows, _, values in layout.bands():
         observed[rows[:, 0]] = seen = ~np.isnan(values)
         held[rows[:, 0]] = seen & (rng.random(seen.shape) < share)
-    # A line keeps a cell for training, or it would get no label.
+    # An item keeps a cell for training, or it would get no label.
     for seen, hidden in ((observed, held), (observed.T, held.T)):
         untrained = np.flatnonzero((seen == hidden).all(axis=1))
         hidden[untrained, seen[untrained].argmax(axis=1)] = False
@@ -69,7 +69,7 @@ def _split_sparse(layout: Sparse, share: float, rng: Generator) -> Split:
     csr, zeroed = layout.csr, omits(layout, "zero")
     values = as_floats(csr.data, layout.missing_code)
     held = (rng.random(csr.nnz) < share) & ~np.isnan(values)
-    if not zeroed:  # a line keeps a cell for training, or it would get no label
+    if not zeroed:  # an item keeps a cell for training, or it would get no label
         rows = np.repeat(np.arange(layout.shape[0]), np.diff(csr.indptr))
         for items in (rows, csr.indices):
             untrained = np.flatnonzero(np.bincount(items, ~held)[items] == 0)
@@ -84,9 +84,9 @@ def _split_sparse(layout: Sparse, share: float, rng: Generator) -> Split:
 
 
 def without_held_zeros(result: FitRecord, held_sizes: Integers) -> FitRecord:
-    """The fit of a zeroed training part, with the figures of the training cells alone.
+    """Correct the fit of a zeroed training part, so that it counts only the training cells.
 
-    Its own means are too low, and would mislead `predict` and `impute`.
+    The uncorrected means are too low, and would mislead `predict` and `impute`.
     """
     f, sizes = result.family.conjugate, result.sizes - held_sizes.reshape(result.n_clusters)
     means = result.sums / np.where(sizes > 0, sizes, np.nan)
@@ -104,7 +104,7 @@ def without_held_zeros(result: FitRecord, held_sizes: Integers) -> FitRecord:
 
 
 class HeldOutCells(NamedTuple):
-    """Held-out cells: ``times`` of them lie in ``item`` and the flat ``block``, with ``value``."""
+    """Groups of equal held-out cells: their item, flat block number, value and count."""
 
     item: Integers
     block: Integers
@@ -125,7 +125,7 @@ class HeldOut:
         self._zeros = None if split.zeros is None else self._draw_zeros(split.zeros, share, rng)
 
     def cells(self, axis: int = 0) -> Iterator[HeldOutCells]:
-        """All of them, in portions. Their lines are rows for axis 0, and columns for 1."""
+        """All held-out cells, in batches. The items are rows for axis 0, and columns for axis 1."""
         g, h = self.labels
         for band in self._layout.bands():
             rows, columns, values = _observed(band)
@@ -137,7 +137,7 @@ class HeldOut:
             yield HeldOutCells(item, block, np.zeros(len(item)), self._zeros[axis][item, other])
 
     def _draw_zeros(self, layout: Layout, share: float, rng: Generator) -> list[Integers]:
-        """How many unstored zeros are held out, by line and cluster of the other side.
+        """How many unstored zeros are held out, by item and cluster of the other side.
 
         The training part is the same whichever they are, so they can be drawn after the fit.
         """
@@ -169,9 +169,9 @@ def _observed(band: Band) -> Band:
 
 
 def _with_total(drawn: Integers, available: Integers, total: int, rng: Generator) -> Integers:
-    """Counts of a random subset of groups, after adding or dropping members at random.
+    """Add or drop members of a random subset at random, until its group counts sum to ``total``.
 
-    This is a multivariate hypergeometric draw; NumPy's own stops at 10⁹ members.
+    This is a multivariate hypergeometric draw. NumPy's own is limited to 10⁹ members.
     """
     gap = int(total - drawn.sum())
     pool = available - drawn if gap > 0 else drawn

@@ -1,4 +1,4 @@
-"""An inference, in words and a table."""
+"""The text summary of an inference."""
 
 import math
 import textwrap
@@ -45,7 +45,7 @@ def summarise(inference: InferenceRecord) -> Text:
 
 
 def stderr_warning(inference: InferenceRecord) -> str | None:
-    """Which blocks have no standard error, if any."""
+    """A warning about the blocks that have no standard error, if there are any."""
     lacking = np.isnan(inference.stderr)
     if not lacking.any():
         return None
@@ -80,7 +80,7 @@ def _facts(inference: InferenceRecord) -> dict[str, str]:
 
 
 def _table(inference: InferenceRecord) -> str:
-    # Two digits of the smallest standard error say how many of the means are worth showing.
+    # Show enough decimals for two digits of the smallest standard error.
     smallest = np.fmin.reduce(inference.stderr, axis=None)
     decimals = 4 if np.isnan(smallest) else max(0, 1 - math.floor(math.log10(smallest)))
     style = f".{decimals}f" if decimals <= 10 and not smallest > 1e10 else ".8g"

@@ -1,8 +1,8 @@
 """Split each cell's value into two parts, which are independent if the family is right.
 
-Each family has its own recipe. Each part is then divided by its share, so that both have the means
-of X, and the family's criterion ranks the labellings of the training part as that of its own law
-would.
+Each family supplies its own split. Each part is then divided by its share, so that both have the
+means of X. The family's criterion then ranks the labellings of the training part as the likelihood
+of the thinned distribution would.
 """
 
 import numpy as np
@@ -61,7 +61,7 @@ def thin(matrix: Matrix, family: Family, share: float, rng: Generator) -> Split:
 
 
 def dispersion_warning(matrix: Matrix, split: Split, result: FitRecord) -> str | None:
-    """A warning, if the parts are correlated within blocks, as a wrong variance makes them.
+    """A warning if the two parts are correlated within blocks, as under a wrong variance.
 
     Unlike the dispersion itself, their covariance is not biased by the choice of the labels.
     """

@@ -22,7 +22,7 @@ _MOST_CLUSTERS, _MARGIN = 10, 2
 
 
 class Choice(NamedTuple):
-    """The chosen fit, the values of K and of L that were tried, and what the rules made of them."""
+    """The chosen fit, the values of K and of L that were tried, and the decision among them."""
 
     best: FitRecord
     rows: list[int]
@@ -66,7 +66,7 @@ def choose(
         with reporting(N_FOLDS, options.progress, "fold") as on_finish:
             validation = cross_validate(problem, grid, options, on_finish)
 
-    # The pick gets a search of its own. What that gains goes into the grid, and may move the pick.
+    # Run a full search at the pick. Its result updates the grid, which may change the pick.
     solutions: dict[Pair, Solution] = {}
     decision = decide(Fits(problem, grid), validation, method)
     while (pair := decision.n_clusters) not in solutions:
@@ -86,7 +86,7 @@ def _search(grid: Grid, problem: FitProblem, options: SearchOptions) -> None:
     rows, columns = grid.rows, grid.columns
     with reporting(len(rows) * len(columns), options.progress, "fit") as on_finish:
         grid.fill(on_finish)
-    # Well beyond the pick of ICL the clusters fit noise, which is slow and of no use to polish.
+    # Far beyond the pick of ICL the clusters fit noise, and improving them is slow and useless.
     picks = decide(Fits(problem, grid), None, "elbow").picks
     K, L = picks.get("icl", (rows[-1], columns[-1]))
     corner = _beyond(rows, K), _beyond(columns, L)

@@ -28,7 +28,7 @@ class CrossValidation(NamedTuple):
 
     loss: Floats
     stderr: Floats
-    gap_stderr: Floats  # of the excess over the least loss, which the same folds measure
+    gap_stderr: Floats  # of the paired difference from the least loss
 
     @classmethod
     def of(cls, losses: Floats) -> "CrossValidation":
@@ -45,7 +45,7 @@ def cross_validate(
     options: SearchOptions,
     on_finish: Callable[[], object],
 ) -> CrossValidation:
-    """Each fold has a grid of its own: a start from the full data would have seen its cells."""
+    """Cross-validate the grid. Each fold is fitted afresh, as the full fits have seen its cells."""
     seeds, rows, columns, losses = Seeds(options.rng), grid.rows, grid.columns, []
     work = partial(_fold_losses, problem.matrix, problem.spec, rows, columns)
     tasks = (partial(work, options, seeds, fold) for fold in range(N_FOLDS))
@@ -69,7 +69,7 @@ def _fold_losses(
     seeds: Seeds,
     fold: int,
 ) -> list[float]:
-    kept, cells = split(matrix, fold, seeds.stream(N_FOLDS))  # the same deal for every fold
+    kept, cells = split(matrix, fold, seeds.stream(N_FOLDS))  # one assignment for all folds
     training = FitProblem(kept.adjusted(matrix.adjustment), spec, options.min_proportion)
     grid = Grid(
         training.search, rows, columns, options.max_iter, seeds.stream(fold), options.n_jobs
@@ -94,7 +94,7 @@ class _HeldOutFold:
     def __init__(self, cells: Band, training: Matrix, family: Family) -> None:
         adjustment = training.adjustment or Adjustment.none(training.shape)
         weights, exposure = (factor.at(cells.rows, cells.columns) for factor in adjustment[:2])
-        # A line whose other cells are all 0 has the effect 0, and no clusters can predict it.
+        # An item whose training cells are all 0 has the effect 0, so no clustering can predict it.
         used = exposure > 0
         self._rows, self._columns, x = cells.where(used)
         x = (x - adjustment.offset_at(self._rows, self._columns)) / exposure[used]

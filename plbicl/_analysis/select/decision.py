@@ -1,4 +1,4 @@
-"""What each rule picks from a grid, which pick stands, and why."""
+"""Apply the selection rules to a grid of fits, decide which to follow, and explain why."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ from plbicl._utils.types import Floats
 
 NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule"}
 
-# The share of the explained deviance that a cluster must add, to be short of the elbow.
+# The elbow rule keeps a cluster that adds more than this share of the explained deviance.
 _ELBOW_SHARE = 0.05
 
 
 class Decision(NamedTuple):
-    """The choice, and all that it rests on."""
+    """The rule that was followed, each rule's pick, the explanation, and the tables of scores."""
 
-    method: str  # the rule whose pick stands
+    method: str  # the rule that was followed
     picks: dict[str, Pair]
     reason: str
     tables: dict[str, Floats]
@@ -59,7 +59,7 @@ def decide(fits: Fits, validation: CrossValidation | None, method: str) -> Decis
 
 
 def _explained(fits: Fits) -> Floats:
-    """How much of the way each fit goes from the deviance of one block to the grid's least."""
+    """Each fit's reduction of the null deviance, as a share of the largest on the grid."""
     null = fits.null_deviance()
     most, rounding = null - fits.deviance.min(), max(1e-12 * null, fits.problem.negligible)
     return (null - fits.deviance) / most if most > rounding else np.zeros(fits.K.shape)
@@ -89,7 +89,7 @@ def _choose_rule(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, 
 
 
 def _advice(fits: Fits, rule: str) -> str:
-    """With one side fixed, many clusters on the other cost nothing to read, and sharpen it."""
+    """Advice for a grid with one side fixed, whose labels gain from many clusters on the other."""
     if len(fits.rows) > 1 and len(fits.columns) > 1:
         return ""
     side = "row" if len(fits.rows) == 1 else "column"
@@ -97,7 +97,7 @@ def _advice(fits: Fits, rule: str) -> str:
 
 
 def _at_edge(fits: Fits, pair: Pair) -> bool:
-    """Whether the grid may have cut the pick short. A fixed K, or the most possible, has not."""
+    """Whether the pick is at the grid's upper edge, on a side that is neither fixed nor full."""
     sides = zip(pair, (fits.rows, fits.columns), fits.problem.search.max_clusters, strict=True)
     return any(counts[0] < count == counts[-1] < most for count, counts, most in sides)
 

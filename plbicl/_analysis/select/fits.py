@@ -19,15 +19,15 @@ class Fits:
     """The log-likelihoods and deviances of a grid as it stands."""
 
     def __init__(self, problem: FitProblem, grid: Grid, measured: Container[Pair] = ()) -> None:
-        """The figures of the ``measured`` pairs are those of a result, to the last bit."""
+        """The ``measured`` pairs are recomputed from the data, to match their results exactly."""
         self.problem, self.family = problem, problem.family
         self.rows, self.columns = grid.rows, grid.columns
         self.K, self.L = np.meshgrid(grid.rows, grid.columns, indexing="ij")
         self.optima = {pair: grid.optima[pair] for pair in product(grid.rows, grid.columns)}
         self.measures = cache(lambda pair: problem.measure(*self.optima[pair].labels(), pair))
 
-        # A pass over the data for each fit would cost as much as finding it. So measure the
-        # largest, and add how far each of the others falls short of it.
+        # Measuring every fit would cost as much as finding it. So measure the largest, and get the
+        # others from the differences between the search's values.
         last = grid.rows[-1], grid.columns[-1]
         values = np.reshape([optimum.value for optimum in self.optima.values()], self.K.shape)
         shortfalls = self.optima[last].value - values
@@ -46,7 +46,7 @@ class Fits:
 
     @property
     def net_deviance(self) -> Floats:
-        """The deviances, with 0 for a perfect fit: no rule should chase what rounding leaves."""
+        """The deviances, with 0 for a fit that is exact up to rounding error."""
         return np.where(self.deviance > self.problem.negligible, self.deviance, 0.0)
 
     def null_deviance(self) -> float:

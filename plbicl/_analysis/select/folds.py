@@ -1,4 +1,4 @@
-"""Deal the observed cells of a matrix into folds, and hide one fold at a time."""
+"""Assign the observed cells of a matrix to folds, and hold out one fold at a time."""
 
 from dataclasses import replace
 
@@ -12,17 +12,17 @@ from plbicl._utils.types import Integers
 N_FOLDS = 5
 _NO_FOLD = -1
 
-# A hidden zero has to be stored. So that sparse data stay sparse, a fold holds at most so many
-# cells for each one stored, unless that is very few.
+# A held-out zero has to be stored. To keep sparse data sparse, a fold holds at most this many cells
+# for each stored one, or the second number if that is more.
 _HIDDEN_PER_STORED, _ALWAYS_AFFORDABLE = 2, 100_000
 
 
 def split(matrix: Matrix, fold: int, rng: np.random.Generator) -> tuple[Matrix, Band]:
-    """The matrix without the cells of one fold, and those cells. ``rng`` decides the deal."""
+    """The matrix without the cells of one fold, and those cells. ``rng`` assigns the folds."""
     cells, folds = _assign_folds(matrix.cells, rng)
     places = np.flatnonzero(folds == fold)
     held, kept = _cells_at(cells, places), _without(matrix, cells, places)
-    # A line without any cell would get no label, so its cells are not hidden after all.
+    # An item without training cells would get no label, so its cells are not held out.
     labelled = kept.observed_items[0][held.rows] & kept.observed_items[1][held.columns]
     observed = ~np.isnan(held.values)
     if (observed & ~labelled).any():
@@ -57,7 +57,7 @@ def _assign_folds(cells: Layout, rng: np.random.Generator) -> tuple[Layout, Inte
 
 
 def _draw(total: int, chance: float, rng: np.random.Generator) -> Integers:
-    """The numbers below ``total``, each with this chance. Drawing the gaps skips the rest."""
+    """Include each number below ``total`` with this probability, by drawing geometric gaps."""
     parts = [np.array([-1])]
     while parts[-1][-1] < total - 1:
         parts.append(parts[-1][-1] + rng.geometric(chance, int(total * chance / 8) + 1).cumsum())
@@ -66,7 +66,7 @@ def _draw(total: int, chance: float, rng: np.random.Generator) -> Integers:
 
 
 def _cells_at(cells: Layout, places: Integers) -> Band:
-    """The stored cells at these places among them."""
+    """The cells at these positions in the layout's stored values."""
     if isinstance(cells, Dense):
         rows, columns = np.divmod(places, cells.shape[1])
     else:
@@ -76,7 +76,7 @@ def _cells_at(cells: Layout, places: Integers) -> Band:
 
 
 def _without(matrix: Matrix, cells: Layout, places: Integers) -> Matrix:
-    """The matrix with these stored cells missing; None if no cell is left."""
+    """The matrix with these stored cells marked as missing."""
     source: Layout
     if isinstance(cells, Dense):
         mask = np.zeros(cells.shape, bool)

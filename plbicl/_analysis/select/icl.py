@@ -14,7 +14,7 @@ from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, Booleans, Floats, Integers
 from plbicl.expfam._criteria import pearson_squares
 
-# Blocks of so many cells, on average, cannot divide the variance of noise by so much.
+# With this many cells per block on average, overfitting cannot lower the dispersion by this factor.
 _AMPLE_CELLS, _DISPERSION_DROP = 20, 10
 
 
@@ -30,15 +30,15 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
         return rest - fits.net_deviance / (2 * dispersion), dispersion
     with np.errstate(divide="ignore"):  # a perfect fit has an infinite likelihood
         profile = -N / 2 * (np.log(2 * np.pi * fits.net_deviance / N) + 1)
-    # With under two cells to a block, the variance can be fitted away whatever the data are.
+    # With fewer than two cells per block, the variance can be fitted to 0 for any data.
     return np.where(max(N, 2) >= 2 * means, profile + rest - math.log(N) / 2, np.nan), None
 
 
 class _SampleSize(NamedTuple):
-    """How much the data say. Idle lines, which fit any cluster, are left out."""
+    """The sample sizes in ICL's penalty. Unexposed items fit any cluster, and are left out."""
 
-    used: list[Booleans]  # the lines of each side that are observed and not idle
-    cells: int  # observed, in those lines
+    used: list[Booleans]  # the items of each side that are observed and have exposure
+    cells: int  # observed, in those items
     with_effects: tuple[int, ...]  # the axes
 
     @classmethod
@@ -58,15 +58,16 @@ class _SampleSize(NamedTuple):
 
     @property
     def df(self) -> int:
-        """The cells, less the effects."""
+        """The degrees of freedom that are left after fitting the effects."""
         effects = sum(self.items[axis] for axis in self.with_effects)
         return self.cells - effects + (len(self.with_effects) == 2)
 
     def free_means(self, K: Array, L: Array) -> Array:
-        """Row effects take up a mean in each row of blocks, and column effects likewise."""
+        """The number of free block means. Row effects absorb K of them, and column effects L."""
         return np.asarray((K - (1 in self.with_effects)) * (L - (0 in self.with_effects)))
 
     def informative(self, g: Integers, h: Integers) -> tuple[Integers, Integers]:
+        """The labels, with −1 for the items that are left out."""
         return np.where(self.used[0], g, NO_LABEL), np.where(self.used[1], h, NO_LABEL)
 
 
@@ -78,12 +79,12 @@ def _label_loglik(labels: Integers) -> float:
 
 
 def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
-    """The dispersion of the fit that ICL picks with that dispersion.
+    """A fixed point: the dispersion of the fit that ICL picks under that dispersion.
 
-    That of the smallest fit takes structure for noise, and that of the largest takes noise for
-    structure. So start from the smallest, and move on for as long as the dispersion falls.
-    A few huge counts can stall that, by a dispersion under which no cluster pays. So try a much
-    lower one too, which stands if the fit that it picks bears it out.
+    The smallest fit overestimates it, and the largest underestimates it. So start from the smallest
+    fit, and iterate while the estimate falls. A few huge counts can stall this at a dispersion
+    under which no cluster is worth its penalty. So also try a much lower value, and accept it if
+    the fit that it picks has a dispersion as low.
     """
     counted = fits.problem.matrix.summary.whole and "weights" not in fits.problem.spec.adjustments
     if counted and fits.family.domain == (0, 1):
@@ -103,7 +104,7 @@ def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
         return fits.highest(rest - fits.net_deviance / (2 * dispersion))
 
     dispersion = at((fits.rows[0], fits.columns[0]))
-    # Counts vary at least as their family says. Weighted cells and shares have no such unit.
+    # Counts have a dispersion of at least 1. Weighted cells and proportions have no such floor.
     least = 1.0 if counted or not dispersion else 1e-12 * dispersion
     dispersion = max(least, dispersion)
     while True:
@@ -120,10 +121,10 @@ def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
 
 
 def _dispersion(blocks: Blocks, family: expfam.Family) -> float:
-    """The squared residuals, over what the family expects of them; 0 if it expects none.
+    """The residual sum of squares over its expectation under the family, or 0 if that is 0.
 
     Pearson's mean of ratios would let blocks of rare counts, which vary as Poisson counts do,
-    dilute the excess of the others.
+    dilute the overdispersion of the others.
     """
     used = blocks.sizes > 1
     squares = blocks.total(lambda x, mean: (x - mean) ** 2)[used].sum()

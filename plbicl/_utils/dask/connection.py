@@ -18,7 +18,7 @@ _SECONDS_TO_CONNECT = 5
 def joblib_client() -> Any:
     """The client of an enclosing ``joblib.parallel_config(backend="dask")``, or None.
 
-    On a worker it is None: what has been sent there is not sent on again.
+    On a worker it is None, so that a task does not submit further tasks.
     """
     if "joblib._dask" not in sys.modules:
         return None
@@ -29,7 +29,7 @@ def joblib_client() -> Any:
 
 
 def computed(collections: list[Any]) -> list[Any]:
-    """As `dask.compute`, which would go on after Ctrl-C when it is `watched`."""
+    """As `dask.compute`, but it fails if the cluster is lost, and cancels its work on Ctrl-C."""
     import dask
 
     if (client := _default_client()) is None:
@@ -64,7 +64,7 @@ def connected(address: str) -> Iterator[None]:
 
 
 def watched(client: Any, work: Callable[[], Result]) -> Result:
-    """Do work that waits for the cluster. Alone, it could wait for ever for one that has gone."""
+    """Run work that waits for the cluster, and raise instead of hanging if the cluster is lost."""
     if client is None:
         return work()
     _check(client)

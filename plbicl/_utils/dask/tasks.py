@@ -1,4 +1,4 @@
-"""Run tasks on a cluster, through joblib's Dask backend."""
+"""Run tasks on a cluster through joblib's Dask backend, sending large arrays only once."""
 
 import io
 import pickle
@@ -15,17 +15,17 @@ import numpy as np
 from plbicl._utils.dask.connection import joblib_client, watched
 from plbicl._utils.types import Array
 
-# A smaller array travels with each task. The search's signal must, since tasks write to it.
+# A smaller array is copied into each task. The search's signal must be, since tasks write to it.
 _SMALL_BYTES = 1024
 
 Result = TypeVar("Result")
 
-# Tasks go in waves, which start small since the caller may soon have seen enough.
+# Tasks are sent in growing batches, since the caller may stop after the first few results.
 _MOST_PER_THREAD = 64
 
 
 class ArrayBundle:
-    """Arrays that Dask does not look into."""
+    """A list of arrays, wrapped so that Dask treats it as one opaque task and result."""
 
     def __init__(self, arrays: list[Array]) -> None:
         self.arrays = arrays
@@ -45,7 +45,7 @@ class _Reference(NamedTuple):
 
 
 class SharedArrays:
-    """The arrays that one call has sent. They must not change, and are freed with it."""
+    """The arrays that one call has sent to the cluster. They must not change while it lives."""
 
     def __init__(self) -> None:
         self.futures: list[Any] = []
@@ -55,7 +55,7 @@ class SharedArrays:
         return SharedArrays, ()
 
     def send(self, client: Any, shared: Any) -> None:
-        """Send those large arrays within ``shared`` that have not gone yet."""
+        """Send the large arrays within ``shared`` that have not been sent yet."""
         new: list[Array] = []
 
         def take(value: Any) -> Any:
@@ -73,6 +73,8 @@ class SharedArrays:
                 self.futures.append(client.submit(ArrayBundle(new), pure=False))
 
     def pack(self, task: Any) -> bytes:
+        """Pickle a task, with references in place of the arrays that were sent."""
+
         def refer(value: Any) -> _Reference | None:
             if (key := _key(value)) not in self._sent:
                 return None
@@ -100,7 +102,7 @@ def _fetch(bundles: tuple[ArrayBundle, ...], reference: _Reference) -> Array:
 
 
 def _key(value: Any) -> Any:
-    """The same for all views of the same memory; None for what is not worth sharing."""
+    """A key that is equal for all views of the same memory, or None for what is not shared."""
     if type(value) is not np.ndarray or value.nbytes < _SMALL_BYTES or value.dtype.hasobject:
         return None
     return (value.ctypes.data, value.size, value.dtype.str) if value.flags.c_contiguous else None
@@ -140,7 +142,7 @@ def run_tasks(
 
 
 def fail_fast_backend(client: Any) -> tuple[Any, int]:
-    """One like the user's, and the cluster's threads."""
+    """A copy of the user's backend that reports lost tasks, and the cluster's thread count."""
     from joblib.parallel import get_active_backend
 
     active = get_active_backend()[0]
@@ -154,7 +156,7 @@ def fail_fast_backend(client: Any) -> tuple[Any, int]:
 
 
 def _submit(submit: Callable[..., Any], job: Any, callback: Callable[[Any], object]) -> Any:
-    """joblib would wait for ever for a task that Dask gives up, or that a worker cannot load."""
+    """Submit a job and report its failure. joblib alone would wait for ever for a lost task."""
     future = submit(job, callback)
     future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
     return future

@@ -14,7 +14,7 @@ import plbicl
 from plbicl._analysis.infer import split as infer_split
 from plbicl._analysis.infer.errors import estimate
 from plbicl._analysis.infer.movement import matched
-from plbicl._api import fit as _api
+from plbicl._api import infer as infer_api
 from plbicl._matrix import as_matrix
 from tests.support import real_data
 from tests.support.cases import allow_warnings, assert_same_fit
@@ -120,16 +120,17 @@ def test_auto_chooses_from_the_training_cells_alone():
 
 
 def test_n_clusters_and_the_keywords_go_to_the_fit_of_the_training_cells(monkeypatch):
-    X, fit, calls = noisy_blocks(), _api.fit, []
+    X, fit, calls = noisy_blocks(), infer_api.fit_or_choose, []
 
-    def choose(X, n_clusters, *, search, n_init, **options):
-        calls.append((X, n_clusters, search, n_init))
-        return fit(X, (2, 4 - len(calls)), search=search, n_init=n_init, **options)
+    def choose(matrix, spec, n_clusters, options):
+        calls.append((matrix, n_clusters, options.search, options.n_init))
+        return fit(matrix, spec, (2, 4 - len(calls)), options)
 
-    monkeypatch.setattr(_api, "fit", choose)
+    monkeypatch.setattr(infer_api, "fit_or_choose", choose)
     inference = plbicl.infer(X, "auto", n_splits=2, **QUICK)
-    assert calls[0][1:] == ("auto", "kl", 5)
-    assert_array_equal(calls[0][0].mask, held_mask(X) | np.isnan(X))
+    assert calls[0][1:] == ((None, None), "kl", 5)
+    training = np.concatenate([band.values for band in calls[0][0].cells.full_bands()])
+    assert_array_equal(training, np.where(held_mask(X), np.nan, X))
     assert "Splits chose 2 × 2, 2 × 3" in summary(inference)
     assert np.isnan(inference.splits["means"]).sum(["row_cluster", "column_cluster"])[1] == 2
 

@@ -10,6 +10,7 @@ REPLICATES = 50
 SEARCH = {"search": "kl", "n_init": 1}  # the level does not depend on how good the labels are
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

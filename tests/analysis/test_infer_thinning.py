@@ -10,7 +10,7 @@ from scipy import sparse, stats
 
 import plbicl
 from plbicl import expfam
-from plbicl._analysis.infer.thinning import thin
+from plbicl._analysis.infer.thinning import thin, thinning_share
 from plbicl._matrix import as_matrix
 
 QUICK = {"method": "thinning", "search": "kl", "n_init": 3, "rng": 0}
@@ -18,7 +18,8 @@ QUICK = {"method": "thinning", "search": "kl", "n_init": 3, "rng": 0}
 
 def parts(X, family, share):
     """The training and the held-out part that the seed 0 gives, and the share held out."""
-    split = thin(as_matrix(X), family, share, np.random.default_rng(0))
+    matrix = as_matrix(X)
+    split = thin(matrix, family, thinning_share(family, matrix, share), np.random.default_rng(0))
     return split.training.toarray(), split.held.csr.toarray(), split.share
 
 

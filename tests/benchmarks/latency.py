@@ -9,7 +9,7 @@ import time
 from tempfile import TemporaryDirectory
 
 from tests.support import real_data
-from tests.utils.test_process import ENDLESS_FIT
+from tests.support.scripts import ENDLESS_FIT
 
 
 def seconds(arguments, runs=5, **environment):

@@ -3,26 +3,17 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from plbicl._fit.summary import interaction_share
 from scipy import linalg, sparse
 from scipy.special import xlogy
 
 import plbicl
 from plbicl import confusion
+from plbicl._fit.summary import interaction_share
 from tests.support import naive, real_data
+from tests.support.cases import planted_effects
 
 FAMILIES = {"poisson": sm.families.Poisson(), "gaussian": sm.families.Gaussian()}
 needs_data = pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
-
-
-def planted(family, shape=(16, 12), missing=0.0, seed=0, level=1.5):
-    """Levels that differ far more than the blocks do. Returns X and the classes."""
-    rng = np.random.default_rng(seed)
-    g, h = np.arange(shape[0]) % 2, np.arange(shape[1]) % 3
-    eta = np.array([[0.5, 0, -0.5], [-0.5, 0, 0.5]])[g][:, h]
-    eta = eta + rng.normal(level, 0.8, (shape[0], 1)) + rng.normal(0, 0.8, shape[1])
-    X = rng.poisson(np.exp(eta)) if family == "poisson" else rng.normal(eta, 0.3)
-    return np.where(rng.random(shape) < missing, np.nan, X), g, h
 
 
 def glm(X, labels, family, effects, weights=1.0, exposure=None):
@@ -51,7 +42,7 @@ def assert_agrees(result, X, model, family):
 @pytest.mark.parametrize("effects", ["rows", "columns", "both"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_fit_agrees_with_a_glm(family, effects, missing):
-    X, *_ = planted(family, missing=missing)
+    X, *_ = planted_effects(family, missing=missing)
     result = plbicl.fit(X, (2, 3), family=family, effects=effects, rng=0)
     model = glm(X, (result.row_labels, result.column_labels), family, effects)
     assert_agrees(result, X, model, family)
@@ -71,7 +62,7 @@ def test_a_fit_agrees_with_a_glm(family, effects, missing):
 @pytest.mark.parametrize("shape", [(16, 1), (1, 12), (16, 12)])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_effects_combine_with_weights_and_exposure(family, shape):
-    (X, *_), rng = planted(family), np.random.default_rng(1)
+    (X, *_), rng = planted_effects(family), np.random.default_rng(1)
     given = {"weights": rng.lognormal(size=shape)}
     if family == "poisson":
         given["exposure"] = rng.lognormal(size=(16, 1))
@@ -98,7 +89,7 @@ def test_sparse_storage_gives_the_same_model(family, missing):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_with_no_cell_missing_no_move_improves_the_glm(family):
-    X, *_ = planted(family, (8, 6), level=2.5)
+    X, *_ = planted_effects(family, (8, 6), level=2.5)
     result = plbicl.fit(X, 2, family=family, effects="both", search="kl", n_init=1, rng=0)
     labels = result.row_labels, result.column_labels
     for side in (0, 1):
@@ -109,7 +100,7 @@ def test_with_no_cell_missing_no_move_improves_the_glm(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_modes_are_ranked_by_the_full_likelihood(family):
-    X, *_ = planted(family, missing=0.2, level=2.5)
+    X, *_ = planted_effects(family, missing=0.2, level=2.5)
     results = [
         plbicl.fit(X, 3, family=family, effects="both", search="kl", n_init=n, rng=0, n_jobs=jobs)
         for n, jobs in ((1, 1), (8, 1), (8, 2))
@@ -125,7 +116,7 @@ def test_modes_are_ranked_by_the_full_likelihood(family):
 @pytest.mark.parametrize("missing", [0, 0.3])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_effects_find_what_levels_hide_and_assign_new_lines(family, missing):
-    X, g, h = planted(family, (120, 90), missing, level=3)
+    X, g, h = planted_effects(family, (120, 90), missing, level=3)
     plain = plbicl.fit(X[:80], (2, 3), family=family, rng=0)
     assert confusion.misclassification(g[:80], plain.row_labels) > 0.2
     assert 'effects="both"' in plain.summary()
@@ -157,7 +148,7 @@ def test_memberships_under_effects_are_calibrated(family):
 
 
 def test_lines_of_zeros_join_the_largest_cluster_with_a_warning():
-    X, *_ = planted("poisson", (21, 12), level=3)
+    X, *_ = planted_effects("poisson", (21, 12), level=3)
     X[[3, 5, 8]] = 0
     with pytest.warns(plbicl.BiclusteringWarning, match="row 3 and 2 more have only zeros"):
         result = plbicl.fit(X, (2, 3), effects="both", rng=0)
@@ -169,7 +160,7 @@ def test_lines_of_zeros_join_the_largest_cluster_with_a_warning():
 
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_huge_gaussian_levels_do_not_change_the_partition(missing):
-    X, g, _ = planted("gaussian", (40, 30), missing)
+    X, g, _ = planted_effects("gaussian", (40, 30), missing)
     result, shifted = (
         plbicl.fit(x, (2, 3), effects="both", rng=0) for x in (X, X + 1e9 + 1e6 * g[::-1, None])
     )
@@ -179,7 +170,7 @@ def test_huge_gaussian_levels_do_not_change_the_partition(missing):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_share_of_interaction_is_that_of_a_glm(family):
-    X, *_ = planted(family, missing=0.1)
+    X, *_ = planted_effects(family, missing=0.1)
     result = plbicl.fit(X, (2, 3), family=family, rng=0)
     i, j = np.nonzero(~np.isnan(X))
     design = np.hstack([np.eye(2)[result.row_labels[i]], np.eye(3)[result.column_labels[j], 1:]])

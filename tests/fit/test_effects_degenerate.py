@@ -6,8 +6,7 @@ from scipy import sparse, stats
 
 import plbicl
 from plbicl import BiclusteringWarning
-from tests.fit.test_effects import planted
-from tests.support.cases import allow_warnings
+from tests.support.cases import allow_warnings, planted_effects
 
 GRID = range(1, 5)
 
@@ -35,7 +34,7 @@ def test_filling_empty_clusters_stops_where_labels_tie():
 @pytest.mark.parametrize("family", ["poisson", "gaussian"])
 @pytest.mark.parametrize(("n_clusters", "side"), [((3, 1), "row"), ((1, 3), "column")])
 def test_labels_that_the_effects_make_arbitrary_get_a_warning(family, n_clusters, side):
-    X, *_ = planted(family, level=3)
+    X, *_ = planted_effects(family, level=3)
     with pytest.warns(BiclusteringWarning, match=f"leave nothing for the {side} clusters"):
         plbicl.fit(X, n_clusters, effects=f"{side}s", n_init=1, rng=0)
     plbicl.fit(X, n_clusters[::-1], effects=f"{side}s", n_init=1, rng=0)  # these mean something
@@ -55,7 +54,7 @@ def test_what_rounding_leaves_of_a_perfect_fit_is_no_structure(interaction, miss
 
 
 def test_counts_in_columns_that_were_all_zero_do_not_vote():
-    X, *_ = planted("poisson", (60, 12), level=3)
+    X, *_ = planted_effects("poisson", (60, 12), level=3)
     old, new = np.pad(X[:30], [(0, 0), (0, 4)]), np.pad(X[30:], [(0, 0), (0, 4)])
     with pytest.warns(BiclusteringWarning, match="only zeros"):
         model = plbicl.ProfileBiclustering((2, 3), random_state=0, effects="both").fit(old)
@@ -66,7 +65,7 @@ def test_counts_in_columns_that_were_all_zero_do_not_vote():
 
 
 def test_lines_of_zeros_do_not_dilute_the_dispersion():
-    X, g, h = planted("poisson", level=3)
+    X, g, h = planted_effects("poisson", level=3)
     padded, start = np.pad(X, [(0, 5), (0, 200)]), (np.pad(g, (0, 5)), np.pad(h, (0, 200)))
     with pytest.warns(BiclusteringWarning, match="only zeros"):
         result = plbicl.fit(padded, (2, 3), effects="both", init=start)
@@ -86,7 +85,7 @@ def test_a_single_row_gets_no_hint():
 
 
 def test_fitted_lines_are_known_again_under_huge_levels():
-    X, *_ = planted("gaussian")
+    X, *_ = planted_effects("gaussian")
     weights = stats.uniform(1, 2).rvs(X.shape, random_state=0)
     chances = [
         plbicl.fit(x, (2, 3), effects="both", weights=weights, rng=0).memberships(x, "columns")

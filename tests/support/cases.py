@@ -103,3 +103,13 @@ def assert_same_fit(a, b):
         b.family,
     )
     assert a.modes.equals(b.modes)
+
+
+def planted_effects(family, shape=(16, 12), missing=0.0, seed=0, level=1.5):
+    """Row and column effects that differ far more than the blocks do. Returns X and the classes."""
+    rng = np.random.default_rng(seed)
+    g, h = np.arange(shape[0]) % 2, np.arange(shape[1]) % 3
+    eta = np.array([[0.5, 0, -0.5], [-0.5, 0, 0.5]])[g][:, h]
+    eta = eta + rng.normal(level, 0.8, (shape[0], 1)) + rng.normal(0, 0.8, shape[1])
+    X = rng.poisson(np.exp(eta)) if family == "poisson" else rng.normal(eta, 0.3)
+    return np.where(rng.random(shape) < missing, np.nan, X), g, h

@@ -23,6 +23,8 @@ from plbicl._utils.dask.shipment import Crate, Shipment
 from plbicl.cli import main
 from tests.support.clusters import local_cluster
 
+pytestmark = pytest.mark.slow
+
 # Noise has many optima, so equal results show that the same starts were made.
 NOISE = np.random.default_rng(0).normal(size=(150, 120))
 GAPS = np.where(np.random.default_rng(1).random((40, 30)) < 0.1, np.nan, NOISE[:40, :30])

@@ -10,25 +10,9 @@ from pathlib import Path
 import pytest
 
 import plbicl
+from tests.support.scripts import ENDLESS_FIT
 
-# Left alone, each fit would run for hours, and a single sweep for minutes.
-ENDLESS_FIT = """
-import signal, sys, threading, time
-import numpy as np, plbicl
-from plbicl._search import kernels
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-X = np.random.default_rng(0).gamma(2, size=(3000, 3000))
-plbicl.fit(X[:9, :9], 2, family="gamma")
-sweep = kernels.sweep
-kernels.sweep = lambda *arguments: print("sweeping", flush=True) or sweep(*arguments)
-try:
-    plbicl.fit(X, 1000, family="gamma", n_jobs=int(sys.argv[1]))
-except KeyboardInterrupt:
-    while any(t.name == "plbicl-search" for t in threading.enumerate()):
-        time.sleep(0.01)
-    print("stopped")
-"""
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")

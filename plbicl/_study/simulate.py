@@ -1,21 +1,27 @@
 """The public `simulate`."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from joblib import Parallel, delayed
 
 from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import check_names
-from plbicl._study.checkpoint import Checkpoint
 from plbicl._study.design import BEST_SPARSE, Design, shape_at
-from plbicl._study.record import ORACLES, Record
-from plbicl._study.replicate import Replicate
-from plbicl._study.running import run
+from plbicl._study.record import ORACLES, Place, Record
+from plbicl._study.replicate import Outcome, Replicate, one_thread
 from plbicl._study.settings import Settings
+from plbicl._study.storage import Checkpoint
+from plbicl._utils.dask.connection import joblib_client, watched
+from plbicl._utils.dask.tasks import sturdy_backend
+from plbicl._utils.progress import reporting
 from plbicl._utils.types import Array
 from plbicl._utils.validation import generator, one_of, whole_number
 from plbicl._utils.warnings import warn
@@ -134,7 +140,7 @@ def simulate(
     if checkpoint and (tasks or oracle):
         checkpoint.save(record)  # a file that cannot be written should stop the study now
     if tasks:
-        run(tasks, record, checkpoint, n_jobs, progress)
+        _run_replicates(tasks, record, checkpoint, n_jobs, progress)
     study = record.dataset()
     _warn_of_failures(study)
     return study
@@ -177,3 +183,36 @@ def _warn_of_failures(study: xr.Dataset) -> None:
                 f"{label} failed on {len(failed)} of {len(texts)} matrices, which its summaries "
                 f"leave out; the first time with {failed[0]}"
             )
+
+
+def _run_replicates(
+    tasks: dict[Place, Replicate],
+    record: Record,
+    checkpoint: Checkpoint | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> None:
+    """Only this process touches the file, so the workers may be on other machines."""
+    # Without a cluster no backend is named, so that an enclosing parallel_config decides.
+    backend = sturdy_backend(client)[0] if (client := joblib_client()) else None
+    workers = Parallel(n_jobs, backend, return_as="generator_unordered")
+    # Workers that are threads restore BLAS's limits out of turn; this restores them last.
+    with one_thread(), reporting(len(tasks), progress, "matrix", "Simulating") as step:
+        calls = (delayed(_outcomes)(*task) for task in tasks.items())
+        results = watched(client, partial(workers, calls))
+        try:
+            while finished := watched(client, partial(next, results, None)):
+                record.add(*finished)
+                step()
+                if checkpoint:
+                    checkpoint.save_if_due(record)
+        finally:
+            if checkpoint:
+                checkpoint.save(record)
+            # joblib warns of the tasks that Ctrl-C drops, and may still be waiting for a cluster.
+            with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+                results.close()
+
+
+def _outcomes(place: Place, replicate: Replicate) -> tuple[Place, dict[str, Outcome]]:
+    return place, replicate.run()

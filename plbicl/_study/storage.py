@@ -4,17 +4,24 @@ Saved studies must open in every later release. So a change to what is written n
 version, and `load_study` must go on reading the old ones.
 """
 
+import json
 import os
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from plbicl._io.netcdf.file import Contents, Format, read_file, write_file
+from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, read_file, write_file
+from plbicl._study.record import Record
+from plbicl._study.settings import Settings
 from plbicl._utils.types import Array
+from plbicl._utils.version import __version__
 
-_FORMAT = Format("study", 1)
+_LEAST_SECONDS, _WORK_PER_SAVE = 1.0, 50
+_WAY_OUT = "ask for the same study or a larger one, or save this one elsewhere"
+_FORMAT = SavedFormat("study", 1)
 
 
 def load_study(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -44,13 +51,13 @@ def load_study(path: str | os.PathLike[str]) -> xr.Dataset:
     ...     dict(plbicl.load_study(path).sizes)
     {'model': 3, 'aspect': 3, 'n': 1, 'method_name': 1, 'replicate': 2}
     """
-    variables, attributes = read_file(check_path(path), _FORMAT)
+    variables, attributes = read_file(_check_path(path), _FORMAT)
     coordinates = attributes.pop("coordinates").split()
     study = xr.Dataset(variables, attrs=attributes).set_coords(coordinates)
     return study.assign(done=study["done"].astype(bool))
 
 
-def save_study(study: xr.Dataset, path: Path) -> None:
+def _save_study(study: xr.Dataset, path: Path) -> None:
     variables = {
         str(name): (tuple(map(str, variable.dims)), _storable(variable.values))
         for name, variable in study.variables.items()
@@ -58,14 +65,58 @@ def save_study(study: xr.Dataset, path: Path) -> None:
     # By this attribute, other programs tell m and b from results.
     coordinates = " ".join(str(name) for name in study.coords if name not in study.dims)
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_file(path, _FORMAT, Contents(variables, study.attrs | {"coordinates": coordinates}))
+    write_file(path, _FORMAT, NetcdfContents(variables, study.attrs | {"coordinates": coordinates}))
 
 
 def _storable(values: Array) -> Array:
     return values.astype({"b": np.int8, "U": object}.get(values.dtype.kind, values.dtype))
 
 
-def check_path(path: Any) -> Path:
+def _check_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, not {path!r}")
     return Path(path).expanduser()
+
+
+class Checkpoint:
+    """Saves as often as it can in 2% of the time."""
+
+    def __init__(self, path: Any) -> None:
+        self._path, self._due = _check_path(path), 0.0
+        self._saved: xr.Dataset | None = None
+        self.settings: Settings | None = None
+        if self._path.exists():
+            self._saved = load_study(self._path)
+            self.settings = Settings(**json.loads(self._saved.attrs["settings"]))
+        self._path = self._path.absolute()  # a method may change the working folder
+
+    def resume(self, record: Record) -> None:
+        """Fill the record from the file, unless that would mix two studies or lose results."""
+        if self._saved is None or self.settings is None:
+            return
+        for name, axis in record.axes.items():
+            if left_out := [v for v in self._saved[name].values.tolist() if v not in axis]:
+                raise ValueError(
+                    f"{self._path} holds results for {name} = {left_out[0]!r}, which this study "
+                    f"would drop; {_WAY_OUT}"
+                )
+        if conflict := next(record.settings.conflicts(self.settings), None):
+            raise ValueError(f"{self._path} holds a study with {conflict}; {_WAY_OUT}")
+        record.restore(self._saved)
+        if record.version != __version__ and any(record.pending()):
+            raise ValueError(
+                f"{self._path} was begun with plbicl {record.version}, and {__version__} may draw "
+                "other matrices from its seed; go on with that version, read what it has with "
+                "plbicl.load_study, or save this study elsewhere"
+            )
+
+    def save_if_due(self, record: Record) -> None:
+        if time.monotonic() >= self._due:
+            self.save(record)
+
+    def save(self, record: Record) -> None:
+        started, processor = time.monotonic(), time.process_time()
+        _save_study(record.dataset(), self._path)
+        # The clock alone would count a sleep of the machine, and the processor other threads.
+        cost = min(time.monotonic() - started, time.process_time() - processor)
+        self._due = time.monotonic() + max(_LEAST_SECONDS, _WORK_PER_SAVE * cost)

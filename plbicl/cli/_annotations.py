@@ -89,7 +89,7 @@ def _match(table: "pd.DataFrame", lines: "Lines", file: str) -> "pd.DataFrame":
 
 
 def _choose(table: "pd.DataFrame", wanted: list[str], file: str) -> "pd.DataFrame":
-    from plbicl._io.read.account import listed
+    from plbicl._io.read.log import listed
     from plbicl._plot.variables import MOST_VARIABLES
 
     choice = f"after the file, name up to {MOST_VARIABLES} of {listed(list(table), 20)}"

@@ -92,9 +92,9 @@ def what_was_read(data: Data) -> str:
 
 def _account(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
     """What to open, and the account to give of it."""
-    from plbicl._io.read.account import Account
-    from plbicl._io.read.options import Options
+    from plbicl._io.read.log import ReadLog
+    from plbicl._io.read.options import ReadOptions
 
     piped = str(path) == "-"
     name = "standard input" if piped else str(path)
-    return sys.stdin.buffer if piped else path, Account(name, Options.checked(**options), True)
+    return sys.stdin.buffer if piped else path, ReadLog(name, ReadOptions.checked(**options), True)

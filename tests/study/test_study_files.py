@@ -15,15 +15,15 @@ import xarray as xr
 import plbicl
 import theory
 from plbicl import BlockModel, baselines
-from plbicl._io.netcdf.file import Format
+from plbicl._io.netcdf.file import SavedFormat
 
 WEAK = BlockModel.from_paper("gaussian", 0.5)
 STUDY = {"design": WEAK, "n": [10, 14], "methods": ["kmeans"], "replicates": 3, "rng": 0}
 KILLED = """
 import os, signal, sys, plbicl
-from plbicl._study import checkpoint
+from plbicl._study import storage
 
-checkpoint._LEAST_SECONDS = checkpoint._WORK_PER_SAVE = 0
+storage._LEAST_SECONDS = storage._WORK_PER_SAVE = 0
 calls = iter(range(4))
 
 def mortal(X, n_clusters, rng):
@@ -139,7 +139,7 @@ def test_another_study_cannot_take_the_file(change, message, saved, tmp_path):
 
 def test_a_later_release_opens_a_study_but_adds_nothing_to_it(path, monkeypatch):
     study = simulate(path=path)
-    for module in ("checkpoint", "record"):
+    for module in ("storage", "record"):
         monkeypatch.setattr(f"plbicl._study.{module}.__version__", "99")
     xr.testing.assert_identical(simulate(path=path), study)
     with pytest.raises(ValueError, match=f"begun with plbicl {plbicl.__version__}, and 99"):
@@ -148,7 +148,7 @@ def test_a_later_release_opens_a_study_but_adds_nothing_to_it(path, monkeypatch)
 
 def test_foreign_cut_and_newer_files_are_refused_and_kept(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("plbicl._study.storage._FORMAT", Format("study", 2))
+        patch.setattr("plbicl._study.storage._FORMAT", SavedFormat("study", 2))
         simulate(path=path)
     newer = path.read_bytes()
     plbicl.fit(np.eye(2), 2).save(path)

@@ -24,19 +24,19 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WORTH_COMPRESSING = 1000  # values
 
 
-class Format(NamedTuple):
+class SavedFormat(NamedTuple):
     """What a file holds, and the newest version of its layout."""
 
     kind: str
     version: int
 
 
-class Contents(NamedTuple):
+class NetcdfContents(NamedTuple):
     variables: Variables
     attributes: dict[str, Any]  # text and single numbers
 
 
-def write_file(path: Path, form: Format, contents: Contents) -> None:
+def write_file(path: Path, form: SavedFormat, contents: NetcdfContents) -> None:
     with _replacing(path) as stream, h5netcdf.File(stream, "w") as file:
         for name, (dimensions, values) in contents.variables.items():
             for dimension, length in zip(dimensions, values.shape, strict=True):
@@ -51,14 +51,14 @@ def write_file(path: Path, form: Format, contents: Contents) -> None:
         file.attrs.update(stamp | contents.attributes)
 
 
-def read_file(path: Path, form: Format) -> Contents:
+def read_file(path: Path, form: SavedFormat) -> NetcdfContents:
     with path.open("rb") as stream:
         if not _SIGNATURE.startswith(start := stream.read(len(_SIGNATURE))) or not start:
-            raise _foreign(path, form, "it is empty" if not start else "it is not netCDF-4")
-        with _damage(path), h5py.File(stream, "r") as file:
-            attributes = {k: _single(v) for k, v in file.attrs.items() if not k.startswith("_")}
+            raise _wrong_file(path, form, "it is empty" if not start else "it is not netCDF-4")
+        with _reporting_damage(path), h5py.File(stream, "r") as file:
+            attributes = {k: _as_python(v) for k, v in file.attrs.items() if not k.startswith("_")}
         _check_stamp(path, form, attributes)
-        with _damage(path), h5netcdf.File(stream, "r") as file:
+        with _reporting_damage(path), h5netcdf.File(stream, "r") as file:
             # A small file can claim, or unpack to, any size.
             size = sum(8 * math.prod(variable.shape) for variable in file.variables.values())
             fits = size <= memory_bytes()
@@ -66,7 +66,7 @@ def read_file(path: Path, form: Format) -> Contents:
     if not fits:
         raise ValueError(f"{path} holds {size / 1e9:,.0f} GB of arrays, more than memory can take")
     digest = attributes.pop(_DIGEST, None)
-    if digest != _digest(contents := Contents(variables, attributes)):
+    if digest != _digest(contents := NetcdfContents(variables, attributes)):
         raise damaged(path, "its contents do not match their checksum")
     return contents
 
@@ -78,16 +78,16 @@ def damaged(path: Path, cause: object) -> ValueError:
     )
 
 
-def _foreign(path: Path, form: Format, cause: str) -> ValueError:
+def _wrong_file(path: Path, form: SavedFormat, cause: str) -> ValueError:
     return ValueError(f"{path} is not a {form.kind} that plbicl saved: {cause}")
 
 
-def _check_stamp(path: Path, form: Format, attributes: dict[str, Any]) -> None:
+def _check_stamp(path: Path, form: SavedFormat, attributes: dict[str, Any]) -> None:
     kind, version = attributes.pop(_KIND, None), attributes.pop(_VERSION, None)
     if not isinstance(kind, str) or not isinstance(version, int):
-        raise _foreign(path, form, "it has no format version. For data, use plbicl.read")
+        raise _wrong_file(path, form, "it has no format version. For data, use plbicl.read")
     if kind != form.kind:
-        raise _foreign(path, form, f"it holds a {kind}")
+        raise _wrong_file(path, form, f"it holds a {kind}")
     if version > form.version:
         raise ValueError(
             f"{path} has format version {version}, and this plbicl reads up to {form.version}; "
@@ -96,7 +96,7 @@ def _check_stamp(path: Path, form: Format, attributes: dict[str, Any]) -> None:
 
 
 @contextmanager
-def _damage(path: Path) -> Iterator[None]:
+def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # HDF5 reports damage as errors of many kinds
@@ -131,18 +131,18 @@ def _read(variable: Any) -> tuple[tuple[str, ...], Any]:
     return variable.dimensions, values
 
 
-def _single(value: Any) -> Any:
+def _as_python(value: Any) -> Any:
     """An attribute as Python's own text or number."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.item() if value.size == 1 else value.tolist()
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _digest(contents: Contents) -> str:
+def _digest(contents: NetcdfContents) -> str:
     """HDF5 has no checksum for text, and would return a damaged name without a word."""
     digest = hashlib.sha256()
     for name, value in sorted(contents.attributes.items()):
-        digest.update(ascii((name, _single(value))).encode())
+        digest.update(ascii((name, _as_python(value))).encode())
     for name, (_, values) in sorted(contents.variables.items()):
         digest.update(ascii((name, values.shape)).encode())
         if values.dtype == object:

@@ -16,12 +16,12 @@ from plbicl._utils.warnings import warn
 def encode(index: pd.Index) -> tuple[Array, dict[str, Any]]:
     """The coordinate that other programs see, and the record of whatever it leaves out."""
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
-        return index.to_numpy(), _heading(index)
+        return index.to_numpy(), _metadata(index)
     names = index.to_flat_index().tolist()
     texts = [_storable(str(name)) for name in names]
     is_text = all(type(name) is str for name in names) and texts == names
     plain = is_text and not isinstance(index, pd.CategoricalIndex)
-    return np.array(texts, object), _heading(index) if plain else _record(index)
+    return np.array(texts, object), _metadata(index) if plain else _record(index)
 
 
 def decode(coordinate: Array | None, record: dict[str, Any]) -> pd.Index:
@@ -43,21 +43,21 @@ def decode(coordinate: Array | None, record: dict[str, Any]) -> pd.Index:
         return pd.Index(values, object, name=name, tupleize_cols=False)
 
 
-def _heading(index: pd.Index) -> dict[str, Any]:
-    heading = {"name": _tagged(index.name), "dtype": str(index.dtype)}
+def _metadata(index: pd.Index) -> dict[str, Any]:
+    metadata = {"name": _tagged(index.name), "dtype": str(index.dtype)}
     if isinstance(index, pd.RangeIndex):
-        heading["range"] = [index.start, index.stop, index.step]
-    return heading
+        metadata["range"] = [index.start, index.stop, index.step]
+    return metadata
 
 
 def _record(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
         levels = [_record(index.get_level_values(level)) for level in range(index.nlevels)]
-        return _heading(index) | {"levels": levels}
+        return _metadata(index) | {"levels": levels}
     if isinstance(index, pd.CategoricalIndex):
         parts = {"categories": _record(index.categories), "ordered": bool(index.ordered)}
-        return _heading(index) | parts | {"codes": index.codes.tolist()}
-    return _heading(index) | {"values": [_tagged(name) for name in index.tolist()]}
+        return _metadata(index) | parts | {"codes": index.codes.tolist()}
+    return _metadata(index) | {"values": [_tagged(name) for name in index.tolist()]}
 
 
 def _storable(text: str) -> str:
@@ -90,7 +90,7 @@ def _value(tagged: Any) -> Any:
     return _KINDS[tag][2](*map(_value, parts))
 
 
-def _zoned(text: str, zone: str | None) -> pd.Timestamp:
+def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
 
 
@@ -108,7 +108,11 @@ _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[..., Any]]] = {
         lambda name: [name.ordinal, name.freqstr],
         lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
     ),
-    "timestamp": (pd.Timestamp, lambda name: [str(name), getattr(name.tz, "key", None)], _zoned),
+    "timestamp": (
+        pd.Timestamp,
+        lambda name: [str(name), getattr(name.tz, "key", None)],
+        _timestamp,
+    ),
     "duration": (pd.Timedelta, lambda name: [str(name)], pd.Timedelta),
     "timedelta": (dt.timedelta, lambda t: [t.days, t.seconds, t.microseconds], dt.timedelta),
     "datetime": _as_text(dt.datetime, dt.datetime.fromisoformat),

@@ -19,7 +19,7 @@ from plbicl import expfam
 from plbicl._fit.record import FitRecord, Provenance
 from plbicl._io.dataset import MODE_COLUMNS, attributes_of, variables_of
 from plbicl._io.netcdf import names
-from plbicl._io.netcdf.file import Contents, Format, damaged, read_file, write_file
+from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, damaged, read_file, write_file
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.names import Names, Positions
 from plbicl._utils.labels import NO_LABEL
@@ -28,7 +28,7 @@ from plbicl._utils.version import __version__
 from plbicl.expfam import Family
 from plbicl.expfam._table import custom_record, restore, supplies_f
 
-_FORMAT = Format("result", 1)
+_FORMAT = SavedFormat("result", 1)
 _SIDES, _FACTORS = ("row", "column"), ("weights", "exposure")
 _PLAIN_FIELDS = (
     "unstored",
@@ -60,7 +60,7 @@ def save(result: FitRecord, path: str | os.PathLike[str]) -> None:
     text = json.dumps(record, allow_nan=False, default=np.generic.item)
     variables["record"] = ("record_byte",), np.frombuffer(text.encode(), np.uint8)
     attributes = attributes_of(result) | {"plbicl_version": __version__}
-    write_file(Path(path), _FORMAT, Contents(variables, attributes))
+    write_file(Path(path), _FORMAT, NetcdfContents(variables, attributes))
 
 
 def load(path: str | os.PathLike[str], family: str | Family | None) -> FitRecord:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._io.read import formats, zarr_store
-from plbicl._io.read.account import Account, counted
-from plbicl._io.read.options import Options
+from plbicl._io.read.log import ReadLog, counted
+from plbicl._io.read.options import ReadOptions
 from plbicl._io.read.sources import opened
 from plbicl._io.read.table import matrix_of
 from plbicl._io.read.table.variables import variables_of
@@ -109,8 +109,8 @@ def read(
     >>> X.attrs["read"]
     "read 2 × 2 cells (25.00% missing) from the input: ...; set aside 1 text column ('soil')"
     """
-    options = Options.checked(**{k: value for k, value in locals().items() if k != "path"})
-    X = read_matrix(path, Account(_name_of(path), options))
+    options = ReadOptions.checked(**{k: value for k, value in locals().items() if k != "path"})
+    X = read_matrix(path, ReadLog(_name_of(path), options))
     if not isinstance(X, pd.DataFrame):
         return X
     import xarray as xr  # slow to import, and the command does not need it
@@ -124,32 +124,30 @@ def read(
     return xr.DataArray(values, names, tuple(sides), attrs=X.attrs)
 
 
-def read_matrix(where: Any, account: Account) -> "pd.DataFrame | LabelledSparse | xr.DataArray":
+def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr.DataArray":
     if isinstance(where, str | os.PathLike) and zarr_store.is_store(Path(where)):
-        return zarr_store.read_store(Path(where), account)
-    contents = formats.read_any(where, account, matrix_of)
+        return zarr_store.read_store(Path(where), log)
+    contents = formats.read_any(where, log, matrix_of)
     if sparse.issparse(contents.values):
-        contents = contents._replace(unstored=account.options.unstored or contents.unstored)
+        contents = contents._replace(unstored=log.options.unstored or contents.unstored)
         other = "zero" if contents.unstored == "missing" else "missing"
-        way_out = (
-            "" if account.options.unstored else f" (else say {account.flag('unstored', other)})"
-        )
-        account.note(f"absent cells are {contents.unstored}{way_out}")
-    elif account.options.unstored:
-        raise account.refusal(
-            f"{account.flag('unstored')} does not apply to a matrix that lists all of its cells; "
+        way_out = "" if log.options.unstored else f" (else say {log.flag('unstored', other)})"
+        log.note(f"absent cells are {contents.unstored}{way_out}")
+    elif log.options.unstored:
+        raise log.refusal(
+            f"{log.flag('unstored')} does not apply to a matrix that lists all of its cells; "
             "leave it out"
         )
     X, (m, n) = contents.labelled(), contents.values.shape
-    X.attrs["read"] = account.close(f"{m} × {n} cells ({contents.describe()})")
+    X.attrs["read"] = log.close(f"{m} × {n} cells ({contents.describe()})")
     return X
 
 
-def read_variables(where: Any, account: Account) -> pd.DataFrame:
+def read_variables(where: Any, log: ReadLog) -> pd.DataFrame:
     """A small table of outside variables: names first, then columns of numbers or of text."""
-    with opened(where, account) as source:
-        table = formats.read_table(source, account, variables_of)
-    table.attrs["read"] = account.close(
+    with opened(where, log) as source:
+        table = formats.read_table(source, log, variables_of)
+    table.attrs["read"] = log.close(
         f"{counted(table.shape[1], 'variable')} of {counted(len(table), 'name')}"
     )
     return table

@@ -8,50 +8,48 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from plbicl._io.read.account import Account, shown
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import check_bytes, check_shape
+from plbicl._io.read.log import ReadLog, quoted
 from plbicl._io.read.named_arrays import checked, choose, with_names
 from plbicl._io.read.sources import Source
 
 
-def read_npy(source: Source, account: Account) -> Contents:
-    account.forbid("a .npy file", "variable")
+def read_npy(source: Source, log: ReadLog) -> Contents:
+    log.forbid("a .npy file", "variable")
     shape, dtype = _npy_header(source.file)
-    checked(np.empty(0, dtype), account)
-    check_shape(account, shape)
+    checked(np.empty(0, dtype), log)
+    check_shape(log, shape)
     source.file.seek(0)
-    account.note("a NumPy array, without names")
-    return Contents(checked(npy.read_array(source.file, allow_pickle=False), account))
+    log.note("a NumPy array, without names")
+    return Contents(checked(npy.read_array(source.file, allow_pickle=False), log))
 
 
-def read_npz(source: Source, account: Account) -> Contents:
+def read_npz(source: Source, log: ReadLog) -> Contents:
     headers = {}
     with zipfile.ZipFile(source.file) as archive:
         for name in archive.namelist():
             with archive.open(name) as file:
                 headers[name.removesuffix(".npy")] = _npy_header(file)
     claimed = sum(math.prod(shape) * dtype.itemsize for shape, dtype in headers.values())
-    check_bytes(account, claimed, "the arrays")
+    check_bytes(log, claimed, "the arrays")
     source.file.seek(0)
     with np.load(source.file, allow_pickle=False) as arrays:
         if {"format", "shape", "data"} <= headers.keys():
-            account.forbid("a sparse .npz file", "variable")
-            check_shape(account, tuple(arrays["shape"]), math.prod(headers["data"][0]))
+            log.forbid("a sparse .npz file", "variable")
+            check_shape(log, tuple(arrays["shape"]), math.prod(headers["data"][0]))
             source.file.seek(0)
-            account.note("a SciPy sparse matrix, without names")
-            return Contents(checked(sparse.load_npz(source.file), account))
-        name = choose({x: h[0] for x, h in headers.items() if h[1].kind in "biufc"}, account)
-        check_shape(account, headers[name][0])
+            log.note("a SciPy sparse matrix, without names")
+            return Contents(checked(sparse.load_npz(source.file), log))
+        name = choose({x: h[0] for x, h in headers.items() if h[1].kind in "biufc"}, log)
+        check_shape(log, headers[name][0])
         if pickled := [x for x, (_, dtype) in headers.items() if dtype.hasobject]:
-            account.note(f"passed over {shown(pickled[0])}, since loading objects could run code")
+            log.note(f"passed over {quoted(pickled[0])}, since loading objects could run code")
         texts = {x: s[0] for x, (s, dtype) in headers.items() if len(s) == 1 and dtype.kind in "US"}
-        return with_names(
-            checked(arrays[name], account), texts, lambda x: as_text(arrays[x]), account
-        )
+        return with_names(checked(arrays[name], log), texts, lambda x: as_text(arrays[x]), log)
 
 
-def read_netcdf(source: Source, account: Account) -> Contents:
+def read_netcdf(source: Source, log: ReadLog) -> Contents:
     import xarray as xr
 
     engine = "scipy" if source.start(3) == b"CDF" else "h5netcdf"
@@ -60,16 +58,16 @@ def read_netcdf(source: Source, account: Account) -> Contents:
         arrays = {str(x): array for x, array in data.items() if array.dtype.kind in "biufc"}
         # A single time or level is no dimension of the matrix.
         arrays |= {x: array.squeeze() for x, array in arrays.items() if array.ndim > 2}
-        array = arrays[choose({x: array.shape for x, array in arrays.items()}, account)]
-        check_shape(account, array.shape)
+        array = arrays[choose({x: array.shape for x, array in arrays.items()}, log)]
+        check_shape(log, array.shape)
         sides = []
         for side, dim in zip(("row", "column"), array.dims, strict=True):
             names: Any = array.indexes.get(dim)
             if names is not None and isinstance(names[0], bytes):
                 names = as_text(names)
-            account.note_names(side, names, shown(str(dim)))
+            log.note_names(side, names, quoted(str(dim)))
             sides.append(names)
-        return Contents(checked(array.to_numpy(), account), *sides)
+        return Contents(checked(array.to_numpy(), log), *sides)
 
 
 def as_text(names: Any) -> list[str]:

@@ -1,13 +1,15 @@
 """What every reader returns."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._matrix.labelled import LabelledSparse
-from plbicl._utils.types import Unstored
+from plbicl._utils.types import Floats, Integers, Unstored
 
 
 class Contents(NamedTuple):
@@ -39,3 +41,30 @@ def _missing(count: int, cells: int) -> str:
         return "none missing"
     share = f"{count / cells:.2%}"
     return f"{count:,} missing" if share in ("0.00%", "100.00%") else f"{share} missing"
+
+
+def as_sparse(
+    values: Floats,
+    cells: tuple[Integers, Integers],
+    shape: tuple[int, int],
+    rule: str | None,
+    log: ReadLog,
+    names: Sequence[list[str]] | None = None,
+) -> sparse.csr_array:
+    matrix = sparse.coo_array((values, cells), shape=shape).tocsr()
+    if matrix.nnz == len(values):
+        return matrix
+    keys = pd.Series(cells[0].astype(np.int64) * shape[1] + cells[1])
+    repeats = counted(len(values) - matrix.nnz, "repeat")
+    if rule is None:
+        i, j = divmod(keys[keys.duplicated().argmax()], shape[1])
+        row, column = (quoted(names[0][i]), quoted(names[1][j])) if names else (i + 1, j + 1)
+        raise log.refusal(
+            f"row {row}, column {column} is listed more than once ({repeats} in all); say "
+            f"{log.flag('repeats', 'sum')}, or mean, max, first or last"
+        )
+    log.note(f"merged {repeats} by {rule}")
+    groups = pd.Series(values).groupby(keys)
+    merged = groups.sum(min_count=1) if rule == "sum" else groups.agg(rule)
+    places = np.divmod(merged.index.to_numpy(), shape[1])
+    return sparse.coo_array((merged.to_numpy(), places), shape=shape).tocsr()

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import TextIO, TypeVar
 
-from plbicl._io.read.account import Account
+from plbicl._io.read.log import ReadLog
 from plbicl._io.read.sources import Source
 
 T = TypeVar("T")
@@ -22,14 +22,14 @@ _MARKS = (
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[£¥³¹¼½¾][a-z]")
 
 
-def decoded(source: Source, account: Account, read: Callable[[TextIO], T]) -> T:
+def decoded(source: Source, log: ReadLog, read: Callable[[TextIO], T]) -> T:
     """Read the text as its mark or the user says; else as UTF-8, and failing that as Windows."""
-    known = source.encoding or account.options.encoding or _marked(source.start(1024))
-    notes, doubts = len(account.notes), len(account.doubts)
+    known = source.encoding or log.options.encoding or _detect_encoding(source.start(1024))
+    notes, warnings = len(log.notes), len(log.warnings)
     for encoding in [known] if known else ["utf-8", "cp1252"]:
-        del account.notes[notes:], account.doubts[doubts:]
+        del log.notes[notes:], log.warnings[warnings:]
         if encoding == "cp1252" and not known:
-            _say_it_is_a_guess(source, account)
+            _note_guessed_encoding(source, log)
         source.file.seek(0)
         file = io.TextIOWrapper(source.file, encoding, newline="")
         try:
@@ -38,13 +38,13 @@ def decoded(source: Source, account: Account, read: Callable[[TextIO], T]) -> T:
             continue
         finally:
             file.detach()  # or it would close the source
-    raise account.refusal(
+    raise log.refusal(
         f"this is not {known or 'UTF-8 or Windows-1252'} text, nor another format that plbicl "
-        f"reads; if it is text, name its encoding, as in {account.flag('encoding', 'cp1250')}"
+        f"reads; if it is text, name its encoding, as in {log.flag('encoding', 'cp1250')}"
     )
 
 
-def _marked(start: bytes) -> str | None:
+def _detect_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -55,10 +55,10 @@ def _marked(start: bytes) -> str | None:
     return None
 
 
-def _say_it_is_a_guess(source: Source, account: Account) -> None:
-    account.note(f"not UTF-8, so taken for Windows-1252 (else say {account.flag('encoding')})")
+def _note_guessed_encoding(source: Source, log: ReadLog) -> None:
+    log.note(f"not UTF-8, so taken for Windows-1252 (else say {log.flag('encoding')})")
     if odd := _NOT_WESTERN.search(source.start(2**20).decode("cp1252", "replace")):
-        account.doubt(
+        log.warn(
             f"read as Windows-1252, the text has {odd[0]!r}, so names may be garbled; name the "
-            f"encoding, as in {account.flag('encoding', 'cp1251')}"
+            f"encoding, as in {log.flag('encoding', 'cp1251')}"
         )

@@ -10,8 +10,8 @@ from itertools import chain
 from typing import TextIO
 
 from plbicl._io.read import separators
-from plbicl._io.read.account import Account
 from plbicl._io.read.limits import check_bytes
+from plbicl._io.read.log import ReadLog
 from plbicl._io.read.records import BATCH_CHARACTERS, INNER, Batch, Records, as_record
 from plbicl._io.read.sources import Source
 
@@ -19,11 +19,11 @@ _LONGEST_LINE = 2**27
 _EXCEL_HINT = re.compile(r'"?sep=([\t;,| ])"?[\t;,]*(\r\n|\r|\n)')
 
 
-def records_of(file: TextIO, account: Account, source: Source) -> Records:
-    number, separator = 1, account.options.separator
-    while number <= (account.options.skip or 0) and file.readline(_LONGEST_LINE):
+def records_of(file: TextIO, log: ReadLog, source: Source) -> Records:
+    number, separator = 1, log.options.separator
+    while number <= (log.options.skip or 0) and file.readline(_LONGEST_LINE):
         number += 1
-    blocks = _blocks(file, account)
+    blocks = _blocks(file, log)
     first = next(blocks, "").removeprefix("\ufeff")
     if hint := _EXCEL_HINT.match(first):
         first, number, separator = first[hint.end() :], number + 1, separator or hint[1]
@@ -31,47 +31,45 @@ def records_of(file: TextIO, account: Account, source: Source) -> Records:
     on_disk = (str(source.path), file.encoding) if is_plain else None
     blocks, lines = chain([first], blocks), separators.first_lines(first)
     if not separator and lines and all(re.match(r"\d+::\d+::", line) for line in lines):
-        account.note("separated by '::'")  # as MovieLens is
+        log.note("separated by '::'")  # as MovieLens is
         blocks, separator = (block.replace("::", "\t") for block in blocks), "\t"
         on_disk = None
     else:
         separator = separator or separators.guess(lines)
-        account.note(f"separated by {separators.NAMES.get(separator, repr(separator))}")
+        log.note(f"separated by {separators.NAMES.get(separator, repr(separator))}")
     padded = separator != " " and separators.is_padded(lines, separator)
-    batches = _batches(blocks, number, separator, account)
+    batches = _batches(blocks, number, separator, log)
     return Records(batches, separator, padded=padded, size=source.size, on_disk=on_disk)
 
 
-def _blocks(file: TextIO, account: Account) -> Iterator[str]:
+def _blocks(file: TextIO, log: ReadLog) -> Iterator[str]:
     """Whole lines, about a batch at a time."""
     total = 0
     while block := file.read(BATCH_CHARACTERS):
-        _refuse_controls(block, account)
+        _refuse_controls(block, log)
         rest = file.readline(_LONGEST_LINE)
-        _refuse_controls(rest, account)
+        _refuse_controls(rest, log)
         if len(rest) == _LONGEST_LINE:
-            raise account.refusal(f"a line is past the limit of {_LONGEST_LINE:,} characters")
+            raise log.refusal(f"a line is past the limit of {_LONGEST_LINE:,} characters")
         total += len(block) + len(rest)
-        check_bytes(account, total, "the text so far")
+        check_bytes(log, total, "the text so far")
         yield block + rest
 
 
-def _refuse_controls(text: str, account: Account) -> None:
+def _refuse_controls(text: str, log: ReadLog) -> None:
     for character, name in (("\0", "a NUL"), (INNER, "a unit separator (0x1F)")):
         if (place := text.find(character)) >= 0:
-            raise account.refusal(
+            raise log.refusal(
                 f"{name} character follows {text[max(place - 20, 0) : place]!r}; remove it if the "
                 "file is text, and if not, it is in no format that plbicl reads"
             )
 
 
-def _batches(
-    blocks: Iterator[str], number: int, separator: str, account: Account
-) -> Iterator[Batch]:
+def _batches(blocks: Iterator[str], number: int, separator: str, log: ReadLog) -> Iterator[Batch]:
     for block in blocks:
         plain = _without_quotes(block, separator)
         if plain is None:
-            batch, number = _by_csv_module(block, blocks, number, separator, account)
+            batch, number = _by_csv_module(block, blocks, number, separator, log)
         else:
             records = plain.split("\n")
             if not records[-1]:
@@ -109,7 +107,7 @@ def _without_quotes(block: str, separator: str) -> str | None:
 
 
 def _by_csv_module(
-    block: str, blocks: Iterator[str], number: int, separator: str, account: Account
+    block: str, blocks: Iterator[str], number: int, separator: str, log: ReadLog
 ) -> tuple[Batch, int]:
     """The records of a block, and the number of the line after them."""
     lines = deque(io.StringIO(block, newline=""))
@@ -150,7 +148,7 @@ def _by_csv_module(
                 record = as_record(fields, separator)
         except csv.Error as error:
             if not is_comment:
-                raise account.refusal(
+                raise log.refusal(
                     f"a quotation mark here is not closed where its field ends ({error}); "
                     'write a " inside quotes as ""',
                     f"line {numbers[-1]}",

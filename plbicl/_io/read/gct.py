@@ -5,35 +5,35 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from plbicl._io.read.account import Account, counted
 from plbicl._io.read.limits import check_shape
+from plbicl._io.read.log import ReadLog, counted
 from plbicl._io.read.records import Batch, Records, in_batches
 
 
-def without_preamble(records: Records, account: Account) -> Records:
+def without_preamble(records: Records, log: ReadLog) -> Records:
     """The table of a GCT file. Any other records are returned as they were."""
     first = next(records.batches, Batch([], []))
     version = first.records and re.fullmatch(r"#(1\.[23])[\s,;]*", first.records[0])
     if not version:
         return replace(records, batches=chain([first], records.batches))
-    account.allow("a GCT file", "encoding", "decimal", "missing", "drop_rows", "drop_columns")
+    log.allow("a GCT file", "encoding", "decimal", "missing", "drop_rows", "drop_columns")
     lines = chain.from_iterable(zip(*b, strict=True) for b in chain([first], records.batches))
     _, counts, header = (next(lines, (0, ""))[1] for _ in range(3))
     sizes = counts.replace(records.separator, " ").split()
     if len(sizes) != (2 if version[1] == "1.2" else 4) or not all(map(str.isdecimal, sizes)):
-        raise account.refusal(f"GCT {version[1]} needs its shape here, not {counts!r}", "line 2")
+        raise log.refusal(f"GCT {version[1]} needs its shape here, not {counts!r}", "line 2")
     m, n, row_labels, column_labels = [*map(int, sizes), 1, 0][:4]
-    check_shape(account, (m, n))
+    check_shape(log, (m, n))
     names = records.fields(header.rstrip(records.separator))
     if len(names) != 1 + row_labels + n:
-        raise account.refusal(
+        raise log.refusal(
             f"line 2 promises {counted(n, 'sample')}, but {len(names) - 1 - row_labels} are named; "
             "correct it",
             "line 3",
         )
-    account.note(f"GCT {version[1]}")
+    log.note(f"GCT {version[1]}")
     if column_labels:
-        account.note(f"set aside {counted(column_labels, 'line')} of labels")
+        log.note(f"set aside {counted(column_labels, 'line')} of labels")
 
     def rows() -> Iterator[tuple[int, str]]:
         count = -column_labels
@@ -42,7 +42,7 @@ def without_preamble(records: Records, account: Account) -> Records:
             if count > 0:
                 yield number, record
         if count != m:
-            raise account.refusal(f"line 2 promises {m} rows, but there are {count}; is it whole?")
+            raise log.refusal(f"line 2 promises {m} rows, but there are {count}; is it whole?")
 
     return replace(
         records, batches=in_batches(rows()), on_disk=None, header=names, labels=1 + row_labels

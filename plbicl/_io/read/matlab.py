@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from plbicl._io.read.account import Account
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import check_shape
+from plbicl._io.read.log import ReadLog
 from plbicl._io.read.named_arrays import checked, choose, with_names
 from plbicl._io.read.sources import Source
 
 _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
 
 
-def read_mat(source: Source, account: Account) -> Contents:
+def read_mat(source: Source, log: ReadLog) -> Contents:
     from scipy.io import loadmat, whosmat
 
     def load(name: str) -> Any:
@@ -28,27 +28,27 @@ def read_mat(source: Source, account: Account) -> Contents:
         return ["".join(cell.ravel().tolist()) for cell in cells] if is_text else None
 
     found = {name: (shape, kind) for name, shape, kind in whosmat(source.file)}
-    name = choose({x: s for x, (s, kind) in found.items() if kind.startswith(_NUMERIC)}, account)
+    name = choose({x: s for x, (s, kind) in found.items() if kind.startswith(_NUMERIC)}, log)
     shape, kind = found[name]
     # The list calls a sparse matrix of truth values logical, and does not count what it stores.
-    check_shape(account, shape, 0 if kind in ("sparse", "logical") else None)
+    check_shape(log, shape, 0 if kind in ("sparse", "logical") else None)
     lists = {x: max(s) for x, (s, k) in found.items() if k == "char" or (k == "cell" and 1 in s)}
-    return with_names(checked(load(name), account), lists, names, account)
+    return with_names(checked(load(name), log), lists, names, log)
 
 
-def read_mat73(source: Source, account: Account) -> Contents:
+def read_mat73(source: Source, log: ReadLog) -> Contents:
     import h5py
 
     with h5py.File(source.file) as file:
         shapes = {x: _shape(item) for x, item in file.items() if _kind(item).startswith(_NUMERIC)}
-        name = choose(shapes, account)
+        name = choose(shapes, log)
         item, shape = file[name], shapes[name]
         if "MATLAB_sparse" in item.attrs:
-            check_shape(account, shape, len(item.get("data", ())))
+            check_shape(log, shape, len(item.get("data", ())))
             parts = (np.asarray(item.get(part, np.empty(0, int))) for part in ("data", "ir", "jc"))
             values = sparse.csc_array(tuple(parts), shape=shape)
         else:
-            check_shape(account, shape)
+            check_shape(log, shape)
             values = item[()].T
 
         def names(name: str) -> list[str] | None:
@@ -56,7 +56,7 @@ def read_mat73(source: Source, account: Account) -> Contents:
             return list(map(_text, cells)) if all(_kind(x) == "char" for x in cells) else None
 
         lists = {x: c.size for x, c in file.items() if _kind(c) == "cell" and 1 in c.shape}
-        return with_names(checked(values, account), lists, names, account)
+        return with_names(checked(values, log), lists, names, log)
 
 
 def _kind(item: Any) -> str:

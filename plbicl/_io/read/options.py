@@ -15,7 +15,7 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The keywords of `read`. None, or nothing, leaves a matter to the file."""
 
     separator: str | None = None
@@ -36,7 +36,7 @@ class Options:
     variable: str | None = None
 
     @classmethod
-    def checked(cls, **given: Any) -> "Options":
+    def checked(cls, **given: Any) -> "ReadOptions":
         given = {name: value for name, value in given.items() if value is not None}
         for name, value in given.items():
             if name in ("missing", "drop_rows", "drop_columns", "long_columns"):

@@ -13,11 +13,11 @@ from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
-from plbicl._io.read.account import Account, listed
 from plbicl._io.read.limits import check_bytes
+from plbicl._io.read.log import ReadLog, listed
 
 _BLOCK = 2**20
-_TRIAL = 2**28  # bytes to unpack before a file is refused for the rate at which it grows
+_FORECAST_AFTER = 2**28  # bytes to unpack before a file is refused for the rate at which it grows
 _PACKERS = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY&SY", bz2.open), (rb"\xfd7zXZ\0", lzma.open))
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 
@@ -40,7 +40,7 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def opened(where: Any, account: Account) -> Iterator[Source]:
+def opened(where: Any, log: ReadLog) -> Iterator[Source]:
     with ExitStack() as stack:
         is_path = isinstance(where, str | os.PathLike)
         file = stack.enter_context(open(os.path.expanduser(where), "rb")) if is_path else where
@@ -48,22 +48,22 @@ def opened(where: Any, account: Account) -> Iterator[Source]:
             is_text = isinstance(file.read(0), str)
             path = os.path.abspath(file.name) if is_path else None
             if is_text or not _is_plain(file):
-                file, path = _copied(file, stack.enter_context(TemporaryFile()), account), None
+                file, path = _copied(file, stack.enter_context(TemporaryFile()), log), None
             source = Source(
                 file, file.seek(0, os.SEEK_END), False, "utf-8" if is_text else None, path
             )
-            yield _without_packing(source, stack, account)
+            yield _decompressed(source, stack, log)
         except _DAMAGE as error:
-            raise account.refusal(f"the archive is damaged or cut short ({error})") from None
+            raise log.refusal(f"the archive is damaged or cut short ({error})") from None
 
 
 @contextmanager
-def unpacked(source: Source, account: Account) -> Iterator[Source]:
+def unpacked(source: Source, log: ReadLog) -> Iterator[Source]:
     """For a reader that jumps about, which is slow in a packed file."""
     source.file.seek(0)
     with ExitStack() as stack:
         if source.packed:
-            copy = _copied(source.file, stack.enter_context(TemporaryFile()), account)
+            copy = _copied(source.file, stack.enter_context(TemporaryFile()), log)
             source = Source(copy, copy.tell())
             copy.seek(0)
         yield source
@@ -78,52 +78,52 @@ def _is_plain(file: Any) -> bool:
     return isinstance(file, io.BufferedReader | io.BytesIO) and file.seekable() and not file.tell()
 
 
-def _copied(stream: Any, copy: Any, account: Account) -> Any:
+def _copied(stream: Any, copy: Any, log: ReadLog) -> Any:
     while block := stream.read(_BLOCK):
         copy.write(block.encode() if isinstance(block, str) else block)
-        check_bytes(account, copy.tell(), "the input so far")
+        check_bytes(log, copy.tell(), "the input so far")
     return copy
 
 
-def _without_packing(source: Source, stack: ExitStack, account: Account) -> Source:
+def _decompressed(source: Source, stack: ExitStack, log: ReadLog) -> Source:
     for mark, unpack in _PACKERS:
         if re.match(mark, source.start(10)):
             file = stack.enter_context(unpack(source.file))
-            source = Source(file, _unpacked_size(source, file, account), packed=True)
+            source = Source(file, _unpacked_size(source, file, log), packed=True)
             break
     if source.start(4) == b"PK\x03\x04":
-        source = _from_zip(source, stack, account)
+        source = _from_zip(source, stack, log)
     start = source.start(512)
     if not start:
-        raise account.refusal("the file is empty")
+        raise log.refusal("the file is empty")
     if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]:
-        raise account.refusal("this is a tar archive; unpack it, and name a file or a 10x folder")
+        raise log.refusal("this is a tar archive; unpack it, and name a file or a 10x folder")
     return source
 
 
-def _unpacked_size(packed: Source, file: Any, account: Account) -> int:
+def _unpacked_size(packed: Source, file: Any, log: ReadLog) -> int:
     """Judged from the start, since gzip records sizes only up to 4 GB."""
     while file.read(_BLOCK):
         size: int = file.tell() * packed.size // packed.file.tell()
-        if file.tell() >= _TRIAL:
-            check_bytes(account, size, "unpacked at the rate of its start, the file")
+        if file.tell() >= _FORECAST_AFTER:
+            check_bytes(log, size, "unpacked at the rate of its start, the file")
             return size
         if packed.file.tell() > _BLOCK and size < 20 * packed.size:  # an ordinary rate
             return size
     return int(file.tell())
 
 
-def _from_zip(source: Source, stack: ExitStack, account: Account) -> Source:
+def _from_zip(source: Source, stack: ExitStack, log: ReadLog) -> Source:
     """The one file in the archive, or the archive itself if it is a format of its own."""
     archive = stack.enter_context(zipfile.ZipFile(source.file))
     files = [f for f in archive.infolist() if not f.is_dir() and "__MACOSX" not in f.filename]
-    check_bytes(account, sum(file.file_size for file in files), "unpacked, the archive")
+    check_bytes(log, sum(file.file_size for file in files), "unpacked, the archive")
     names = [file.filename for file in files]
     if "content.xml" in names or "xl/workbook.bin" in names:
-        raise account.refusal("this kind of workbook is not read; save it as .xlsx or .csv")
+        raise log.refusal("this kind of workbook is not read; save it as .xlsx or .csv")
     if "[Content_Types].xml" in names or all(name.endswith(".npy") for name in names):
         return source
     if len(files) > 1:
-        raise account.refusal(f"the archive holds {listed(names)}; unpack it, and name one")
-    with account.blaming("a zip archive"):  # as with a password
+        raise log.refusal(f"the archive holds {listed(names)}; unpack it, and name one")
+    with log.reporting_damage("a zip archive"):  # as with a password
         return Source(stack.enter_context(archive.open(files[0])), files[0].file_size, packed=True)

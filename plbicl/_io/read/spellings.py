@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plbicl._io.read.account import Account
+from plbicl._io.read.log import ReadLog
 from plbicl._io.read.records import INNER, Records
 from plbicl._utils.types import Floats
 
@@ -64,13 +64,13 @@ def is_value(text: str) -> bool:
     return text.strip().lower() in _WORDS or is_number(text)
 
 
-class Numbers:
+class NumberParser:
     """Turns fields into floats. The first batch that has a decimal mark settles which it is."""
 
-    def __init__(self, account: Account, records: Records) -> None:
-        self.account, self.separator = account, records.separator
-        self.decimal = account.options.decimal or records.decimal
-        spellings = {*_MISSING, *(text.strip() for text in account.options.missing)}
+    def __init__(self, log: ReadLog, records: Records) -> None:
+        self.log, self.separator = log, records.separator
+        self.decimal = log.options.decimal or records.decimal
+        spellings = {*_MISSING, *(text.strip() for text in log.options.missing)}
         self._missing = {text.lower() for text in spellings}
         self._codes = [float(text) for text in self._missing if re.fullmatch(r"-?\d+\.?\d*", text)]
         self._quick_missing = spellings
@@ -136,7 +136,7 @@ class Numbers:
             field = raw.replace(INNER, self.separator).strip()
             value = self._value(field)
             if value is None:
-                raise BadCell(int(np.argmax(codes == code)), field, self._why_not(field))
+                raise BadCell(int(np.argmax(codes == code)), field, self._error_cause(field))
             if math.isnan(value):
                 self._quick_missing.add(raw)
             values[code] = value
@@ -148,28 +148,28 @@ class Numbers:
             return math.nan
         if _NUMBER[decimal].fullmatch(text):
             if ("." if decimal == "," else ",") in text:
-                self.account.note(f"{'points' if decimal == ',' else 'commas'} between thousands")
+                self.log.note(f"{'points' if decimal == ',' else 'commas'} between thousands")
             return float(text.translate(_PLAIN[decimal]))
         if text in _WORDS:
             self._has_words = True
-            self.account.note("words for yes and no are 1 and 0")
+            self.log.note("words for yes and no are 1 and 0")
             return _WORDS[text]
         if text in _DASHES:
-            self.account.doubt(
+            self.log.warn(
                 f"cells that hold {text!r} were read as missing; write 0 if they mean zero, and "
-                f"else say {self.account.flag('missing', text)}"
+                f"else say {self.log.flag('missing', text)}"
             )
             return math.nan
         return None
 
-    def _why_not(self, field: str) -> str:
+    def _error_cause(self, field: str) -> str:
         if is_number(field):
             name, other = ("comma", ".") if self.decimal == "," else ("point", ",")
             return (
                 f"is not a number with a decimal {name}; write all numbers in one way, or say "
-                f"{self.account.flag('decimal', other)}"
+                f"{self.log.flag('decimal', other)}"
             )
-        flag = self.account.flag("missing", field if field.isprintable() else ...)
+        flag = self.log.flag("missing", field if field.isprintable() else ...)
         return f"is not a number; correct it, or if it marks a missing cell, say {flag}"
 
     def _settle_decimal(self, text: str) -> None:
@@ -188,12 +188,12 @@ class Numbers:
             if len(marks) == 1:
                 self.decimal = marks[0]
                 if self.decimal == ",":
-                    self.account.note("decimal commas")
+                    self.log.note("decimal commas")
                 return
             if marks and unclear is None:
                 unclear = position, field
         if unclear:
-            field, flag = unclear[1], self.account.flag
+            field, flag = unclear[1], self.log.flag
             point, comma = (field.translate(_PLAIN[mark]) for mark in ".,")
             raise BadCell(
                 *unclear,

@@ -5,19 +5,19 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from plbicl._io.read.account import Account, listed
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.decoding import decoded
+from plbicl._io.read.log import ReadLog, listed
 from plbicl._io.read.sources import opened
 
 # GEO puts the sample's name in front.
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
 
 
-def matrix_in(folder: Path, account: Account) -> Path:
+def matrix_in(folder: Path, log: ReadLog) -> Path:
     found = sorted(path.name for path in folder.iterdir() if _MATRIX.fullmatch(path.name))
     if len(found) != 1:
-        raise account.refusal(
+        raise log.refusal(
             f"the folder holds {listed(found)}; name one"
             if found
             else "this is a folder, but has no matrix.mtx as a 10x folder does; name a file"
@@ -25,7 +25,7 @@ def matrix_in(folder: Path, account: Account) -> Path:
     return folder / found[0]
 
 
-def with_names(contents: Contents, matrix: Path, account: Account) -> Contents:
+def with_names(contents: Contents, matrix: Path, log: ReadLog) -> Contents:
     """The contents with the names that lie beside their file, if any do."""
     name = _MATRIX.fullmatch(matrix.name)
     if not name:
@@ -33,20 +33,20 @@ def with_names(contents: Contents, matrix: Path, account: Account) -> Contents:
     m, n = contents.values.shape
     rows = columns = None
     if genes := _beside(matrix, name[1], "features", "genes"):
-        lines = _lines(genes, m, "rows", account)
+        lines = _lines(genes, m, "rows", log)
         rows = [fields[min(1, len(fields) - 1)] for fields in lines]  # the symbol follows the id
-        doubt_mixed_features([fields[2] for fields in lines if len(fields) > 2], account)
+        warn_of_mixed_features([fields[2] for fields in lines if len(fields) > 2], log)
     if barcodes := _beside(matrix, name[1], "barcodes"):
-        columns = [fields[0] for fields in _lines(barcodes, n, "columns", account)]
-    account.note_names("row", rows, genes.name if genes else "")
-    account.note_names("column", columns, barcodes.name if barcodes else "")
+        columns = [fields[0] for fields in _lines(barcodes, n, "columns", log)]
+    log.note_names("row", rows, genes.name if genes else "")
+    log.note_names("column", columns, barcodes.name if barcodes else "")
     return contents._replace(rows=rows, columns=columns)
 
 
-def doubt_mixed_features(types: Sequence[str], account: Account) -> None:
+def warn_of_mixed_features(types: Sequence[str], log: ReadLog) -> None:
     if len(counts := Counter(types)) > 1:
         mix = ", ".join(f"{count} of {kind!r}" for kind, count in counts.most_common(4))
-        account.doubt(f"the rows are features of several types ({mix}), and all were read")
+        log.warn(f"the rows are features of several types ({mix}), and all were read")
 
 
 def _beside(matrix: Path, prefix: str, *stems: str) -> Path | None:
@@ -54,8 +54,8 @@ def _beside(matrix: Path, prefix: str, *stems: str) -> Path | None:
     return next(filter(Path.exists, paths), None)
 
 
-def _lines(path: Path, count: int, noun: str, account: Account) -> list[list[str]]:
-    own = Account(str(path), account.options, account.as_flags, doubts=account.doubts)
+def _lines(path: Path, count: int, noun: str, log: ReadLog) -> list[list[str]]:
+    own = ReadLog(str(path), log.options, log.as_flags, warnings=log.warnings)
     with opened(path, own) as source:
         text = decoded(source, own, lambda file: file.read()).removeprefix("\ufeff")
     lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))

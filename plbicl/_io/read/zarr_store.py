@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from plbicl._io.read.account import Account, counted, listed
+from plbicl._io.read.log import ReadLog, counted, listed
 from plbicl._io.read.named_arrays import choose
 from plbicl._utils.dask.connection import NEEDS_DASK
 
@@ -20,54 +20,52 @@ def is_store(path: Path) -> bool:
     return path.is_dir() and any((path / name).is_file() for name in _MARKS)
 
 
-def read_store(path: Path, account: Account) -> "xr.DataArray":
+def read_store(path: Path, log: ReadLog) -> "xr.DataArray":
     try:
         import dask.array
         import zarr
     except ImportError:
-        raise account.refusal(f"a Zarr store {NEEDS_DASK}") from None
+        raise log.refusal(f"a Zarr store {NEEDS_DASK}") from None
     import xarray as xr
 
     path = path.resolve()  # workers may have another current folder
-    with account.blaming("a Zarr store"), dask.config.set({"array.chunk-size": _CHUNK_SIZE}):
+    with log.reporting_damage("a Zarr store"), dask.config.set({"array.chunk-size": _CHUNK_SIZE}):
         stored = zarr.open(str(path), mode="r")
         if isinstance(stored, zarr.Group):
-            account.allow("a Zarr store", "variable")
+            log.allow("a Zarr store", "variable")
             if stored.attrs.get("encoding-type") == "anndata" and "X" in stored.group_keys():
-                raise account.refusal(
+                raise log.refusal(
                     "this store holds a sparse AnnData; in Python, open it with anndata so that "
                     "its X is a Dask array, and give that to plbicl.fit"
                 )
-            name = choose({k: array.shape for k, array in stored.arrays()}, account)
+            name = choose({k: array.shape for k, array in stored.arrays()}, log)
             path, stored = path / name, stored[name]
         else:
-            account.allow("a Zarr array")
+            log.allow("a Zarr array")
         X = _labelled(path, stored) if stored.ndim == 2 else None
         dtype = (stored if X is None else X).dtype  # xarray decodes dates
         if stored.ndim != 2 or dtype.kind not in "biuf":
-            raise account.refusal(
+            raise log.refusal(
                 f"the matrix must have two dimensions and real numbers, but has the shape "
                 f"{stored.shape} and the type {dtype}"
             )
         if X is None:
             X = xr.DataArray(dask.array.from_zarr(stored, chunks="auto"), dims=("row", "column"))
             if codes := [code for code in _CODES if code in stored.attrs]:
-                account.doubt(
+                log.warn(
                     f"the cells are taken as they are stored, without {listed(codes)}, which "
                     "only apply to an array with named dimensions in a group"
                 )
         elif X.encoding.get("_FillValue") == 0:
-            account.doubt(
+            log.warn(
                 "the array's fill value is 0, so its zeros are read as missing cells; if they "
                 "are data, give plbicl.fit the array from dask.array.from_zarr"
             )
     for side, dimension in zip(("row", "column"), X.dims, strict=True):
         names = X.indexes.get(dimension)
-        account.note_names(side, names, f"the coordinate {dimension!r}")
+        log.note_names(side, names, f"the coordinate {dimension!r}")
     chunks = counted(X.data.npartitions, "chunk")
-    X.attrs = {
-        "read": account.close("{} × {} cells (left on disk, in {})".format(*X.shape, chunks))
-    }
+    X.attrs = {"read": log.close("{} × {} cells (left on disk, in {})".format(*X.shape, chunks))}
     return X
 
 

@@ -2,14 +2,14 @@
 
 from operator import itemgetter
 
-from plbicl._io.read.account import shown
+from plbicl._io.read.log import quoted
 from plbicl._io.read.records import Batch
 from plbicl._io.read.spellings import BadCell, is_value
 from plbicl._io.read.table.table import Table
 from plbicl._utils.types import Floats
 
 
-class Cutter:
+class BatchParser:
     """Takes the ``numeric`` columns as values, and the others as text."""
 
     def __init__(self, table: Table, numeric: list[int], names: int | None) -> None:
@@ -40,10 +40,10 @@ class Cutter:
             fields = self.text(batch, j)
             if "".join(fields).strip():
                 i = next(i for i, field in enumerate(fields) if field.strip())
-                raise self.table.account.refusal(
-                    f"{shown(fields[i])} stands in column {j + 1}, which has no name and starts "
+                raise self.table.log.refusal(
+                    f"{quoted(fields[i])} stands in column {j + 1}, which has no name and starts "
                     f"empty; write NA in its first row, or say "
-                    f"{self.table.account.flag('drop_columns', j + 1)}",
+                    f"{self.table.log.flag('drop_columns', j + 1)}",
                     self.table.records.place(batch.numbers[i]),
                 )
 
@@ -62,10 +62,10 @@ class Cutter:
 
     def _refusal(self, batch: Batch, i: int, k: int, field: str, cause: str) -> ValueError:
         table, j = self.table, self.numeric[k]
-        flag, fields = table.account.flag, table.records.fields(batch.records[i])
+        flag, fields = table.log.flag, table.records.fields(batch.records[i])
         where = f"column {table.title(j)}"
         if self.names is not None:
-            where = f"row {shown(fields[self.names])}, {where}"
+            where = f"row {quoted(fields[self.names])}, {where}"
         if cause.startswith("is not a number;"):
             is_near_top = bool(table.rows) and batch.numbers[i] <= table.rows[0].number + 1
             has_values = any(is_value(fields[j]) for j in self.numeric)
@@ -78,6 +78,6 @@ class Cutter:
             else:
                 column = table.name(j) if table.name(j).strip() else j + 1
                 cause += f", or if the column is not data, {flag('drop_columns', column)}"
-        return table.account.refusal(
-            f"{shown(field)} at {where} {cause}", table.records.place(batch.numbers[i])
+        return table.log.refusal(
+            f"{quoted(field)} at {where} {cause}", table.records.place(batch.numbers[i])
         )

@@ -2,18 +2,18 @@
 
 from itertools import takewhile
 
-from plbicl._io.read.account import Account, counted, shown
+from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._io.read.records import Records
 from plbicl._io.read.spellings import VALUES, Kind, mostly_text
 from plbicl._io.read.table import ids
-from plbicl._io.read.table.sample import Line, Sample
+from plbicl._io.read.table.sample import Line, Preview
 
 
-class Top:
+class HeaderFinder:
     """Judges the lines at the top by the lower half of the sample, which is taken to be data."""
 
-    def __init__(self, sample: Sample, records: Records, account: Account) -> None:
-        self.sample, self.records, self.account = sample, records, account
+    def __init__(self, sample: Preview, records: Records, log: ReadLog) -> None:
+        self.sample, self.records, self.log = sample, records, log
         self.width = width = sample.width()
         self.even = even = [line for line in sample.plain if len(line.fields) == width]
         self.lower = lower = even[len(even) // 2 :]
@@ -27,7 +27,7 @@ class Top:
         """The table's first line, and whether it is a header."""
         line = self._first_line(told)
         is_header = self._is_header(line, may_be_numbers) if told is None else told
-        self._pass_titles(line, is_header)
+        self._skip_titles(line, is_header)
         return line, is_header
 
     def is_short(self, line: Line) -> bool:
@@ -39,22 +39,26 @@ class Top:
         above = list(takewhile(lambda line: not self._is_data(line), lines))
         full = [line for line in above if self._is_full(line) and not self._is_comment(line)]
         if not self.numeric:  # nothing sets a header apart
-            return self._or_comment(next(filter(self._fits, full), lines[0]), told)
-        headers = [line for line in full if self._may_head(line, told)]
+            return self._line_or_comment(next(filter(self._has_table_width, full), lines[0]), told)
+        headers = [line for line in full if self._may_be_header(line, told)]
         if headers and told is not False:
             # Of a line of groups and a line of names, the second has more to say.
             others = [line for line in headers[1:] if not line.count_of(self.numeric, Kind.NUMBER)]
-            return max([headers[0], *others], key=lambda x: (self._fits(x), self._names_in(x)))
+            return max(
+                [headers[0], *others], key=lambda x: (self._has_table_width(x), self._names_in(x))
+            )
         rows = [line for line in above if self._is_row(line, told)] + lines[len(above) :]
-        return self._or_comment(rows[0] if rows else lines[0], told)
+        return self._line_or_comment(rows[0] if rows else lines[0], told)
 
-    def _may_head(self, line: Line, told: bool | None) -> bool:
+    def _may_be_header(self, line: Line, told: bool | None) -> bool:
         """If there is said to be a header, its corner is enough, though its names repeat."""
         corner = line.fields[0].strip()
-        is_told = bool(told) and self._fits(line) and (not corner or ids.is_id_word(corner))
+        is_told = (
+            bool(told) and self._has_table_width(line) and (not corner or ids.is_id_word(corner))
+        )
         return is_told or bool(self._names_in(line)) or self._has_corner(line)
 
-    def _or_comment(self, line: Line, told: bool | None) -> Line:
+    def _line_or_comment(self, line: Line, told: bool | None) -> Line:
         """The comment above the line, if that is a header as QIIME and NumPy write them."""
         comment = self.sample.lines[max(self.sample.lines.index(line) - 1, 0)]
         if told is False or not self._is_comment(comment) or self._has_corner(line):
@@ -80,7 +84,7 @@ class Top:
 
     def _is_row(self, line: Line, told: bool | None) -> bool:
         """Whether a line with few values or none is still no title."""
-        if self._is_comment(line) or not self._fits(line):
+        if self._is_comment(line) or not self._has_table_width(line):
             return False
         is_title = line.filled == 1 and Kind.TEXT in line.kinds
         return not is_title or (told is False and self.used[0] not in self.numeric)
@@ -89,7 +93,7 @@ class Top:
         corner = not line.fields[0].strip() or (self.is_short(line) and line.filled > 1)
         return 2 * (line.filled + corner) > len(self.used)
 
-    def _fits(self, line: Line) -> bool:
+    def _has_table_width(self, line: Line) -> bool:
         extra = line.fields[self.width :]
         return len(line.fields) >= self.width - 1 and not "".join(extra).strip()
 
@@ -104,7 +108,7 @@ class Top:
     def _has_corner(self, line: Line) -> bool:
         """Whether the first field says that the others are names, even if they are numbers."""
         first = self.used[0]
-        if first >= len(line.fields) or not self._fits(line) or not self._is_full(line):
+        if first >= len(line.fields) or not self._has_table_width(line) or not self._is_full(line):
             return False
         corner, names = line.fields[first].strip(), self._beside_corner(line)
         below = [row.fields[first] for row in self.even if row.position > line.position]
@@ -123,62 +127,62 @@ class Top:
         if self._is_comment(line) or self._has_corner(line):
             return True
         if not self.numeric:
-            verdict = self._judge_text(line)
+            guess = self._judge_text(line)
         elif self.is_short(line):
-            verdict = self._judge_short(line)
+            guess = self._judge_short(line)
         elif names := self._names_in(line):
             # A first row may have a faulty cell.
             mostly = names >= line.count_of(self.numeric, *VALUES) or not line.fields[0].strip()
-            verdict = ids.Verdict(names=True, sure=mostly or ids.is_id_word(line.fields[0]))
+            guess = ids.Guess(names=True, sure=mostly or ids.is_id_word(line.fields[0]))
         else:
-            verdict = self._judge_numbers(line) if may_be_numbers else ids.DATA
-        if not verdict.sure:
-            flag, last = self.account.flag, next(filter(str.strip, reversed(line.fields)))
-            self.account.doubt(
-                f"{self.records.place(line.number)} (..., {shown(last)}) was taken for "
-                f"{'column names' if verdict.names else 'data'}; say {flag('header', True)} if it "
+            guess = self._judge_numbers(line) if may_be_numbers else ids.DATA
+        if not guess.sure:
+            flag, last = self.log.flag, next(filter(str.strip, reversed(line.fields)))
+            self.log.warn(
+                f"{self.records.place(line.number)} (..., {quoted(last)}) was taken for "
+                f"{'column names' if guess.names else 'data'}; say {flag('header', True)} if it "
                 f"holds names, or {flag('header', False)} if it holds data"
             )
-        return verdict.names
+        return guess.names
 
-    def _judge_short(self, line: Line) -> ids.Verdict:
+    def _judge_short(self, line: Line) -> ids.Guess:
         """R's header, or a first row that lacks a field."""
         if self._names_in(line) > 1 or not line.count_of(self.used, *VALUES, Kind.MISSING):
             return ids.NAMES
         if ids.are_ids(line.fields):
-            return ids.Verdict(names=True, sure=self.used[0] not in self.numeric)
+            return ids.Guess(names=True, sure=self.used[0] not in self.numeric)
         is_row = (line.kinds[0] is Kind.TEXT) == (self.used[0] not in self.numeric)
-        return ids.DATA if is_row else ids.Verdict(names=True, sure=False)
+        return ids.DATA if is_row else ids.Guess(names=True, sure=False)
 
-    def _judge_numbers(self, line: Line) -> ids.Verdict:
+    def _judge_numbers(self, line: Line) -> ids.Guess:
         numeric = [j for j in self.numeric if j < len(line.fields)]
         fields, corner = [line.fields[j] for j in numeric], line.fields[self.used[0]]
         rows = [row for row in self.sample.plain if row.position > line.position]
-        rivals = [[row.fields[j] for j in numeric] for row in rows if len(row.fields) == self.width]
-        if ids.are_years(fields) and not any(map(ids.are_years, rivals)):
+        peers = [[row.fields[j] for j in numeric] for row in rows if len(row.fields) == self.width]
+        if ids.are_years(fields) and not any(map(ids.are_years, peers)):
             return ids.NAMES
-        verdict = ids.judge(fields, rivals, expected=len(self.numeric) < len(self.used))
+        guess = ids.judge(fields, peers, expected=len(self.numeric) < len(self.used))
         if self.used[0] not in self.numeric and (not corner.strip() or ids.is_id_word(corner)):
-            return ids.Verdict(names=True, sure=False)
+            return ids.Guess(names=True, sure=False)
         if not corner.strip() and all(row.fields[0].strip() for row in rows):
             is_full = line.filled == len(self.used) - 1  # a corner, or the one missing cell
-            return ids.Verdict(names=False, sure=not (is_full and ids.are_distinct(fields)))
-        return verdict
+            return ids.Guess(names=False, sure=not (is_full and ids.are_distinct(fields)))
+        return guess
 
-    def _judge_text(self, line: Line) -> ids.Verdict:
+    def _judge_text(self, line: Line) -> ids.Guess:
         """A header's names do not come again below."""
         rows = [row for row in self.sample.plain if row.position > line.position]
         pairs = (pair for row in rows for pair in zip(line.fields, row.fields, strict=False))
         if any(name == field != "" for name, field in pairs):
             return ids.DATA
-        return ids.Verdict(names=True, sure=any(map(ids.is_id_word, line.fields)))
+        return ids.Guess(names=True, sure=any(map(ids.is_id_word, line.fields)))
 
-    def _pass_titles(self, first: Line, is_header: bool) -> None:
+    def _skip_titles(self, first: Line, is_header: bool) -> None:
         above = [line for line in self.sample.lines if line.position < first.position]
         titles = [line for line in above if not line.is_comment]
         if titles and titles[-1].filled > 1 and not is_header:
-            line, skip = titles[-1], self.account.flag("skip", titles[-1].number)
-            raise self.account.refusal(
+            line, skip = titles[-1], self.log.flag("skip", titles[-1].number)
+            raise self.log.refusal(
                 f"{counted(len(line.fields), 'field')}, which make neither a header nor a row of "
                 f"this table of {self.width}; correct it, or if it is a title, say {skip}",
                 self.records.place(line.number),
@@ -186,4 +190,4 @@ class Top:
         if above:
             text = next(filter(str.strip, above[0].fields))
             where = f"{counted(len(above), self.records.unit)} at the top"
-            self.account.note(f"passed over {where} ({shown(text)}{', ...' * (len(above) > 1)})")
+            self.log.note(f"passed over {where} ({quoted(text)}{', ...' * (len(above) > 1)})")

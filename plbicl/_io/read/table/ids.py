@@ -15,12 +15,12 @@ _ID_WORDS = re.compile(
 _WHOLE = re.compile(r"\s*\d+([.,]0+)?\s*", re.ASCII)
 
 
-class Verdict(NamedTuple):
+class Guess(NamedTuple):
     names: bool
     sure: bool
 
 
-NAMES, DATA = Verdict(names=True, sure=True), Verdict(names=False, sure=True)
+NAMES, DATA = Guess(names=True, sure=True), Guess(names=False, sure=True)
 
 
 def is_id_word(heading: str) -> bool:
@@ -40,24 +40,24 @@ def are_ids(fields: Sequence[str]) -> bool:
     return are_whole(fields) and are_distinct(fields)
 
 
-def judge(fields: Sequence[str], rivals: Sequence[Sequence[str]], expected: bool) -> Verdict:
-    """``rivals`` are lines of data beside it. Names are ``expected`` if the other side has."""
+def judge(fields: Sequence[str], peers: Sequence[Sequence[str]], expected: bool) -> Guess:
+    """``peers`` are lines of data beside it. Names are ``expected`` if the other side has."""
     if are_whole(fields) and any(re.match(r"\s*0\d", field) for field in fields):
-        padded = any(re.match(r"\s*0\d", field) for rival in rivals for field in rival)
+        padded = any(re.match(r"\s*0\d", field) for peer in peers for field in peer)
         if not padded:
             return NAMES
     if len(fields) < 2 or not are_distinct(fields):
         return DATA
-    if _rise(fields) and len(fields) >= (3 if are_whole(fields) and expected else 5):
-        alone = 2 * sum(map(_rise, rivals)) < len(rivals) or not rivals
-        return Verdict(names=alone, sure=not (alone or expected))
+    if _is_increasing(fields) and len(fields) >= (3 if are_whole(fields) and expected else 5):
+        alone = 2 * sum(map(_is_increasing, peers)) < len(peers) or not peers
+        return Guess(names=alone, sure=not (alone or expected))
     if not are_whole(fields):
         return DATA
-    alone = bool(rivals) and not any(map(are_ids, rivals))
-    outsized = len(fields) >= 4 and bool(rivals) and _is_outsized(fields, rivals)
+    alone = bool(peers) and not any(map(are_ids, peers))
+    outsized = len(fields) >= 4 and bool(peers) and _is_far_above(fields, peers)
     if outsized or (alone and len(fields) >= 5):
-        return Verdict(names=outsized and expected, sure=False)
-    return Verdict(names=False, sure=not expected or (len(fields) < 3 and not alone))
+        return Guess(names=outsized and expected, sure=False)
+    return Guess(names=False, sure=not expected or (len(fields) < 3 and not alone))
 
 
 def are_years(fields: Sequence[str]) -> bool:
@@ -65,13 +65,13 @@ def are_years(fields: Sequence[str]) -> bool:
     return len(years) == len(fields) > 1 and len({b - a for a, b in pairwise(years)} - {0}) == 1
 
 
-def _is_outsized(fields: Sequence[str], rivals: Sequence[Sequence[str]]) -> bool:
+def _is_far_above(fields: Sequence[str], peers: Sequence[Sequence[str]]) -> bool:
     """Whether most of the line lies far above all the data."""
     middle = sorted(map(_rough_value, fields))[len(fields) // 2]
-    return not any(2 * _rough_value(field) >= middle for rival in rivals for field in rival)
+    return not any(2 * _rough_value(field) >= middle for peer in peers for field in peer)
 
 
-def _rise(fields: Sequence[str]) -> bool:
+def _is_increasing(fields: Sequence[str]) -> bool:
     numbers = (_rough_value(field) for field in fields)
     return all(a < b for a, b in pairwise(numbers))
 

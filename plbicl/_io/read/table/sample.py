@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from plbicl._io.read.records import Batch, Records
-from plbicl._io.read.spellings import Kind, Numbers
+from plbicl._io.read.spellings import Kind, NumberParser
 
 _MOST_LINES = 200
 _FEWEST_LINES = 16
@@ -27,14 +27,14 @@ class Line(NamedTuple):
         return sum(self.kinds[j] in kinds for j in columns if j < len(self.kinds))
 
 
-class Sample(NamedTuple):
+class Preview(NamedTuple):
     """The first lines that are not empty, and all that was taken from the batches to get them."""
 
     lines: list[Line]
     taken: Batch
 
     @classmethod
-    def of(cls, records: Records, numbers: Numbers) -> "Sample":
+    def of(cls, records: Records, numbers: NumberParser) -> "Preview":
         lines: list[Line] = []
         taken_numbers: list[int] = []
         taken: list[str] = []

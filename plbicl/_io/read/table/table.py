@@ -3,24 +3,24 @@
 from collections.abc import Iterator
 from itertools import chain, repeat
 
-from plbicl._io.read.account import Account, counted, listed, shown
+from plbicl._io.read.log import ReadLog, counted, listed, quoted
 from plbicl._io.read.records import Batch, Records
-from plbicl._io.read.spellings import Kind, Numbers, mostly_text
-from plbicl._io.read.table.header import Top
-from plbicl._io.read.table.sample import Line, Sample
+from plbicl._io.read.spellings import Kind, NumberParser, mostly_text
+from plbicl._io.read.table.header import HeaderFinder
+from plbicl._io.read.table.sample import Line, Preview
 
 
 class Table:
     """``rows`` are the first few, and ``columns`` the ones that are in use and not dropped."""
 
-    def __init__(self, records: Records, account: Account, header: bool | None = None) -> None:
-        self.records, self.account = records, account
-        self.numbers = Numbers(account, records)
+    def __init__(self, records: Records, log: ReadLog, header: bool | None = None) -> None:
+        self.records, self.log = records, log
+        self.numbers = NumberParser(log, records)
         self.header, self.header_place = records.header, "the file"
         self.first_gap: int | None = None  # a line of bare separators, with rows below it
-        sample = Sample.of(records, self.numbers)
+        sample = Preview.of(records, self.numbers)
         if not sample.lines:
-            raise account.refusal("the table has no rows")
+            raise log.refusal("the table has no rows")
         start, self.width = 0, len(self.header or ())
         if self.header is None:
             start = self._take_header(sample, header)
@@ -29,23 +29,23 @@ class Table:
         self.rows: list[Line] = [line for line in below if len(line.fields) == self.width]
         if not any(line.position >= start for line in sample.lines):
             first = listed(self.header or ())
-            raise account.refusal(f"the table has a header but no rows below it ({first})")
+            raise log.refusal(f"the table has a header but no rows below it ({first})")
         used = [j for j in range(self.width) if self.name(j) or any(map(str.strip, self.fields(j)))]
         self._needed = max(used, default=0) + 1
-        self.dropped = {j for name in account.options.drop_columns for j in self.find(name)}
+        self.dropped = {j for name in log.options.drop_columns for j in self.find(name)}
         # An empty column within the table holds missing cells, but one at its edge is nothing.
         span = range(min(used, default=0), self._needed)
         self.margins = [j for j in range(self.width) if j not in span and j not in self.dropped]
         self.columns = [j for j in span if j not in self.dropped]
         if not self.columns:
-            raise account.refusal("no column is left")
+            raise log.refusal("no column is left")
 
     def name(self, j: int) -> str:
         return self.header[j] if self.header else ""
 
     def title(self, j: int) -> str:
         """The column, as a message calls it."""
-        return shown(self.name(j)) if self.name(j).strip() else str(j + 1)
+        return quoted(self.name(j)) if self.name(j).strip() else str(j + 1)
 
     def titles(self, columns: list[int]) -> str:
         more = f" and {len(columns) - 4} more" * (len(columns) > 4)
@@ -67,8 +67,8 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= self.width:
             return [int(name) - 1]
         known = f"{listed(self.header)}, or " if self.header else ""
-        raise self.account.refusal(
-            f"there is no column {shown(name)}; there are {known}numbers from 1 to {self.width}"
+        raise self.log.refusal(
+            f"there is no column {quoted(name)}; there are {known}numbers from 1 to {self.width}"
         )
 
     def batches(self) -> Iterator[Batch]:
@@ -86,7 +86,7 @@ class Table:
                         comments += 1
                     else:
                         numbers.append(number)
-                        records.append(self._even(number, record))
+                        records.append(self._fit_to_width(number, record))
                         self.first_gap = gap
                 batch = Batch(numbers, records)
             elif batch.records:
@@ -94,7 +94,7 @@ class Table:
             if batch.records:
                 yield batch
         if comments:
-            self.account.note(f"passed over {counted(comments, 'comment')} among the rows")
+            self.log.note(f"passed over {counted(comments, 'comment')} among the rows")
 
     def _is_comment(self, record: str) -> bool:
         """A row's name may start with # too, but the row then has its values."""
@@ -107,7 +107,7 @@ class Table:
             return False
         return all(self.numbers.kind(field) is Kind.TEXT or not field.strip() for field in rest)
 
-    def _even(self, number: int, record: str) -> str:
+    def _fit_to_width(self, number: int, record: str) -> str:
         """The record at the table's width, if it differs only by empty fields beyond the table."""
         separator = self.records.separator
         count = record.count(separator) + 1
@@ -119,22 +119,22 @@ class Table:
         if count > self.width and self._needed < self.width:
             *fields, rest = record.split(separator, self._needed)
             if self.records.is_empty(rest):
-                return self._even(number, separator.join(fields))
-        raise self._ragged(number, count)
+                return self._fit_to_width(number, separator.join(fields))
+        raise self._width_error(number, count)
 
-    def _ragged(self, number: int, count: int) -> ValueError:
+    def _width_error(self, number: int, count: int) -> ValueError:
         way_out = "add the fields that it lacks, or delete it if it is a note"
         if count > self.width:
             way_out = "put quotes around any field that holds the separator"
-        return self.account.refusal(
+        return self.log.refusal(
             f"{counted(count, 'field')}, but the table has {self.width}; {way_out}",
             self.records.place(number),
         )
 
-    def _take_header(self, sample: Sample, told: bool | None) -> int:
+    def _take_header(self, sample: Preview, told: bool | None) -> int:
         """Set the width and the header, and return the position of the first row."""
-        options = self.account.options
-        top = Top(sample, self.records, self.account)
+        options = self.log.options
+        top = HeaderFinder(sample, self.records, self.log)
         is_long = options.long or options.long_columns or options.presence
         line, is_header = top.find(options.header if told is None else told, not is_long)
         self.width = top.width
@@ -150,8 +150,8 @@ class Table:
             rows = (row for row in sample.plain if row.position > line.position)
             row = next((row for row in rows if len(row.fields) == self.width), None)
             if row is None:
-                raise self._ragged(line.number, len(names))
-            raise self.account.refusal(
+                raise self._width_error(line.number, len(names))
+            raise self.log.refusal(
                 f"{counted(self.width, 'field')}, but the header in "
                 f"{self.records.place(line.number)} has {len(names)}; correct one of them",
                 self.records.place(row.number),

@@ -5,36 +5,34 @@ import re
 import numpy as np
 import pandas as pd
 
-from plbicl._io.read.account import Account
+from plbicl._io.read.log import ReadLog
 from plbicl._io.read.records import Batch, Records
 from plbicl._io.read.spellings import Kind
-from plbicl._io.read.table.cells import Cutter
+from plbicl._io.read.table.cells import BatchParser
 from plbicl._io.read.table.table import Table
 
 # Among words, "none" and "-" are levels like any other.
 _UNKNOWN = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "?")
 
 
-def variables_of(records: Records, account: Account) -> pd.DataFrame:
-    table = Table(records, account, header=True)
+def variables_of(records: Records, log: ReadLog) -> pd.DataFrame:
+    table = Table(records, log, header=True)
     first, *others = table.columns
     if not others:
-        raise account.refusal(
-            "the table has only one column; it needs the names, and then variables"
-        )
+        raise log.refusal("the table has only one column; it needs the names, and then variables")
     batches = list(table.batches())
     rows = Batch([x for b in batches for x in b.numbers], [x for b in batches for x in b.records])
     if not rows.records:
-        raise account.refusal("the table has no rows")
-    cutter = Cutter(table, others, first)
-    cutter.check_margins(rows)
-    texts = {j: [field.strip() for field in cutter.text(rows, j)] for j in others}
+        raise log.refusal("the table has no rows")
+    parser = BatchParser(table, others, first)
+    parser.check_margins(rows)
+    texts = {j: [field.strip() for field in parser.text(rows, j)] for j in others}
     columns = {j: pd.Series([None if x in _UNKNOWN else x for x in texts[j]]) for j in others}
     if numeric := [j for j in others if _holds_numbers(table, set(texts[j]))]:
-        values = Cutter(table, numeric, first).values(rows)
+        values = BatchParser(table, numeric, first).values(rows)
         columns |= dict(zip(numeric, map(pd.Series, np.transpose(values)), strict=True))
-    names = cutter.text(rows, first)
-    account.note_names("row", names, f"column {table.title(first)}")
+    names = parser.text(rows, first)
+    log.note_names("row", names, f"column {table.title(first)}")
     return (
         pd.DataFrame(columns)
         .set_axis(pd.Index(names, name=table.name(first) or None))

@@ -1,4 +1,4 @@
-"""The account that a reader gives of one file, and the wording that all readers share."""
+"""The log that a reader gives of one file, and the wording that all readers share."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from plbicl._io.read.options import Options
+from plbicl._io.read.options import ReadOptions
 from plbicl._utils.warnings import warn
 
 
@@ -16,29 +16,29 @@ class Refusal(ValueError):
 
 
 @dataclass(frozen=True)
-class Account:
-    """A file's name and options, with the notes for its one line and the doubts so far."""
+class ReadLog:
+    """A file's name and options, with the notes for its one line and the warnings so far."""
 
     name: str
-    options: Options
+    options: ReadOptions
     as_flags: bool = False
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
-        if (text := f"{self.name}: {text}") not in self.doubts:
-            self.doubts.append(text)
+    def warn(self, text: str) -> None:
+        if (text := f"{self.name}: {text}") not in self.warnings:
+            self.warnings.append(text)
 
     def note_names(self, side: str, names: Sequence[Any] | None, origin: str = "") -> None:
         if names is None:
             self.note(f"no {side} names")
         else:
             more = ", ..." * (len(names) > 1)
-            self.note(f"{side} names from {origin} ({shown(str(names[0]))}{more})")
+            self.note(f"{side} names from {origin} ({quoted(str(names[0]))}{more})")
 
     def refusal(self, text: str, place: str = "") -> Refusal:
         return Refusal(f"{self.name}{', ' * bool(place)}{place}: {text}")
@@ -64,7 +64,7 @@ class Account:
                 raise self.refusal(f"{flag} does not apply to {what}; leave it out")
 
     @contextmanager
-    def blaming(self, what: str) -> Iterator[None]:
+    def reporting_damage(self, what: str) -> Iterator[None]:
         """Libraries meet a damaged file with errors of every class."""
         try:
             yield
@@ -77,9 +77,9 @@ class Account:
             ) from error
 
     def close(self, what: str) -> str:
-        """Warn of the doubts, and return the line that says what was read."""
-        for doubt in self.doubts:
-            warn(doubt)
+        """Warn of the warnings, and return the line that says what was read."""
+        for message in self.warnings:
+            warn(message)
         return f"read {what} from {self.name}: {'; '.join(self.notes)}"
 
     def library(self, module: str, what: str) -> Any:
@@ -94,13 +94,13 @@ class Account:
             ) from None
 
 
-def shown(text: str) -> str:
+def quoted(text: str) -> str:
     """Quoted for a message, with control characters escaped."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
-    return ", ".join(map(shown, names[:most])) + f" and {len(names) - most} more" * (
+    return ", ".join(map(quoted, names[:most])) + f" and {len(names) - most} more" * (
         len(names) > most
     )
 

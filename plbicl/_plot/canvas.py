@@ -1,7 +1,9 @@
 """What all pictures share: their axes, text that stays text, and the key at their side."""
 
+import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ SMALL = 9  # points
 
 _NAME_LENGTH = 24
 _BAR_LENGTH, _BAR_WIDTH = 2.2, 0.17  # inches
+_OFFSCREEN = ContextVar("offscreen", default=False)
 
 
 class Key(NamedTuple):
@@ -30,9 +33,8 @@ class Key(NamedTuple):
 def panels(ax: Any, count: int, size: tuple[float, float], *, across: int = 1) -> list[Axes]:
     """The ``count`` Axes that the user gave, or those of a new figure of this size."""
     if ax is None:
-        import matplotlib.pyplot as plt  # only here, since it opens a backend
-
-        return grid(plt.figure(figsize=size, layout="constrained"), count, across)
+        figure, down = _new_figure(size), math.ceil(count / across)
+        return [figure.add_subplot(down, across, i + 1) for i in range(count)]
     given = list(np.array(ax, dtype=object).ravel())
     if len(given) != count or not all(isinstance(panel, Axes) for panel in given):
         wanted = "one Axes" if count == 1 else f"{count} Axes"
@@ -40,8 +42,22 @@ def panels(ax: Any, count: int, size: tuple[float, float], *, across: int = 1) -
     return given
 
 
-def grid(figure: Figure, count: int, across: int) -> list[Axes]:
-    return [figure.add_subplot(math.ceil(count / across), across, i + 1) for i in range(count)]
+def _new_figure(size: tuple[float, float]) -> Figure:
+    if _OFFSCREEN.get():
+        return Figure(size, layout="constrained")
+    import matplotlib.pyplot as plt  # only here, since it opens a backend
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def render_png(plot: Callable[[], Any], dpi: int) -> bytes:
+    """Call a function that returns its Axes, without pyplot or a screen, and save its figure."""
+    token, file = _OFFSCREEN.set(True), io.BytesIO()
+    try:
+        np.ravel(plot())[0].figure.savefig(file, format="png", dpi=dpi)
+    finally:
+        _OFFSCREEN.reset(token)
+    return file.getvalue()
 
 
 def points(ax: Axes) -> tuple[float, float]:

@@ -16,18 +16,13 @@ from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import Scale
 from plbicl._plot.pixels import Grouping, resolution
 from plbicl._plot.styles import Look, by_value, three_colours
-from plbicl._plot.variables import Variable, count_levels, variables
+from plbicl._plot.variables import Variable, as_variables, count_levels
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats
 
 _SMALLEST_NAME = 5.5  # points
 _STRIP, _GAP, _KEY_OFFSET = 0.17, 0.05, 0.6  # inches
 _STRIP_SAMPLES = 10
-
-
-def size(strips: int) -> tuple[float, float]:
-    """Wider for many strips, whose keys need further columns."""
-    return 9 + 0.6 * max(0, strips - 2), 7
 
 
 def heatmap(
@@ -40,13 +35,14 @@ def heatmap(
     ax: Axes | None,
 ) -> Axes:
     matrix, meaning = read(result, X, adjusted)
-    row_strips = variables(row_table, "row_annotations")
-    column_strips = variables(column_table, "column_annotations", count_levels(row_strips))
+    row_strips = as_variables(row_table, "row_annotations")
+    column_strips = as_variables(column_table, "column_annotations", count_levels(row_strips))
     shape = resolution(matrix.shape, matrix.summary)
     rows, columns = map(Grouping.of, (result.row_labels, result.column_labels), shape)
     look = (three_colours if style == "quartiles" else by_value)(matrix, meaning, rows, columns)
 
-    (ax,) = canvas.panels(ax, 1, size(len(row_strips) + len(column_strips)))
+    legend_width = 0.6 * max(0, len(row_strips) + len(column_strips) - 2)  # for further columns
+    (ax,) = canvas.panels(ax, 1, (9 + legend_width, 7))
     extent = (columns.edges[0], columns.edges[-1], rows.edges[-1], rows.edges[0])
     drawn = _show(ax, look.image, look.scale, extent)
     _draw_borders(ax, rows, columns)

@@ -16,14 +16,10 @@ _SMALLEST_FIGURE = 6.5  # points
 _KEY_OFFSET = 0.2  # inches
 
 
-def size(result: FitRecord) -> tuple[float, float]:
-    K, L = result.n_clusters
-    return min(9, max(5.5, 2.5 + 0.8 * L)), min(7, max(3.0, 1.2 + 0.55 * K))
-
-
 def block_means(result: FitRecord, ax: Axes | None) -> Axes:
-    (ax,) = canvas.panels(ax, 1, size(result))
     means, (K, L), scale = result.means, result.n_clusters, scale_for(result.means)
+    size = min(9, max(5.5, 2.5 + 0.8 * L)), min(7, max(3.0, 1.2 + 0.55 * K))
+    (ax,) = canvas.panels(ax, 1, size)
     drawn = ax.imshow(
         means, scale.colours, scale.norm, aspect="auto", interpolation="nearest", origin="upper"
     )

@@ -11,12 +11,9 @@ from plbicl._plot.colours import BAR, LEVELS, OTHER
 _MOST_BARS = 10
 
 
-def size(result: FitRecord) -> tuple[float, float]:
-    return 7, max(2.6, 1 + 0.3 * min(len(result.modes), _MOST_BARS + 1))
-
-
 def modes(result: FitRecord, ax: Axes | None) -> Axes:
-    (ax,) = canvas.panels(ax, 1, size(result))
+    height = max(2.6, 1 + 0.3 * min(len(result.modes), _MOST_BARS + 1))
+    (ax,) = canvas.panels(ax, 1, (7, height))
     shown, rest = result.modes.iloc[:_MOST_BARS], result.modes.iloc[_MOST_BARS:]
     gaps = result._provenance.shortfalls
     counts = shown["count"].tolist()

@@ -12,23 +12,18 @@ from matplotlib.ticker import PercentFormatter
 from plbicl._plot import canvas
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import BAR
-from plbicl._plot.variables import Variable, variables
+from plbicl._plot.variables import Variable, as_variables
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
-
-
-def layout(count: int, n_clusters: int) -> tuple[int, tuple[float, float]]:
-    """How many of ``count`` panels stand side by side, and the size of their figure."""
-    across = min(count, 2 if n_clusters <= 10 else 1)
-    return across, (across * min(11, 4.5 + 0.2 * n_clusters), 3.6 * math.ceil(count / across))
 
 
 def profile(table: pd.DataFrame, labels: Integers, noun: str, ax: Any) -> Any:
     """A panel for each column of ``table``, which has a line for each label."""
     labelled = labels != NO_LABEL
-    found, labels = variables(table[labelled], "the table"), labels[labelled]
+    found, labels = as_variables(table[labelled], "the table"), labels[labelled]
     K = int(labels.max()) + 1
-    across, inches = layout(len(found), K)
+    across = min(len(found), 2 if K <= 10 else 1)
+    inches = across * min(11, 4.5 + 0.2 * K), 3.6 * math.ceil(len(found) / across)
     panels = canvas.panels(ax, len(found), inches, across=across)
     for panel, variable in zip(panels, found, strict=True):
         known = ~np.isnan(variable.values)

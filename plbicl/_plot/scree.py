@@ -10,15 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from plbicl._plot import canvas
 
-SIZE = (11, 4.8)
-
 _MOST_NAMED = 12
 _MARKS = (("o", "#d62728", 170), ("s", "black", 90), ("D", "#e07b00", 50))
 
 
 def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -> Any:
     """``deviances`` has K down and L across. The first of the ``marks`` stands out."""
-    panels = canvas.panels(ax, 2, SIZE, across=2)
+    panels = canvas.panels(ax, 2, (11, 4.8), across=2)
     _lines(panels[0], deviances, "row clusters, K", "L")
     _lines(panels[1], deviances.T, "column clusters, L", "K")
     panels[0].set_ylabel("deviance")

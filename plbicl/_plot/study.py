@@ -47,7 +47,9 @@ def plot_study(
     one_of("error", error, ("cell", "row", "column"))
     study, name = _with_dimensions(study, f"{error}_error"), f"{error}_error"
     down, across = study.sizes["model"], study.sizes["aspect"]
-    drawn_on = canvas.panels(ax, down * across, size_of(study), across=across)
+    drawn_on = canvas.panels(
+        ax, down * across, (2.2 + 3.2 * across, 0.6 + 2.5 * down), across=across
+    )
     panels: Any = np.array(drawn_on, dtype=object).reshape(down, across)
 
     entries: dict[str, Any] = {}
@@ -71,10 +73,6 @@ def plot_study(
         text.set(text=canvas.short(label), **canvas.VERBATIM)
     canvas.make_room(panels[0, -1])
     return panels
-
-
-def size_of(study: xr.Dataset) -> tuple[float, float]:
-    return 2.2 + 3.2 * study.sizes["aspect"], 0.6 + 2.5 * study.sizes["model"]
 
 
 def _with_dimensions(study: Any, name: str) -> xr.Dataset:

@@ -35,7 +35,7 @@ class Variable(NamedTuple):
         return Key(self.name, list(zip(texts, colours, strict=True)))
 
 
-def variables(table: pd.DataFrame | None, what: str, taken: int = 0) -> list[Variable]:
+def as_variables(table: pd.DataFrame | None, what: str, taken: int = 0) -> list[Variable]:
     """The columns of a table. Levels get new colours, after the first ``taken``, while any last."""
     if table is None:
         return []

@@ -1,6 +1,5 @@
 """The ``plbicl`` command. Its modules import the library late, so that ``--help`` is quick."""
 
-import argparse
 import atexit
 import gc
 import io
@@ -9,17 +8,19 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
 from plbicl.cli import _check, _demo, _fit, _select, _simulate
-from plbicl.cli._log import Log
+from plbicl.cli._options import Parser
 
 __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for a user's mistake, 130 for Ctrl-C."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="plbicl",
         description="Group the rows and columns of a matrix at once, by profile likelihood.",
     )
@@ -28,9 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in (_demo, _fit, _select, _check, _simulate):
         command.register(commands)
     arguments = parser.parse_args(argv)
-    if argv is None:  # the process is the command's own
+    if argv is None:  # run as a program, and not called from Python
         _collect_less_garbage()
-    arguments.log = Log(list(sys.argv[1:] if argv is None else argv))
+    arguments.log = _CommandLog(list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has ρ
     try:
@@ -52,6 +53,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+@dataclass
+class _CommandLog:
+    """The words after ``plbicl``, and the messages printed so far. The report quotes them."""
+
+    command: list[str]
+    reading: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def read(self, message: str) -> None:
+        self.reading.append(message)
+        print(f"plbicl: {message}", file=sys.stderr)
+
+    def warn(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        """A replacement for `warnings.showwarning`."""
+        self.warnings.append(str(message))
+        print(f"plbicl: warning: {message}", file=sys.stderr)
+
+
 def _cluster(address: str | None) -> AbstractContextManager[None]:
     if address is None:
         return nullcontext()
@@ -61,7 +80,7 @@ def _cluster(address: str | None) -> AbstractContextManager[None]:
 
 
 def _collect_less_garbage() -> None:
-    """Scanning the libraries' objects, as they load and at exit, takes a fifth of a short run."""
+    """Collect garbage less often. Scanning the libraries' objects takes a fifth of a short run."""
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import plbicl
-from plbicl.cli import _fit, _input
+from plbicl.cli import _options
 
-_DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "effects", "scheduler", *_input.OPTIONS)
+_DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "effects", "scheduler")
 
 
 def register(commands: Any) -> None:
@@ -20,12 +20,7 @@ def register(commands: Any) -> None:
         "status is 1 if a condition fails, or if no bound shows --max-error.",
     )
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        type=Path,
-        help="a model as TOML, or data as for fit",
-    )
+    add("file", metavar="FILE", type=Path, help="a model as TOML, or data as for fit")
     add(
         "--max-error",
         metavar="E",
@@ -41,8 +36,8 @@ def register(commands: Any) -> None:
     )
     add("--json", action="store_true", help="print one JSON object instead of the report")
     data = parser.add_argument_group("for a data file")
-    _fit.add_clusters_option(data)
-    _fit.add_fit_options(data)
+    _options.add_clusters_option(data)
+    _options.add_fit_options(data)
     data.add_argument("--sigma", metavar="S", type=float, help="the noise's σ, known in advance")
     data.add_argument(
         "--interval",
@@ -51,7 +46,7 @@ def register(commands: Any) -> None:
         type=float,
         help="known limits of every cell",
     )
-    _input.add_reading_options(parser)
+    _options.add_reading_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -75,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _passed(reports: dict[str, Any], limit: float | None) -> str:
-    """The last line, which must not sound better than the report above it."""
+    """The closing sentence of a check that passed, with any caveat that the report raised."""
     text = "No condition fails"
     if limit is not None:
         text += f", and a bound shows an error of at most {limit:g} on each side"
@@ -91,7 +86,8 @@ def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
     import theory
     from plbicl.cli._model_file import read_model_file
 
-    given = [name for name in _DATA_OPTIONS if getattr(arguments, name) is not None]
+    names = *_DATA_OPTIONS, *_options.READING
+    given = [name for name in names if getattr(arguments, name) is not None]
     if given or arguments.family != "auto":
         flag = (given or ["family"])[0].replace("_", "-")
         raise ValueError(f"--{flag} is for a data file; a model file holds all its settings")
@@ -108,11 +104,12 @@ def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
 
 def _check_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
     import theory
+    from plbicl.cli._input import read_in_memory
 
     if arguments.clusters is None:
         raise ValueError("a data file needs --clusters K L; a model file must end in .toml")
-    X = _fit.read_whole(arguments, "check")
-    result = plbicl.fit(X, tuple(arguments.clusters), **_fit.keywords(arguments))
+    X = read_in_memory(arguments, "check")
+    result = plbicl.fit(X, tuple(arguments.clusters), **_options.fit_keywords(arguments))
     report = theory.check_fit(
         result,
         X,
@@ -124,7 +121,7 @@ def _check_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
     certificate = report.certificate
     if certificate is None or certificate.doubts:
         return {"fit": report}, 1.0
-    # The certificate leaves out the lines without a label, and none of them is right.
+    # The certificate leaves out unlabelled rows and columns, which count as errors here.
     sides = zip(
         (certificate.row_details, certificate.column_details),
         (len(result.row_labels), len(result.column_labels)),
@@ -135,8 +132,9 @@ def _check_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
 
 
 def refuse_shadow() -> None:
-    spec = find_spec("theory")
-    if spec and spec.origin and not Path(spec.origin).with_name("_oracle.py").exists():
+    """Refuse to import a module called ``theory`` unless it is the package beside plbicl."""
+    spec, ours = find_spec("theory"), Path(plbicl.__file__).parent.with_name("theory")
+    if spec and spec.origin and Path(spec.origin).parent.resolve() != ours.resolve():
         raise ValueError(f"{spec.origin} hides plbicl's theory package; rename that file")
 
 

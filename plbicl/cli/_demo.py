@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import plbicl
-from plbicl.cli._run import Run
 
 _SHAPE, _SIGNAL, _SEED = (300, 400), 10, 0
 _SOURCE = f"Simulated counts from the paper's Poisson design (b = {_SIGNAL})"
@@ -28,14 +27,15 @@ def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from plbicl.cli import _output
+    from plbicl.cli._run import Run
 
-    _output.check(arguments, [_DATA])
+    _output.check_folder(arguments.out, [*_output.FILES, _DATA])
     model = plbicl.BlockModel.from_paper("poisson", b=_SIGNAL, n=_SHAPE[1])
     sample = model.sample(_SHAPE, rng=_SEED)
     X = pd.DataFrame(sample.X.astype(int)).add_prefix("r", axis=0).add_prefix("c", axis=1)
     result = plbicl.fit(X, model.means.shape, rng=_SEED, n_jobs=-1)
     arguments.log.reading.append(f"{_SOURCE}, which are in {_DATA}")
-    _output.write(Run(arguments, X, result), {_DATA: lambda _, path: X.to_csv(path)})
+    _output.write_run(Run(arguments, X, result), {_DATA: lambda _, path: X.to_csv(path)})
 
     print(f"{_SOURCE}, and fitted them.\n")
     print(result.summary())

@@ -1,29 +1,47 @@
-"""Families with a parameter, as a flag or a model file names them."""
+"""Families as ``--family`` and model files name them, taken from the table of families."""
 
-from collections.abc import Callable
+from typing import Any
 
 from plbicl import expfam
+from plbicl.expfam._table import FAMILIES, parameter_fields, required_parameter
 
-WITH_PARAMETER: dict[str, Callable[..., expfam.Family]] = {
-    "binomial": expfam.Binomial,
-    "negative-binomial": expfam.NegativeBinomial,
-    "gamma": expfam.Gamma,
-    "inverse-gaussian": expfam.InverseGaussian,
-}
+_NEED_PARAMETER = {name: parameter for name in FAMILIES if (parameter := required_parameter(name))}
+_EXAMPLES = (
+    "the families with a parameter are written as binomial:10 (the trials), negative-binomial:5 "
+    "(the size), gamma:2 and inverse-gaussian:2 (the shape), with a number above 0"
+)
+
+
+def family_help() -> str:
+    names = [name for name in FAMILIES if name not in _NEED_PARAMETER]
+    names += [f"{name}:{parameter.upper()}" for name, parameter in _NEED_PARAMETER.items()]
+    default = "bernoulli for 0/1 data, poisson for counts, else gaussian"
+    return f"{', '.join(names[:-1])} or {names[-1]} (default: {default})"
 
 
 def from_flag(text: str) -> str | expfam.Family:
-    """A plain name as it is, and the family for one like ``negative-binomial:5``."""
+    """The family for text such as ``negative-binomial:5``. A plain name is returned unchanged."""
     name, colon, number = text.partition(":")
     name = name.lower().replace("_", "-")
-    if not colon and not name.endswith("binomial"):
+    if not colon and not name.endswith(tuple(_NEED_PARAMETER)):
         return text
     try:
-        value = int(number) if number.isdecimal() else float(number)
-        return WITH_PARAMETER[name](value)
-    except (KeyError, TypeError, ValueError):
+        kind: Any = FAMILIES[name]
+        return expfam.family(kind(int(number) if number.isdecimal() else float(number)))
+    except (KeyError, TypeError, ValueError) as error:
+        advice, fields = _EXAMPLES, parameter_fields(FAMILIES.get(name))
+        if fields and f" {name}:" not in _EXAMPLES:
+            advice = f"write {name}:{fields[0].name.upper()}" + f"; {error}" * bool(number)
+        raise ValueError(f"--family {text}: {advice}") from None
+
+
+def from_model_file(key: str, name: str, parameters: dict[str, Any]) -> expfam.Family:
+    if not parameters and name not in _NEED_PARAMETER:
+        return expfam.family(name)
+    try:
+        return FAMILIES[name](**parameters)
+    except (KeyError, TypeError):
         raise ValueError(
-            f"--family {text}: the families with a parameter are written as binomial:10 (the "
-            "trials), negative-binomial:5 (the size), gamma:2 and inverse-gaussian:2 (the shape), "
-            "with a number above 0"
+            f'{key} must be a name, or a table such as {{ name = "binomial", trials = 10 }}, '
+            '{ name = "negative-binomial", size = 5 } or { name = "gamma", shape = 2 }'
         ) from None

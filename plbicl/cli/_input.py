@@ -1,100 +1,62 @@
-"""The file argument and the reading flags, for every command that reads a matrix."""
+"""Reading the matrix, and the annotations that the pictures show beside it."""
 
 import argparse
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
-    from plbicl import LabelledSparse
-
-Data: TypeAlias = "pd.DataFrame | LabelledSparse | xr.DataArray"
-
-FILE_HELP = "a table or a matrix file, a 10x folder, a Zarr store, or - for standard input"
-_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-_SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+"}
-_FLAGS: dict[str, dict[str, Any]] = {
-    "separator": {"metavar": "SEP", "help": "comma, semicolon, tab, space, or one sign"},
-    "decimal": {"metavar": "MARK", "choices": (".", ","), "help": "the decimal mark, . or ,"},
-    "encoding": {"metavar": "NAME", "help": "such as cp1250 or shift-jis"},
-    "skip": {"metavar": "N", "type": int, "help": "pass over N lines at the top"},
-    "header": {**_SWITCH, "help": "whether the first line holds names"},
-    "row_names": {**_SWITCH, "help": "whether the first column holds names"},
-    "missing": {**_SEVERAL, "metavar": "TEXT", "help": "more marks of a missing cell, as -999"},
-    "drop_rows": {**_SEVERAL, "metavar": "NAME", "help": "leave these rows out"},
-    "drop_columns": {**_SEVERAL, "metavar": "NAME", "help": "leave these out; or numbers from 1"},
-    "long": {**_SWITCH, "help": "whether each line is a row's name, a column's name and a value"},
-    "long_columns": {"nargs": "+", "metavar": "NAME", "help": "the columns that hold those three"},
-    "presence": {"action": "store_const", "const": True, "help": "1 for each pair that is listed"},
-    "repeats": {"metavar": "RULE", "help": "for a repeated pair: sum, mean, max, first or last"},
-    "unstored": {
-        "choices": ("zero", "missing"),
-        "help": "what the cells are that a long table or a sparse file leaves out",
-    },
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
-    "variable": {
-        "metavar": "NAME",
-        "help": "the matrix in a .mat, .npz, .h5ad, netCDF or Zarr file",
-    },
-}
-OPTIONS = tuple(_FLAGS)
+from plbicl._io import command
+from plbicl.cli._options import READING, SIDES
 
 
-def add_reading_options(parser: Any) -> None:
-    group = parser.add_argument_group(
-        "reading the file", "Mostly found from the file. A message says when one is needed."
-    )
-    for name, settings in _FLAGS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **settings)
-
-
-def read_matrix(arguments: argparse.Namespace) -> Data:
-    """The matrix, whose names are text or positions."""
-    import pandas as pd
-
-    from plbicl import LabelledSparse
-    from plbicl._io.read import api
-
-    where, account = _account(arguments.file, {name: getattr(arguments, name) for name in OPTIONS})
-    X = api.read_matrix(where, account)
-    if isinstance(X, pd.DataFrame):  # netCDF may name lines by dates or by numbers
-        X.index, X.columns = (x if isinstance(x, pd.RangeIndex) else x.astype(str) for x in X.axes)
-    elif not isinstance(X, LabelledSparse):  # and so may Zarr
-        X = X.assign_coords({name: index.astype(str) for name, index in X.indexes.items()})
+def read_file(arguments: argparse.Namespace) -> Any:
+    X = command.read_matrix(arguments.file, {name: getattr(arguments, name) for name in READING})
+    arguments.log.read(X.attrs["read"])
     return X
 
 
-def read_variables(path: Path, sheet: str | None = None) -> "pd.DataFrame":
-    """Outside variables, indexed by the names in the first column. Text columns stay text."""
-    from plbicl._io.read import api
-
-    try:
-        return api.read_variables(*_account(path, {"sheet": sheet}))
-    except ValueError as error:
-        if " --" not in str(error):
-            raise
-        raise ValueError(f"{error}. Those flags serve only the matrix, so edit this file") from None
+def read_in_memory(arguments: argparse.Namespace, name: str) -> Any:
+    if command.is_chunked(X := read_file(arguments)):
+        raise ValueError(
+            f"plbicl {name} needs the matrix in memory, and does not gather a Zarr store; save "
+            "it, or a part of it, as netCDF or .npy"
+        )
+    return X
 
 
-def is_chunked(X: Data) -> bool:
-    from plbicl._matrix.chunks import dask_array
+def read_annotations(arguments: argparse.Namespace, X: Any) -> dict[Any, Any]:
+    """A table for each annotated axis. They are checked now, and not after a long fit."""
+    tables = {}
+    for axis, (file, *wanted) in _annotation_options(arguments).items():
+        from plbicl import _plot  # Matplotlib is slow to import
 
-    return dask_array(X) is not None
+        table = command.read_variables(*_file_and_sheet(file))
+        table, named = command.match_variables(table, X, SIDES[axis], file)
+        tables[axis] = command.choose_variables(table, wanted, _plot.MOST_VARIABLES, file)
+        _plot.as_variables(tables[axis], file)
+        arguments.log.read(
+            f"read {', '.join(map(repr, tables[axis]))} for the {axis} from {file}, matched by "
+            + ("name" if named else "position")
+        )
+    return tables
 
 
-def what_was_read(data: Data) -> str:
-    """One line on what either function above returned, which starts with "read"."""
-    return str(data.attrs["read"])
+def input_files(arguments: argparse.Namespace) -> list[Path]:
+    """The files that a fit reads, which its output must not overwrite."""
+    tables = [_file_and_sheet(file)[0] for file, *_ in _annotation_options(arguments).values()]
+    if tables and arguments.out is None:
+        raise ValueError("annotations show only in the pictures, so they need --out DIR")
+    return [arguments.file, *tables]
 
 
-def _account(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
-    """What to open, and the account to give of it."""
-    from plbicl._io.read.log import ReadLog
-    from plbicl._io.read.options import ReadOptions
+def _annotation_options(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """The file and the names of the variables, for each axis that has annotations."""
+    options = {axis: getattr(arguments, f"{noun}_annotations") for axis, noun in SIDES.items()}
+    return {axis: words for axis, words in options.items() if words}
 
-    piped = str(path) == "-"
-    name = "standard input" if piped else str(path)
-    return sys.stdin.buffer if piped else path, ReadLog(name, ReadOptions.checked(**options), True)
+
+def _file_and_sheet(table: str) -> tuple[Path, str | None]:
+    """The file, and the sheet if the table is given as WORKBOOK:SHEET."""
+    file, _, sheet = table.rpartition(":")
+    if not Path(table).exists() and Path(file).is_file():
+        return Path(file), sheet
+    return Path(table), None

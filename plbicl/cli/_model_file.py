@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 from plbicl import BlockModel, expfam
-from plbicl.cli._family import WITH_PARAMETER
+from plbicl.cli._family import from_model_file
 
 _REQUIRED = ("means", "row_proportions", "column_proportions", "shape")
 _OPTIONAL = ("family", "sigma", "noise", "missing", "criterion", "regime")
@@ -41,15 +41,11 @@ def _interpret(settings: dict[str, Any]) -> ModelFile:
     for key in _REQUIRED:
         if key not in settings:
             raise ValueError(f"the key {key!r} is missing")
-    for table, key in (
-        (settings, "family"),
-        (settings, "criterion"),
-        (regime or {}, "criterion"),
-    ):
+    for table, key in (settings, "family"), (settings, "criterion"), (regime or {}, "criterion"):
         if key in table:
-            table[key] = _family(key, table[key])
+            table[key] = from_model_file(key, *_name_and_parameters(table[key]))
     if "noise" in settings:
-        settings["noise"] = _noise(settings["noise"])
+        settings["noise"] = _noise(*_name_and_parameters(settings["noise"]))
     shape, criterion = settings.pop("shape"), settings.pop("criterion", None)
     return ModelFile(BlockModel(**settings), shape, criterion, regime)
 
@@ -60,23 +56,14 @@ def _refuse_unknown(table: dict[str, Any], known: Collection[str], where: str) -
             raise ValueError(f"unknown key {key!r}{where}; the keys are {', '.join(known)}")
 
 
-def _family(key: str, value: Any) -> expfam.Family:
+def _name_and_parameters(value: Any) -> tuple[str, dict[str, Any]]:
+    """Split a distribution that is given by its name, or as a table with the key ``name``."""
     parameters = dict(value) if isinstance(value, dict) else {"name": value}
-    name = str(parameters.pop("name", ""))
-    if not parameters and name not in WITH_PARAMETER:
-        return expfam.family(name)
-    try:
-        return WITH_PARAMETER[name](**parameters)
-    except (KeyError, TypeError):
-        raise ValueError(
-            f'{key} must be a name, or a table such as {{ name = "binomial", trials = 10 }}, '
-            '{ name = "negative-binomial", size = 5 } or { name = "gamma", shape = 2 }'
-        ) from None
+    return str(parameters.pop("name", "")), parameters
 
 
-def _noise(value: Any) -> Any:
-    parameters = dict(value) if isinstance(value, dict) else {"name": value}
-    law = getattr(stats, str(parameters.pop("name", "")), None)
+def _noise(name: str, parameters: dict[str, Any]) -> Any:
+    law = getattr(stats, name, None)
     example = 'such as noise = { name = "t", df = 4 }'
     if not isinstance(law, stats.rv_continuous | stats.rv_discrete):
         raise ValueError(f"noise must name a distribution of scipy.stats, {example}")

@@ -1,12 +1,12 @@
 """The files that ``--out`` writes."""
 
-import argparse
 import contextlib
 import csv
 import os
 import re
+import shutil
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, TypeAlias
@@ -14,19 +14,19 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from plbicl._utils.warnings import warn
-from plbicl.cli import _annotations, _report
+from plbicl.cli import _report
 from plbicl.cli._run import Run
 
 Files: TypeAlias = Mapping[str, Callable[[Run, Path], Any]]
 
-# A line here is all that a further file needs. The report is last, to quote the others' warnings.
+# The writer of each file. The report comes last, so that it can quote the warnings of the others.
 FILES: Files = {
     "rows.csv": lambda run, path: _write_labels(run.result.rows, path),
     "columns.csv": lambda run, path: _write_labels(run.result.columns, path),
-    "means.csv": lambda run, path: _write_means(run, path),
+    "means.csv": lambda run, path: _write_means(run.result.means, path),
     "result.nc": lambda run, path: run.result.save(path),
     "heatmap.png": lambda run, path: path.write_bytes(run.pictures["heatmap"]),
-    "report.html": lambda run, path: path.write_bytes(_report.page(run)),
+    "report.html": lambda run, path: path.write_bytes(_report.render(run)),
 }
 GRID_FILES: Files = {
     "grid.csv": lambda run, path: run.selection and run.selection.table.to_dataframe().to_csv(path),
@@ -37,14 +37,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
-def check(arguments: argparse.Namespace, more: Iterable[str] = ()) -> None:
-    """Refuse, before any work is done, a folder that cannot take the files, and ``more``."""
-    folder, tables = arguments.out, [words[0] for words in _annotations.given(arguments).values()]
+def check_folder(folder: Path | None, names: Iterable[str], sources: Sequence[Path] = ()) -> None:
+    """Before any work, refuse a folder that cannot take these files or would lose a source."""
     if folder is None:
-        if tables:
-            raise ValueError("annotations show only in the pictures, so they need --out DIR")
         return
-    sources = [vars(arguments).get("file"), *(_annotations.source(table)[0] for table in tables)]
     paths = folder, *folder.absolute().parents
     existing = next(path for path in paths if os.path.lexists(path))
     if not existing.is_dir():
@@ -52,33 +48,30 @@ def check(arguments: argparse.Namespace, more: Iterable[str] = ()) -> None:
         raise ValueError(f"--out needs a folder, but {existing} is {kind}")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise ValueError(f"--out cannot write to {existing}; choose another folder")
-    # Resolved, since new/../old leads somewhere only once new has been made.
-    for target in (folder.resolve() / name for name in (*FILES, *more)):
+    # The path is resolved because new/../old does not exist until new has been made.
+    for target in (folder.resolve() / name for name in names):
         if target.is_dir():
             raise ValueError(f"--out would write {folder / target.name}, which is a folder")
-        if any(_is_source(target, source) for source in sources if source):
+        if any(_is_source(target, source) for source in sources):
             raise ValueError(
                 f"--out would overwrite the input, {folder / target.name}; choose another folder"
             )
 
 
-def write(run: Run, more: Files | None = None) -> None:
-    """Write all files aside first, so that a failure leaves earlier output as it was."""
+def write_run(run: Run, more: Files | None = None) -> None:
     folder, files = run.arguments.out, {**(more or {}), **FILES}
     if folder is None:
         return
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=folder, prefix=".plbicl-") as aside:
+    with replacing_files(folder, list(files)) as staging:
         for name, writer in files.items():
-            writer(run, Path(aside, name))
-        move_in(list(files), Path(aside), folder)
+            writer(run, staging / name)
     print(f"plbicl: wrote {', '.join(files)} to {folder}", file=sys.stderr)
     if stale := [name for name in GRID_FILES if name not in files and (folder / name).exists()]:
         warn(f"{folder} also holds {' and '.join(stale)} from an earlier run")
 
 
-def _is_source(target: Path, source: Path | str) -> bool:
-    """Whether they are one file, by any link or name. The source "-" is standard input."""
+def _is_source(target: Path, source: Path) -> bool:
+    """Whether these are the same file, under any name. The source "-" is standard input."""
     try:
         status = os.fstat(sys.stdin.fileno()) if str(source) == "-" else os.stat(source)
         return os.path.samestat(target.stat(), status)
@@ -86,7 +79,16 @@ def _is_source(target: Path, source: Path | str) -> bool:
         return False
 
 
-def move_in(names: list[str], aside: Path, folder: Path) -> None:
+@contextlib.contextmanager
+def replacing_files(folder: Path, names: list[str]) -> Iterator[Path]:
+    """Yield a staging folder for these files, so that a failure leaves earlier output intact."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=folder, prefix=".plbicl-") as staging:
+        yield Path(staging)
+        _move_files(names, Path(staging), folder)
+
+
+def _move_files(names: list[str], staging: Path, folder: Path) -> None:
     """Replace all the files or none: one of them may be locked, as by a spreadsheet."""
     # Not a TemporaryDirectory, which would delete earlier files that could not be put back.
     earlier = Path(mkdtemp(dir=folder, prefix=".plbicl-earlier-"))
@@ -94,22 +96,20 @@ def move_in(names: list[str], aside: Path, folder: Path) -> None:
         for name in names:
             with contextlib.suppress(FileNotFoundError):
                 (folder / name).replace(earlier / name)
-            (aside / name).replace(folder / name)
+            (staging / name).replace(folder / name)
     except BaseException:
         for name in names:
             if os.path.lexists(earlier / name):
                 (earlier / name).replace(folder / name)
-            elif not (aside / name).exists():
+            elif not (staging / name).exists():
                 (folder / name).unlink()
         earlier.rmdir()
         raise
-    for path in earlier.iterdir():
-        path.unlink()
-    earlier.rmdir()
+    shutil.rmtree(earlier)
 
 
-def _write_means(run: Run, path: Path) -> None:
-    pd.DataFrame(run.result.means).to_csv(path, index_label="row_cluster")
+def _write_means(means: Any, path: Path) -> None:
+    pd.DataFrame(means).to_csv(path, index_label="row_cluster")
 
 
 def _write_labels(labels: pd.Series, path: Path) -> None:

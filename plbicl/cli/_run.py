@@ -1,28 +1,51 @@
-"""A finished run, from which ``--out`` writes."""
+"""A finished run and its pictures, from which ``--out`` writes."""
 
 import argparse
+import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any
 
-if TYPE_CHECKING:
-    from plbicl import Biclustering, Selection
-    from plbicl.cli._annotations import Tables
+import plbicl
+from plbicl._utils.warnings import warn
+
+DPI = 150
+
+_FONT_WARNING = (
+    "the pictures show boxes for some characters of the names, which their font lacks; name one "
+    "that has them as font.family in a matplotlibrc file"
+)
 
 
 @dataclass(frozen=True)
 class Run:
-    """``selection`` is there if K or L was chosen."""
+    """``annotations`` has a table for each annotated axis. ``selection`` chose K or L, if set."""
 
     arguments: argparse.Namespace
     X: Any
-    result: "Biclustering"
-    annotations: "Tables" = field(default_factory=dict)
-    selection: "Selection | None" = None
+    result: "plbicl.Biclustering"
+    annotations: dict[Any, Any] = field(default_factory=dict)
+    selection: "plbicl.Selection | None" = None
 
     @cached_property
     def pictures(self) -> dict[str, bytes]:
-        """As PNG. Each is drawn once, for its own file and for the report."""
-        from plbicl.cli._png import draw_all  # Matplotlib is slow to import
+        """The pictures as PNG. Each is drawn once, for both its own file and the report."""
+        from plbicl._plot import render_png  # Matplotlib is slow to import
 
-        return draw_all(self.result, self.X, self.annotations, self.selection)
+        result, tables = self.result, self.annotations
+        rows, columns = tables.get("rows"), tables.get("columns")
+        heatmap = partial(result.plot, self.X, row_annotations=rows, column_annotations=columns)
+        plots: dict[str, Any] = {"heatmap": heatmap, "means": result.plot_means}
+        if len(result.modes) > 1:
+            plots["modes"] = result.plot_modes
+        plots |= {axis: partial(result.plot_profile, table, axis) for axis, table in tables.items()}
+        if self.selection:
+            plots["scree"] = self.selection.plot
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            pictures = {name: render_png(plot, DPI) for name, plot in plots.items()}
+        # Matplotlib warns of each missing character every time that it is measured.
+        messages = (str(warning.message) for warning in caught)
+        for message in dict.fromkeys(_FONT_WARNING if "missing from" in m else m for m in messages):
+            warn(message)
+        return pictures

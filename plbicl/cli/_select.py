@@ -4,12 +4,10 @@ import argparse
 import json
 import math
 import re
-from pathlib import Path
 from typing import Any
 
 import plbicl
-from plbicl.cli import _annotations, _fit, _input
-from plbicl.cli._run import Run
+from plbicl.cli import _options
 
 
 def register(commands: Any) -> None:
@@ -20,12 +18,12 @@ def register(commands: Any) -> None:
         "say why.",
     )
     add = parser.add_argument
-    add("file", metavar="FILE", type=Path, help=_input.FILE_HELP)
+    _options.add_file_argument(parser)
     for side in ("row", "column"):
         add(
             f"--{side}s",
             metavar="RANGE",
-            type=_counts,
+            type=_parse_range,
             help=f"the numbers of {side} clusters to try, as 4, 2-6 or 2,4,8 (default: 1-10)",
         )
     add(
@@ -35,43 +33,45 @@ def register(commands: Any) -> None:
         help="the rule (default: auto, which is icl unless that runs to the grid's upper edge, "
         "and then elbow)",
     )
-    _fit.add_fit_options(parser)
-    _input.add_reading_options(parser)
-    add("--out", metavar="DIR", type=Path, help="write the grid, scree plots and chosen fit here")
-    _annotations.add_options(parser)
-    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    _options.add_fit_options(parser)
+    _options.add_reading_options(parser)
+    _options.add_output_options(parser, "the grid, scree plots and chosen fit")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from plbicl.cli import _output
+    from plbicl._io.command import json_record
+    from plbicl.cli import _input, _output
+    from plbicl.cli._run import Run
 
-    _output.check(arguments, _output.GRID_FILES)
-    X = _fit.read_whole(arguments, "select")
-    annotations = _annotations.read(arguments, X)
+    files = {**_output.FILES, **_output.GRID_FILES}
+    _output.check_folder(arguments.out, files, _input.input_files(arguments))
+    X = _input.read_in_memory(arguments, "select")
+    annotations, keywords = _input.read_annotations(arguments, X), _options.fit_keywords(arguments)
     selection = plbicl.select(
-        X, arguments.rows, arguments.columns, method=arguments.method, **_fit.keywords(arguments)
+        X, arguments.rows, arguments.columns, method=arguments.method, **keywords
     )
-    _output.write(Run(arguments, X, selection.best, annotations, selection), _output.GRID_FILES)
+    finished = Run(arguments, X, selection.best, annotations, selection)
+    _output.write_run(finished, _output.GRID_FILES)
     if arguments.json:
-        record = _fit.as_record(selection.best, X) | _as_record(selection)
+        record = json_record(selection.best, X) | _as_record(selection)
         print(json.dumps(record, allow_nan=False))
     else:
         print(selection.summary())
 
 
 def _as_record(selection: "plbicl.Selection") -> dict[str, Any]:
-    lines = selection.table.to_dataframe().reset_index().to_dict("records")
+    rows = selection.table.to_dataframe().reset_index().to_dict("records")
     return {
         "method": selection.method,
         "picks": selection.picks,
         "dispersion": selection.table.attrs.get("dispersion"),
         # JSON has neither NaN nor infinity.
-        "table": [{k: x if math.isfinite(x) else None for k, x in line.items()} for line in lines],
+        "table": [{k: x if math.isfinite(x) else None for k, x in row.items()} for row in rows],
     }
 
 
-def _counts(text: str) -> list[int]:
+def _parse_range(text: str) -> list[int]:
     counts: list[int] = []
     for part in text.split(","):
         if not (found := re.fullmatch(r"\s*(\d{1,6})(?:-(\d{1,6}))?\s*", part)):

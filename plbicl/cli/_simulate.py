@@ -10,9 +10,11 @@ from typing import Any
 import plbicl
 from plbicl._utils.warnings import warn
 from plbicl.cli._check import refuse_shadow
-from plbicl.cli._fit import add_scheduler_option, at_least
+from plbicl.cli._options import add_scheduler_option, at_least
 
-_PAPER = "poisson, bernoulli, gaussian or student-t4"
+_FILES = _STUDY, _TABLE, _PICTURE = "study.nc", "summary.csv", "errors.png"
+_PAPER_DESIGNS = ("poisson", "bernoulli", "gaussian", "student-t4")
+_PAPER = f"{', '.join(_PAPER_DESIGNS[:-1])} or {_PAPER_DESIGNS[-1]}"
 
 
 def register(commands: Any) -> None:
@@ -47,9 +49,10 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from plbicl.cli import _study_output
+    from plbicl.cli._output import check_folder
 
-    path = arguments.out and _study_output.study_file(arguments.out)
+    check_folder(arguments.out, _FILES)
+    path = arguments.out and arguments.out / _STUDY
     resumed = bool(path and path.exists())
     if resumed:
         print(f"plbicl: resuming {path}", file=sys.stderr)
@@ -67,21 +70,17 @@ def run(arguments: argparse.Namespace) -> None:
         rng=0 if arguments.seed is None and not resumed else arguments.seed,
         n_jobs=arguments.jobs or -1,
     )
-    if arguments.json:
-        print(json.dumps(_study_output.as_record(study), allow_nan=False))
-    else:
-        print(_study_output.as_text(study))
+    print(json.dumps(_as_record(study), allow_nan=False) if arguments.json else _as_text(study))
     if arguments.out:
-        _study_output.write(arguments.out, study)
+        _write(arguments.out, study)
 
 
 def _design(names: list[str]) -> tuple[Any, dict[str, list[Any]]]:
-    """What `simulate` takes, and the sizes that model files ask for."""
-    from plbicl._study.design import PAPER
+    """The ``design`` argument of `simulate`, and the sizes that any model files give."""
     from plbicl._utils.validation import two_whole_numbers
     from plbicl.cli._model_file import read_model_file
 
-    if len(names) == 1 and names[0] in PAPER:
+    if len(names) == 1 and names[0] in _PAPER_DESIGNS:
         return names[0], {}
     models, shapes = {}, []
     for path in map(Path, names):
@@ -103,7 +102,7 @@ def _design(names: list[str]) -> tuple[Any, dict[str, list[Any]]]:
 
 
 def _method(name: str) -> Any:
-    """A name as it is, or the function that MODULE:FUNCTION stands for."""
+    """Import the function that MODULE:FUNCTION names. Any other name is returned unchanged."""
     if ":" not in name:
         return name
     module, _, attribute = name.partition(":")
@@ -120,13 +119,11 @@ def _method(name: str) -> Any:
     return function
 
 
-def _fit_options(design: Any, arguments: argparse.Namespace) -> dict[str, Any]:
-    """Each option replaces only its own default."""
-    from plbicl._study.design import PAPER
-
+def _fit_options(design: Any, arguments: argparse.Namespace) -> dict[str, Any] | None:
+    """The options of the search. In a study of the paper, each replaces only its own default."""
     given = {key: value for key in ("search", "n_init") if (value := getattr(arguments, key))}
     if isinstance(design, str) and arguments.search != "auto":
-        return PAPER[design].fit_options | given
+        return {"search": "kl", **given} if arguments.n_init else None
     return given
 
 
@@ -135,3 +132,55 @@ def _oracle() -> Any:
     import theory
 
     return theory.oracle_error
+
+
+def _as_text(study: Any) -> str:
+    rows = _summary(study).assign(point=lambda table: table.index // study.sizes["method_name"])
+    rows["text"] = [
+        "failed" if count == 0 else f"{mean:.4f}" + (f" ± {stderr:.4f}" if count > 1 else "")
+        for count, mean, stderr in rows[["count", "cell_error_mean", "cell_error_mean_se"]].values
+    ]
+    first = rows.groupby("point").first()
+    errors = rows.pivot(index="point", columns="method", values="text")[study["method_name"].values]
+    table = first[["model", "m", "n"]].join(errors)
+    if "cell_error_oracle" in first and first["cell_error_oracle"].notna().any():
+        table["oracle rate"] = first["cell_error_oracle"]
+    replicates = study.sizes["replicate"]
+    return (
+        f"Share of cells misclassified: the mean of {replicates} replicate{'s' * (replicates > 1)}"
+        f"{', ± its Monte Carlo error' * (replicates > 1)}\n\n"
+        + str(table.to_string(index=False, float_format="{:.4f}".format, na_rep=""))
+    )
+
+
+def _as_record(study: Any) -> dict[str, Any]:
+    table = _summary(study)
+    return {
+        "replicates": study.sizes["replicate"],
+        "settings": json.loads(study.attrs["settings"]),
+        "summary": table.astype(object).where(table.notna(), None).to_dict("records"),
+    }
+
+
+def _write(folder: Path, study: Any) -> None:
+    """Add the table and the picture to the folder of the saved study."""
+    from plbicl._plot import render_png
+    from plbicl.cli._output import replacing_files, spreadsheet_text
+    from plbicl.cli._run import DPI
+
+    table = _summary(study)
+    table[["model", "method"]] = table[["model", "method"]].map(spreadsheet_text)
+    with replacing_files(folder, [_TABLE, _PICTURE]) as staging:
+        table.to_csv(staging / _TABLE, index=False)
+        (staging / _PICTURE).write_bytes(render_png(lambda: plbicl.plot_study(study), DPI))
+    print(f"plbicl: wrote {', '.join(_FILES)} to {folder}", file=sys.stderr)
+
+
+def _summary(study: Any) -> Any:
+    """A row for each model, shape and method."""
+    timed = study["seconds"].sum("replicate") / study["count"].where(study["count"] > 0)
+    summary = study.drop_dims("replicate").assign(seconds=timed)
+    table = summary.to_dataframe(dim_order=study["count"].dims).reset_index()
+    table = table.rename(columns={"method_name": "method"})
+    first = [key for key in ("model", "b", "aspect", "m", "n", "method", "count") if key in table]
+    return table[first].join(table.drop(columns=first))

@@ -1,8 +1,9 @@
 """The commands, as a user runs them."""
 
-import csv
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,8 @@ import pytest
 
 import plbicl
 from tests.support import real_data
+from tests.support.commands import TABLE, rows_of
 from tests.support.naive import same_partition
-
-TABLE = "id,u,v,w\na,9,8,0\nb,0,1,4\nc,8,9,NA\nd,1,0,5\n"
 
 
 @pytest.fixture
@@ -23,11 +23,6 @@ def fit(run):
         return run("fit", "in.csv", "--clusters", 2, 2, *more)
 
     return fit
-
-
-def rows_of(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        return list(csv.reader(file))
 
 
 @pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
@@ -142,3 +137,30 @@ def test_a_failed_write_leaves_earlier_output_whole(fit, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", full_disk)
     assert fit(TABLE.replace("a,", "z,"), "--out", "out")[0] == 2
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+@pytest.mark.parametrize("command", ["fit", "select", "check"])
+def test_the_help_lists_the_families(run, command):
+    listed = "".join(run(command, "--help")[1].split())
+    assert all(name in listed for name in ("bernoulli,poisson,gaussian", "binomial:TRIALS"))
+
+
+@pytest.mark.slow
+def test_the_main_help_imports_no_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "plbicl", "--help"]
+    assert "numpy" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+
+def test_the_commands_read_no_private_attribute():
+    for path in Path(plbicl.cli.__file__).parent.glob("*.*"):
+        assert not re.findall(
+            r"(?<!self)(?<!plbicl)(?<!cli)(?<!expfam)\._[a-z]\w*", path.read_text("utf-8")
+        ), path
+
+
+@pytest.mark.parametrize("command", ["demo", "simulate gaussian"])
+def test_every_command_refuses_a_bad_folder_before_any_work(run, command):
+    Path("file").touch()
+    status, out, err = run(*command.split(), "--out", "file/out")
+    assert (status, out) == (2, "")
+    assert "--out needs a folder, but" in err

@@ -4,6 +4,8 @@ import inspect
 import io
 import json
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,8 @@ import pytest
 import xarray as xr
 
 import plbicl
-from plbicl.cli import _input
+from plbicl._io.command import read_variables
+from plbicl.cli import _options
 from tests.support.archives import gzipped
 
 TABLE = "site;u;v;w;soil\na;9;8,5;0;clay\nb;0;1;4;sand\nc;8;9;NA;clay\nd;1;0;5;sand\n"
@@ -26,7 +29,7 @@ def record(run, *arguments):
 
 
 def test_the_flags_are_the_keywords_of_read():
-    assert ["path", *_input.OPTIONS] == list(inspect.signature(plbicl.read).parameters)
+    assert ["path", *_options.READING] == list(inspect.signature(plbicl.read).parameters)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +110,7 @@ def test_a_family_with_a_parameter():
 def test_outside_variables(tmp_path):
     path = tmp_path / "mice.csv"
     path.write_text("Mice\nsex;age;cage;drug\n007;f;1,5;01;none\nNA;NA;NA;02;y\n3;m;2;02;\n")
-    table = _input.read_variables(path)
+    table = read_variables(path)
     expected = pd.DataFrame(
         {
             "sex": ["f", None, "m"],
@@ -118,4 +121,31 @@ def test_outside_variables(tmp_path):
         ["007", "NA", "3"],
     )
     pd.testing.assert_frame_equal(table, expected)
-    assert _input.what_was_read(table).startswith("read 4 variables of 3 names from ")
+    assert table.attrs["read"].startswith("read 4 variables of 3 names from ")
+
+
+@pytest.mark.slow
+def test_a_new_family_needs_only_its_entry_in_the_table(tmp_path):
+    script = """
+import dataclasses, sys
+from plbicl import expfam
+from plbicl.cli import main
+from plbicl.expfam._table import FAMILIES
+
+@dataclasses.dataclass(frozen=True)
+class Novel(expfam.Poisson):
+    power: float
+    name = "novel"
+
+FAMILIES["novel"] = Novel
+sys.exit(main())
+"""
+    (tmp_path / "in.csv").write_text(TABLE)
+
+    def fit(*words):
+        command = [sys.executable, "-c", script, "fit", tmp_path / "in.csv", *words]
+        return subprocess.run(command, capture_output=True, text=True, errors="replace")
+
+    assert "novel:POWER" in fit("--help").stdout
+    assert "Novel(power=1.5)" in fit("--clusters", "2", "2", "--family", "novel:1.5").stdout
+    assert "write novel:POWER" in fit("--family", "novel").stderr

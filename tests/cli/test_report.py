@@ -18,8 +18,8 @@ from scipy import sparse
 
 import plbicl
 import theory
-from plbicl.cli import _fit, _report
-from tests.cli.test_cli import TABLE, rows_of
+from plbicl.cli import _input, _report
+from tests.support.commands import TABLE, rows_of
 
 SCRIPT = "<script>alert('&')</script>"
 FIT = ("fit", "in.csv", "--clusters", 2, 2, "--out", "out")
@@ -51,7 +51,7 @@ class Page(HTMLParser):
 @pytest.fixture(autouse=True)
 def table(run, monkeypatch):
     Path("in.csv").write_text(TABLE)
-    monkeypatch.setattr("plbicl.cli._png.DPI", 30)
+    monkeypatch.setattr("plbicl.cli._run.DPI", 30)
 
 
 def files_in(folder):
@@ -68,6 +68,8 @@ def test_the_report_holds_the_whole_run_and_needs_no_other_file(run):
     assert re.search(r"Cluster 0 +· 2 rows +a, c a c .*Cluster 1 +· 1 column +w w", page["members"])
     check = theory.check_fit(plbicl.fit(X, 2, rng=3), X, rng=3)
     assert all(text in page["conditions"] for text in (*check.answer, check["C4"].reason))
+    assert "C5′, enough in a line undecided" in page["conditions"]
+    assert page.text["conditions"][-1].startswith("Assumed, and not checked by these conditions")
     assert base64.b64decode(page.pictures[0].split(",")[1]) == Path("out/heatmap.png").read_bytes()
     links = [x for name, x in page.attributes if name in ("src", "href")]
     assert all(link.startswith(("data:", "#")) for link in links)
@@ -88,6 +90,7 @@ def test_the_command_in_the_report_repeats_the_run(run):
 
 @pytest.mark.skipif(not os.path.exists("/bin/bash"), reason="needs bash")
 @pytest.mark.parametrize("word", ["a\nb's\\", "é\t$x", ""])
+@pytest.mark.slow
 def test_a_shell_reads_back_any_word(word):
     command = ["/bin/bash", "-c", f"printf %s {_report._quote(word)}"]
     assert subprocess.check_output(command).decode() == word
@@ -128,7 +131,7 @@ def test_names_are_text_in_a_notebook():
 
 @pytest.mark.parametrize("kind", [xr.DataArray, np.array, sparse.csr_array])
 def test_the_output_needs_no_data_frame(run, monkeypatch, kind):
-    monkeypatch.setattr(_fit, "read_file", lambda _: kind(pd.read_csv("in.csv", index_col=0)))
+    monkeypatch.setattr(_input, "read_file", lambda _: kind(pd.read_csv("in.csv", index_col=0)))
     Path("table.csv").write_text("id,party\na,D\nb,R\nc,D\nd,R\n")
     assert run(*FIT, "--row-annotations", "table.csv")[0] == 0
     assert [row[1] for row in rows_of("out/rows.csv")[1:]] == list("0101")
@@ -153,8 +156,13 @@ def test_a_large_run_says_what_it_leaves_out(run, monkeypatch):
 def test_annotations_are_matched_by_name_and_may_lack_some(run, monkeypatch):
     Path("in.csv").write_text(TABLE.replace("a,", "007,").replace("b,", "NA,"))
     Path("t.tsv").write_text("id\tname\tage\nx\tXi\t1\nd\tDo\t4\n007\tBond\t7\nNA\tNa\t2\n")
-    drawn = []
-    monkeypatch.setattr(plbicl.Biclustering, "plot_profile", lambda _, t, *a, **k: drawn.append(t))
+    drawn, plot_profile = [], plbicl.Biclustering.plot_profile
+
+    def spy(result, table, axis):
+        drawn.append(table)
+        return plot_profile(result, table, axis)
+
+    monkeypatch.setattr(plbicl.Biclustering, "plot_profile", spy)
     status, _, err = run(*FIT, "--row-annotations", "t.tsv")
     assert status == 0
     assert "t.tsv lacks 1 of the rows, such as 'c'" in err
@@ -222,6 +230,7 @@ def test_a_failure_while_files_are_replaced_restores_them(run, monkeypatch, fail
     assert (run(*FIT)[0], files_in("out")) == (status, earlier)
 
 
+@pytest.mark.slow
 def test_the_report_loads_no_slow_library():
     script = (
         "import sys, plbicl.cli; plbicl.cli.main(); "

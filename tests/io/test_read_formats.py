@@ -18,8 +18,8 @@ from scipy import sparse
 
 import plbicl
 from plbicl import BiclusteringWarning
-from tests.io.test_read_tables import check, read
 from tests.support.archives import gzipped, saved, zipped
+from tests.support.reading import check, read
 
 FILES = Path(__file__).with_name("files")
 VALUES = np.array([[9, 8, 0, 1.5], [0, 1, 4, 0], [8, 0, 0, 2]])

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import plbicl
-from plbicl.cli import _input
+from plbicl._io.command import read_variables
 from tests.support import real_data
 
 pytestmark = pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
@@ -41,7 +41,7 @@ def test_a_matrix(line):
 
 @pytest.mark.parametrize("line", listed(with_sum=False))
 def test_a_table_of_labels(line):
-    table = _input.read_variables(real_data.DATA / line[0])
+    table = read_variables(real_data.DATA / line[0])
     assert table.shape == shape_of(line[1])
     assert [table.index[0], table.columns[0]] == line[6:]
     assert table.notna().all(axis=None)

@@ -12,30 +12,12 @@ import plbicl
 from plbicl import BiclusteringWarning
 from plbicl._io.read.table import bulk
 from tests.support.archives import gzipped, zipped
+from tests.support.reading import check, parts, read
 
 NAN = np.nan
 TABLE = "id,u,v,w\na,9,8.5,0\nb,0,1,4\nc,8,9,NA\nd,1,0,5\n"
-VALUES = [[9, 8.5, 0], [0, 1, 4], [8, 9, NAN], [1, 0, 5]]
 BODY = TABLE.partition("\n")[2]
 RATINGS = "user,item,rating\nann,Up,5\nann,Jaws,0\nbo,Up,4\nbo,Heat,2\n"
-
-
-def read(content, **options):
-    data = content if isinstance(content, bytes) else content.encode()
-    return plbicl.read(io.BytesIO(data), **options)
-
-
-def parts(X):
-    """The values and the names, with None for absent names."""
-    if isinstance(X, plbicl.LabelledSparse):
-        return X.values.toarray(), list(X.row_names), list(X.column_names)
-    return X.to_numpy(), *(list(X.indexes[d]) if d in X.indexes else None for d in X.dims)
-
-
-def check(X, values=VALUES, rows="abcd", columns="uvw"):
-    found, *names = parts(X)
-    np.testing.assert_array_equal(found, np.array(values, float), strict=True)
-    assert names == [side and list(side) for side in (rows, columns)]
 
 
 def each_line(pattern, text=TABLE):

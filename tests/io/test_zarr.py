@@ -95,6 +95,7 @@ def test_what_would_gather_a_store_is_refused(words, cause, store, capsys):
     assert cause in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_without_dask_the_rest_works_and_the_extra_is_named(store):
     program = f"""
 import sys

@@ -15,6 +15,7 @@ from scipy import sparse
 
 import plbicl
 from tests.support.cases import allow_warnings
+from tests.support.plots import texts
 
 X = pd.DataFrame(
     [[9, 0, 8], [0, 4, 1], [np.nan] * 3, [8, np.nan, 9], [1, 5, 0]],
@@ -22,10 +23,6 @@ X = pd.DataFrame(
     columns=list("uvw"),
 )
 pytestmark = allow_warnings
-
-
-def texts(labels):
-    return [label.get_text() for label in labels]
 
 
 def pixels(ax):

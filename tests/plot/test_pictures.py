@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 import plbicl
 from plbicl._plot import colours
-from tests.plot.test_heatmap import texts
 from tests.support.cases import allow_warnings
+from tests.support.plots import texts
 
 pytestmark = allow_warnings
 

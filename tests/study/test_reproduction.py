@@ -30,6 +30,7 @@ def script(tmp_path, monkeypatch):
 
 
 @needs_data
+@pytest.mark.slow
 def test_the_house_has_the_papers_elbow_parties_and_modes(script):
     folder = real_data.DATA / "house-113"
     found = script("house.py", folder / "votes.csv", folder / "members.csv", "--most", 5)
@@ -48,6 +49,7 @@ def test_the_house_has_the_papers_elbow_parties_and_modes(script):
     assert sorted(os.listdir("out")) == ["heatmap.png", "modes.png", "scree.png"]
 
 
+@pytest.mark.slow
 def test_a_cell_of_the_papers_gaussian_table():
     options = {"methods": "pl", "fit_options": {"search": "kl", "n_init": 10}, "rng": 0}
     study = plbicl.simulate(BlockModel.from_paper("gaussian", 1), n=50, aspect=2, **options)

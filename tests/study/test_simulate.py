@@ -101,6 +101,7 @@ def test_a_failure_is_recorded_and_loses_nothing_else():
     xr.testing.assert_equal(results(study.sel(method_name="disim")), results(alone))
 
 
+@pytest.mark.slow
 def test_processes_and_threads_give_the_same_study_and_the_same_warnings():
     def flat_at_times(X, n_clusters, rng):
         return plbicl.baselines.kmeans(X * (X[0, 0] > 0), n_clusters, rng=rng)

@@ -79,6 +79,7 @@ def test_the_file_holds_the_study_for_plbicl_and_for_xarray(path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGKILL")
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_result(path):
     assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == -9
     before = plbicl.load_study(path)

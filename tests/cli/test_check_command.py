@@ -122,6 +122,7 @@ def test_rows_without_a_label_count_as_wrong(run):
     assert (status, run(*options, 0.11)[0]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_users_own_theory_module_is_named_and_not_run(tmp_path):
     (tmp_path / "theory.py").write_text("raise SystemExit(7)")
     command = [sys.executable, "-m", "plbicl", "check", "model.toml"]

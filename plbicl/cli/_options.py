@@ -1,0 +1,127 @@
+"""The options that several commands share. Building them imports no numerical library."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+SIDES = {"rows": "row", "columns": "column"}
+
+_SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+"}
+# The keywords of `plbicl.read`.
+READING: dict[str, dict[str, Any]] = {
+    "separator": {"metavar": "SEP", "help": "comma, semicolon, tab, space, or one sign"},
+    "decimal": {"metavar": "MARK", "choices": (".", ","), "help": "the decimal mark, . or ,"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1250 or shift-jis"},
+    "skip": {"metavar": "N", "type": int, "help": "pass over N lines at the top"},
+    "header": {**_SWITCH, "help": "whether the first line holds names"},
+    "row_names": {**_SWITCH, "help": "whether the first column holds names"},
+    "missing": {**_SEVERAL, "metavar": "TEXT", "help": "more marks of a missing cell, as -999"},
+    "drop_rows": {**_SEVERAL, "metavar": "NAME", "help": "leave these rows out"},
+    "drop_columns": {**_SEVERAL, "metavar": "NAME", "help": "leave these out; or numbers from 1"},
+    "long": {**_SWITCH, "help": "whether each line is a row's name, a column's name and a value"},
+    "long_columns": {"nargs": "+", "metavar": "NAME", "help": "the columns that hold those three"},
+    "presence": {"action": "store_const", "const": True, "help": "1 for each pair that is listed"},
+    "repeats": {"metavar": "RULE", "help": "for a repeated pair: sum, mean, max, first or last"},
+    "unstored": {
+        "choices": ("zero", "missing"),
+        "help": "what the cells are that a long table or a sparse file leaves out",
+    },
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "variable": {
+        "metavar": "NAME",
+        "help": "the matrix in a .mat, .npz, .h5ad, netCDF or Zarr file",
+    },
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser that lists the families only when its help is shown, as their table loads slowly."""
+
+    def format_help(self) -> str:
+        for action in self._actions:
+            if action.dest == "family":
+                from plbicl.cli._family import family_help
+
+                action.help = family_help()
+        return super().format_help()
+
+
+def add_file_argument(parser: Any) -> None:
+    text = "a table or a matrix file, a 10x folder, a Zarr store, or - for standard input"
+    parser.add_argument("file", metavar="FILE", type=Path, help=text)
+
+
+def add_clusters_option(parser: Any, default: str = "") -> None:
+    parser.add_argument(
+        "--clusters",
+        nargs=2,
+        metavar=("K", "L"),
+        type=lambda text: text if text == "auto" else at_least(1)(text),
+        help=f"the numbers of row clusters and of column clusters; either may be auto{default}",
+    )
+
+
+def add_fit_options(parser: Any) -> None:
+    add = parser.add_argument
+    add("--family", metavar="NAME", default="auto")  # `Parser` supplies the help
+    add(
+        "--effects",
+        choices=("rows", "columns", "both"),
+        help="remove the overall level of each row, each column or both (poisson and gaussian)",
+    )
+    add("--n-init", metavar="N", type=at_least(1), help="starts (default: until more stop paying)")
+    add("--seed", metavar="S", type=at_least(0), default=0, help="for the starts (default: 0)")
+    add_scheduler_option(parser)
+
+
+def fit_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options of `add_fit_options`, as keywords of `plbicl.fit` and `plbicl.select`."""
+    from plbicl.cli._family import from_flag
+
+    return {
+        "family": from_flag(arguments.family),
+        "effects": arguments.effects,
+        "n_init": arguments.n_init,
+        "rng": arguments.seed,
+        "n_jobs": -1,
+    }
+
+
+def add_scheduler_option(parser: Any) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://HOST:8786"
+    )
+
+
+def add_reading_options(parser: Any) -> None:
+    group = parser.add_argument_group(
+        "reading the file", "Mostly found from the file. A message says when one is needed."
+    )
+    for name, settings in READING.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+
+
+def add_output_options(parser: Any, contents: str) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", type=Path, help=f"write {contents} here")
+    for noun in SIDES.values():
+        add(
+            f"--{noun}-annotations",
+            nargs="+",
+            metavar=("TABLE", "VARIABLE"),
+            help=f"draw these outside variables of the {noun}s beside the heatmap and by "
+            f"cluster; the table has the {noun} names first (default: all but text that "
+            "hardly repeats); for one sheet of a workbook, write FILE:SHEET",
+        )
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return parse

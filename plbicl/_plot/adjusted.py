@@ -1,4 +1,4 @@
-"""The cells as a fit with weights, exposure or effects sees them: on the scale of its means."""
+"""The cells of a matrix adjusted for a fit's weights, exposure and effects, for the heatmap."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ _MOST_DENSE_CELLS = 10**7
 
 
 def read(result: FitRecord, X: Any, adjusted: bool) -> tuple[AnyMatrix, str]:
-    """X, with all of the fit's adjustments or with none, and what its values then are."""
+    """Read X with all of the fit's adjustments or none, and describe what its values mean."""
     matrix = as_any_matrix(X, result._provenance.unstored)
     matrix.names.check_same(result._provenance.names)
     if not adjusted:
@@ -47,7 +47,7 @@ def read(result: FitRecord, X: Any, adjusted: bool) -> tuple[AnyMatrix, str]:
 
 
 def cell_by_cell(matrix: Matrix) -> Matrix:
-    """A plain matrix of each cell less its offset and over its exposure."""
+    """Apply the adjustment to each cell: subtract its offset and divide by its exposure."""
     adjustment, cells = matrix.adjustment, matrix.cells
     if adjustment is None:
         return matrix

@@ -1,4 +1,4 @@
-"""What all pictures share: their axes, text that stays text, and the key at their side."""
+"""What all pictures share: their figure and axes, literal text, and legends."""
 
 import io
 import math
@@ -24,7 +24,7 @@ _OFFSCREEN = ContextVar("offscreen", default=False)
 
 
 class Key(NamedTuple):
-    """A heading, which may be empty, and the meaning of each colour."""
+    """A section of a legend: a heading, which may be empty, and a label for each colour."""
 
     title: str
     entries: list[tuple[str, Any]]
@@ -61,25 +61,25 @@ def render_png(plot: Callable[[], Any], dpi: int) -> bytes:
 
 
 def points(ax: Axes) -> tuple[float, float]:
-    """The width and the height."""
+    """The width and the height of the Axes, in points."""
     scale = 72 / ax.figure.dpi
     return ax.bbox.width * scale, ax.bbox.height * scale
 
 
 def inches_from(ax: Axes, x: float, y: float) -> Transform:
-    """Inches, counted from a corner of the Axes, which they follow as the layout moves it."""
+    """A transform to inches from a corner of the Axes, which follows them as the layout moves."""
     return ax.figure.dpi_scale_trans + ScaledTranslation(x, y, ax.transAxes)  # type: ignore[arg-type]
 
 
 def short(name: Any) -> str:
-    """A name on one line, cut in the middle, since long names often differ only at the end."""
+    """Shorten a name to one line. It is cut in the middle, as names often differ at the end."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
     half = _NAME_LENGTH // 2
     return text if len(text) <= _NAME_LENGTH else f"{text[:half]}…{text[1 - half :]}"
 
 
-def distinct_figures(values: Iterable[float], digits: int = 3) -> list[str]:
-    """Numbers as text, with enough digits to show their spread, however far from 0 they lie."""
+def format_numbers(values: Iterable[float], digits: int = 3) -> list[str]:
+    """Format numbers with enough digits to show their spread, however far from 0 they lie."""
     numbers = np.array(list(values))
     if spread := np.ptp(numbers):
         digits = min(15, digits + max(0, int(math.log10(abs(numbers).max() / spread))))
@@ -88,7 +88,7 @@ def distinct_figures(values: Iterable[float], digits: int = 3) -> list[str]:
 
 
 def tick_clusters(axis: Axis, sizes: Any, length: float, noun: str) -> None:
-    """Number clusters that stand at 0, 1, …, with their sizes if ``length`` points have room."""
+    """Label the clusters at 0, 1, …, with their sizes if they fit in ``length`` points."""
     across = axis is axis.axes.xaxis
     texts = [f"{k}\n({size:,})" if across else f"{k} ({size:,})" for k, size in enumerate(sizes)]
     room = length / len(sizes)
@@ -106,7 +106,7 @@ def tick_clusters(axis: Axis, sizes: Any, length: float, noun: str) -> None:
 def draw_bar(
     ax: Axes, drawn: AxesImage, right: float, share: float, title: str = "", beyond: str = "neither"
 ) -> float:
-    """A colour bar, on up to this share of the height. Returns how far down keys may start."""
+    """Draw a colour bar on at most this share of the height. Return the inches that it takes."""
     length = min(_BAR_LENGTH, share * points(ax)[1] / 72)
     bar = ax.inset_axes((right, -length, _BAR_WIDTH, length), transform=inches_from(ax, 1, 1))
     ax.figure.colorbar(drawn, bar, extend=beyond).set_label(title, size=SMALL)
@@ -115,7 +115,7 @@ def draw_bar(
 
 
 def draw_keys(ax: Axes, keys: Sequence[Key], right: float, down: float = 0.0) -> None:
-    """One legend, this many inches from the upper right corner, with a section for each key."""
+    """Draw a legend with a section for each key, offset in inches from the upper right corner."""
     lines: list[tuple[str, Any]] = []
     for title, entries in keys:
         lines += [("", None)] * bool(lines) + [(title, None)] * bool(title) + entries

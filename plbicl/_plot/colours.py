@@ -25,7 +25,7 @@ OTHER, BAR = "#dddddd", "#6ba3d0"
 _GREY = "#8c8c8c"
 BINARY = LinearSegmentedColormap.from_list("binary", ["#f5cf6b", "#1f5fa8"]).with_extremes(bad="w")
 SEQUENTIAL = colormaps["YlGnBu"].with_extremes(bad=_GREY)
-# The reds lean to orange: to those who see no red, a pure one passes for that grey.
+# The reds lean to orange: readers who see no red would take a pure one for that grey.
 QUARTILES = LinearSegmentedColormap.from_list(
     "quartiles", ["#2166ac", "#f3efe6", "#cc4414"], N=255
 ).with_extremes(bad=_GREY)
@@ -38,7 +38,7 @@ NUMBERS = LinearSegmentedColormap.from_list("numbers", ["#dcd3ec", "#3f007d"]).w
 
 
 class Scale(NamedTuple):
-    """Colours, their range, and which ends of it some values pass."""
+    """A colour map, its range, and the ends of that range which some values exceed."""
 
     colours: Colormap
     norm: Normalize
@@ -50,7 +50,7 @@ class Scale(NamedTuple):
 
 
 def scale_for(values: Floats, *, trim: float = 0.0) -> Scale:
-    """A scale that spans the known values, but for the share ``trim`` at each end."""
+    """Choose a scale that spans the known values, without the share ``trim`` at each end."""
     values = values[~np.isnan(values)]
     low, high = np.quantile(values, [trim, 1 - trim])
     if low == high:
@@ -66,7 +66,7 @@ def scale_for(values: Floats, *, trim: float = 0.0) -> Scale:
     return Scale(colours, norm, ("neither", "min", "max", "both")[beyond])
 
 
-def ink_on(colour: Floats) -> str:
+def text_colour(colour: Floats) -> str:
     """Black or white, whichever is easier to read on this RGB colour."""
     luminance = np.asarray(colour[:3]) ** 2.2 @ [0.2126, 0.7152, 0.0722]
     return "black" if luminance > 0.18 else "white"

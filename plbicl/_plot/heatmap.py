@@ -14,8 +14,7 @@ from plbicl._plot import canvas
 from plbicl._plot.adjusted import read
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import Scale
-from plbicl._plot.pixels import Grouping, resolution
-from plbicl._plot.styles import Look, by_value, three_colours
+from plbicl._plot.pixels import Grouping, View, by_value, resolution, three_colours
 from plbicl._plot.variables import Variable, as_variables, count_levels
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats
@@ -39,20 +38,20 @@ def heatmap(
     column_strips = as_variables(column_table, "column_annotations", count_levels(row_strips))
     shape = resolution(matrix.shape, matrix.summary)
     rows, columns = map(Grouping.of, (result.row_labels, result.column_labels), shape)
-    look = (three_colours if style == "quartiles" else by_value)(matrix, meaning, rows, columns)
+    view = (three_colours if style == "quartiles" else by_value)(matrix, meaning, rows, columns)
 
     legend_width = 0.6 * max(0, len(row_strips) + len(column_strips) - 2)  # for further columns
     (ax,) = canvas.panels(ax, 1, (9 + legend_width, 7))
     extent = (columns.edges[0], columns.edges[-1], rows.edges[-1], rows.edges[0])
-    drawn = _show(ax, look.image, look.scale, extent)
+    drawn = _show(ax, view.image, view.scale, extent)
     _draw_borders(ax, rows, columns)
-    _explain(ax, drawn, look, row_strips + column_strips)
+    _draw_legend(ax, drawn, view, row_strips + column_strips)
     left, top = _draw_strips(ax, row_strips, rows, 0), _draw_strips(ax, column_strips, columns, 1)
 
     (width, height), names = canvas.points(ax), result._provenance.names
     width *= 0.8  # the key will take the rest
-    _name_lines(ax.yaxis, names.rows, rows, "row", height, left)
-    _name_lines(ax.xaxis, names.columns, columns, "column", width, 0)
+    _name_items(ax.yaxis, names.rows, rows, "row", height, left)
+    _name_items(ax.xaxis, names.columns, columns, "column", width, 0)
     _name_clusters(ax.secondary_yaxis("right").yaxis, rows, "row", height, 0)
     _name_clusters(ax.secondary_xaxis("top").xaxis, columns, "column", width, top)
     canvas.make_room(ax)
@@ -60,7 +59,7 @@ def heatmap(
 
 
 def _show(ax: Axes, image: Floats, scale: Scale, extent: Any) -> AxesImage:
-    """Sharp if the screen has a dot for each pixel; else blended, so that none is dropped."""
+    """Draw an image, antialiased if it has more pixels than the screen, so that none is lost."""
     dots = np.array([ax.bbox.height, ax.bbox.width])
     sharp = (image.shape <= dots).all()
     if not sharp:  # blending works on both sides, and would smear broad pixels into each other
@@ -81,30 +80,30 @@ def _show(ax: Axes, image: Floats, scale: Scale, extent: Any) -> AxesImage:
 
 def _draw_borders(ax: Axes, rows: Grouping, columns: Grouping) -> None:
     width, height = canvas.points(ax)
-    for draw, lines, length in ((ax.axhline, rows, height), (ax.axvline, columns, width)):
+    for draw, items, length in ((ax.axhline, rows, height), (ax.axvline, columns, width)):
         # Borders must not hide the thinnest cluster.
-        thinnest = length * np.diff(lines.edges).min() / len(lines.order)
-        for edge in lines.edges[1:-1]:
+        thinnest = length * np.diff(items.edges).min() / len(items.order)
+        for edge in items.edges[1:-1]:
             draw(edge, color="black", linewidth=np.clip(thinnest / 6, 0.4, 1.2))
 
 
-def _explain(ax: Axes, drawn: AxesImage, look: Look, strips: list[Variable]) -> None:
-    missing = [("missing", look.scale.missing)] * int(np.isnan(look.image).any())
-    keys, down = [Key(look.title if look.entries else "", look.entries + missing)], 0.0
-    if not look.entries:
+def _draw_legend(ax: Axes, drawn: AxesImage, view: View, strips: list[Variable]) -> None:
+    missing = [("missing", view.scale.missing)] * int(np.isnan(view.image).any())
+    keys, down = [Key(view.title if view.entries else "", view.entries + missing)], 0.0
+    if not view.entries:
         share = 0.5 if strips else 0.8
-        down = canvas.draw_bar(ax, drawn, _KEY_OFFSET, share, look.title, look.scale.beyond)
+        down = canvas.draw_bar(ax, drawn, _KEY_OFFSET, share, view.title, view.scale.beyond)
     for variable in strips:
         keys.append(variable.key())
         keys[-1].entries.extend([("unknown", "white")] * int(np.isnan(variable.values).any()))
     canvas.draw_keys(ax, [key for key in keys if key.entries], _KEY_OFFSET, down)
 
 
-def _draw_strips(ax: Axes, strips: list[Variable], lines: Grouping, axis: int) -> float:
-    """Draw them left of the rows, or above the columns, and return their breadth in points."""
-    inches, first, last = canvas.inches_from(ax, 0, 1), lines.edges[0], lines.edges[-1]
+def _draw_strips(ax: Axes, strips: list[Variable], items: Grouping, axis: int) -> float:
+    """Draw annotations left of the rows or above the columns. Return their width in points."""
+    inches, first, last = canvas.inches_from(ax, 0, 1), items.edges[0], items.edges[-1]
     for i, variable in enumerate(strips):
-        image = lines.spread(variable.values, _STRIP_SAMPLES)
+        image = items.spread(variable.values, _STRIP_SAMPLES)
         name: dict[str, Any] = {"size": SMALL, "textcoords": "offset points", **VERBATIM}
         if axis == 0:
             place = -(len(strips) - i) * (_STRIP + _GAP), 0.0, _STRIP, 1.0
@@ -128,16 +127,16 @@ def _draw_strips(ax: Axes, strips: list[Variable], lines: Grouping, axis: int) -
     return 72 * len(strips) * (_STRIP + _GAP)
 
 
-def _name_lines(
-    axis: Axis, names: pd.Index, lines: Grouping, side: str, length: float, pad: float
+def _name_items(
+    axis: Axis, names: pd.Index, items: Grouping, side: str, length: float, pad: float
 ) -> None:
     font = min(SMALL, 0.9 * length / len(names))
-    if font < _SMALLEST_NAME or lines.n_pixels < len(names):
+    if font < _SMALLEST_NAME or items.n_pixels < len(names):
         axis.set_ticks([])
         axis.set_label_text(f"{len(names):,} {side}s")
         axis.labelpad = pad + 4
         return
-    texts = list(map(canvas.short, names[lines.order]))
+    texts = list(map(canvas.short, names[items.order]))
     upright = side == "row" or max(map(len, texts)) * 0.7 * font < length / len(names)
     axis.set_ticks(range(len(texts)), texts, rotation=0 if upright else 90, **VERBATIM)
     axis.set_tick_params(length=0, labelsize=font, pad=pad + 3)

@@ -9,10 +9,10 @@ from plbicl._fit.record import FitRecord
 from plbicl._fit.summary import means_title
 from plbicl._plot import canvas
 from plbicl._plot.canvas import Key
-from plbicl._plot.colours import ink_on, scale_for
+from plbicl._plot.colours import scale_for, text_colour
 from plbicl._utils.labels import NO_LABEL
 
-_SMALLEST_FIGURE = 6.5  # points
+_SMALLEST_FONT = 6.5  # points
 _KEY_OFFSET = 0.2  # inches
 
 
@@ -36,13 +36,13 @@ def block_means(result: FitRecord, ax: Axes | None) -> Axes:
 
     known = ~np.isnan(means)
     texts: Any = np.full((K, L), "missing", dtype=object)
-    texts[known] = canvas.distinct_figures(means[known])
+    texts[known] = canvas.format_numbers(means[known])
     points = min(11, height / K / 1.3, width / L / (0.62 * max(map(len, texts.flat)) + 0.4))
-    if points >= _SMALLEST_FIGURE:
+    if points >= _SMALLEST_FONT:
         colours = drawn.to_rgba(np.ma.masked_invalid(means))
         centred: dict[str, Any] = {"ha": "center", "va": "center", "size": points}
         for k, l in np.ndindex(K, L):
-            ax.text(l, k, texts[k, l], color=ink_on(colours[k, l]), in_layout=False, **centred)
+            ax.text(l, k, texts[k, l], color=text_colour(colours[k, l]), in_layout=False, **centred)
     elif not known.all():
         entry = "missing", scale.missing
         canvas.draw_keys(ax, [Key("", [entry])], _KEY_OFFSET, down)

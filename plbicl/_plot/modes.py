@@ -1,4 +1,4 @@
-"""The local optima: how many starts ended at each, and how far it is from the best."""
+"""The bar chart of local optima: the starts that ended at each, and its distance from the best."""
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -18,7 +18,7 @@ def modes(result: FitRecord, ax: Axes | None) -> Axes:
     gaps = result._provenance.shortfalls
     counts = shown["count"].tolist()
     colours = [BAR if gap else LEVELS[0] for gap in gaps[: len(shown)]]
-    left = ["best", *(_figure(gap) for gap in gaps[1 : len(shown)])]
+    left = ["best", *(_format_gap(gap) for gap in gaps[1 : len(shown)])]
     right = [
         f"{i:,} and {j:,}" for i, j in zip(shown["row_diff"], shown["column_diff"], strict=True)
     ]
@@ -28,7 +28,7 @@ def modes(result: FitRecord, ax: Axes | None) -> Axes:
     if len(rest):
         counts.append(rest["count"].sum())
         colours.append(OTHER)
-        left.append(f"{len(rest):,} more, to {_figure(gaps[-1])}")
+        left.append(f"{len(rest):,} more, to {_format_gap(gaps[-1])}")
         right.append(f"up to {rest['row_diff'].max():,} and {rest['column_diff'].max():,}")
 
     places = range(len(counts))
@@ -50,5 +50,5 @@ def modes(result: FitRecord, ax: Axes | None) -> Axes:
     return ax
 
 
-def _figure(gap: float) -> str:
-    return canvas.distinct_figures([-gap])[0] if gap else "0"
+def _format_gap(gap: float) -> str:
+    return canvas.format_numbers([-gap])[0] if gap else "0"

@@ -18,7 +18,7 @@ from plbicl._utils.types import Floats, Integers
 
 
 def profile(table: pd.DataFrame, labels: Integers, noun: str, ax: Any) -> Any:
-    """A panel for each column of ``table``, which has a line for each label."""
+    """Draw a panel for each column of ``table``, which has a row for each label."""
     labelled = labels != NO_LABEL
     found, labels = as_variables(table[labelled], "the table"), labels[labelled]
     K = int(labels.max()) + 1
@@ -68,7 +68,7 @@ def _shares(ax: Axes, variable: Variable, groups: list[Floats]) -> None:
     title, entries = variable.key()
     counts = np.array([np.bincount(g.astype(int), minlength=len(entries)) for g in groups])
     shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1)
-    # The first level is on top, as in the key. White lines part the levels without colour's help.
+    # The first level is on top, as in the key. White borders separate levels of any colour.
     bottoms = 1 - shares.cumsum(axis=1)
     for share, bottom, (_, colour) in zip(shares.T, bottoms.T, entries, strict=True):
         (places,) = share.nonzero()

@@ -1,4 +1,4 @@
-"""The scree plots: the deviance against K with a line for each L, and the other way round."""
+"""The scree plots: the deviance against K with a curve for each L, and the other way round."""
 
 from typing import Any
 
@@ -15,14 +15,14 @@ _MARKS = (("o", "#d62728", 170), ("s", "black", 90), ("D", "#e07b00", 50))
 
 
 def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -> Any:
-    """``deviances`` has K down and L across. The first of the ``marks`` stands out."""
+    """Plot ``deviances``, which has K down and L across. The first of the ``marks`` is largest."""
     panels = canvas.panels(ax, 2, (11, 4.8), across=2)
-    _lines(panels[0], deviances, "row clusters, K", "L")
-    _lines(panels[1], deviances.T, "column clusters, L", "K")
+    _draw_curves(panels[0], deviances, "row clusters, K", "L")
+    _draw_curves(panels[1], deviances.T, "column clusters, L", "K")
     panels[0].set_ylabel("deviance")
     for side, panel in enumerate(panels):
-        lines = panel.get_legend()
-        assert lines
+        legend = panel.get_legend()
+        assert legend
         drawn = [
             panel.scatter(
                 pair[side],
@@ -38,7 +38,7 @@ def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -
             for (name, pair), (shape, colour, size) in zip(marks.items(), _MARKS, strict=False)
         ]
         if side == 0:
-            panel.add_artist(lines).set_clip_on(False)  # or the next legend would replace it
+            panel.add_artist(legend).set_clip_on(False)  # or the next legend would replace it
             panel.legend(
                 handles=drawn, loc="lower left", bbox_to_anchor=(0.08, 1), ncols=2, frameon=False
             )
@@ -46,14 +46,14 @@ def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -
     return np.array(panels, dtype=object)
 
 
-def _lines(ax: Axes, deviances: pd.DataFrame, across: str, each: str) -> None:
-    """A line for each column of the table."""
+def _draw_curves(ax: Axes, deviances: pd.DataFrame, across: str, each: str) -> None:
+    """Draw a curve for each column of the table."""
     colours = colormaps["viridis"](np.linspace(0, 0.9, deviances.shape[1]))
-    lines = [
-        ax.plot(line.index, line, ".-", color=colour, linewidth=1.2, label=str(count))[0]
-        for (count, line), colour in zip(deviances.items(), colours, strict=True)
+    curves = [
+        ax.plot(curve.index, curve, ".-", color=colour, linewidth=1.2, label=str(count))[0]
+        for (count, curve), colour in zip(deviances.items(), colours, strict=True)
     ]
-    named = lines[:: (len(lines) - 1) // _MOST_NAMED + 1]
+    named = curves[:: (len(curves) - 1) // _MOST_NAMED + 1]
     ax.legend(handles=named, title=each, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_xlabel(across)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -53,13 +53,13 @@ def plot_study(
     panels: Any = np.array(drawn_on, dtype=object).reshape(down, across)
 
     entries: dict[str, Any] = {}
-    for i, line in enumerate(panels):
-        for a, panel in enumerate(line):
+    for i, row in enumerate(panels):
+        for a, panel in enumerate(row):
             entries |= _draw(panel, study.isel(model=i, aspect=a), name)
-        top = max(panel.get_ylim()[1] for panel in line)
-        for panel in line:
+        top = max(panel.get_ylim()[1] for panel in row)
+        for panel in row:
             panel.set_ylim(0, top)
-        line[0].set_ylabel(f"share of {error}s wrong")
+        row[0].set_ylabel(f"share of {error}s wrong")
     for panel in panels[-1]:
         panel.set_xlabel("columns, n")
     legend = panels[0, -1].legend(
@@ -76,7 +76,7 @@ def plot_study(
 
 
 def _with_dimensions(study: Any, name: str) -> xr.Dataset:
-    """The study, with any dimensions back that a selection dropped."""
+    """Restore any dimensions of the study that a selection dropped."""
     needed = (*_DIMENSIONS, f"{name}_mean", f"{name}_mean_se")
     if not isinstance(study, xr.Dataset) or any(key not in study for key in needed):
         raise TypeError("study must be a Dataset from plbicl.simulate or plbicl.load_study")
@@ -86,7 +86,7 @@ def _with_dimensions(study: Any, name: str) -> xr.Dataset:
 
 
 def _draw(ax: Axes, panel: xr.Dataset, name: str) -> dict[str, Any]:
-    """One panel, and what its legend needs."""
+    """Draw one panel, and return its legend entries."""
     n, entries = panel["n"].values, dict[str, Any]()
     for k, label in enumerate(panel["method_name"].values.tolist()):
         mean, stderr = (

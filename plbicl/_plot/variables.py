@@ -8,7 +8,7 @@ from matplotlib import dates
 from matplotlib.colors import ListedColormap, Normalize, to_hex
 
 from plbicl._matrix.names import quote
-from plbicl._plot.canvas import Key, distinct_figures, short
+from plbicl._plot.canvas import Key, format_numbers, short
 from plbicl._plot.colours import LEVELS, NUMBERS, OTHER, Scale
 from plbicl._utils.types import Floats
 
@@ -16,7 +16,7 @@ MOST_VARIABLES = 12
 
 
 class Variable(NamedTuple):
-    """A value for each line: a number, or a place in ``levels``; NaN if it is unknown."""
+    """A value for each item: a number, or an index into ``levels``; NaN if it is unknown."""
 
     name: str
     values: Floats
@@ -25,18 +25,18 @@ class Variable(NamedTuple):
     is_date: bool = False
 
     def key(self) -> Key:
-        """The levels, or the least, middle and greatest number."""
+        """The legend section: the levels, or the least, middle and greatest value."""
         marks: Any = range(len(self.levels or ()))
         texts = self.levels
         if texts is None:
             marks = np.unique(np.linspace(np.nanmin(self.values), np.nanmax(self.values), 3))
-            texts = _dates(marks) if self.is_date else distinct_figures(marks)
+            texts = _dates(marks) if self.is_date else format_numbers(marks)
         colours = (to_hex(self.scale.colours(self.scale.norm(x))) for x in marks)
         return Key(self.name, list(zip(texts, colours, strict=True)))
 
 
 def as_variables(table: pd.DataFrame | None, what: str, taken: int = 0) -> list[Variable]:
-    """The columns of a table. Levels get new colours, after the first ``taken``, while any last."""
+    """Check and convert a table's columns. Levels skip the first ``taken`` colours if possible."""
     if table is None:
         return []
     if not 1 <= table.shape[1] <= MOST_VARIABLES:

@@ -1,4 +1,4 @@
-"""The grid of a study, and the paper's four."""
+"""The grid of a study, and the paper's four designs."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ Number = TypeVar("Number", int, float)
 BEST_SPARSE = "sparse-bc-best"
 
 
-class _Paper(NamedTuple):
+class _PaperDesign(NamedTuple):
     strengths: tuple[float, ...]
     sizes: tuple[int, ...]
     starts: int
@@ -30,10 +30,10 @@ class _Paper(NamedTuple):
 _SPARSE = (5, 10, 20), (200, 400, 600, 800, 1000, 1200, 1400), 250, 100
 _DENSE = (0.5, 1, 2), (50, 100, 200, 300, 400), 100, 500
 PAPER = {
-    "poisson": _Paper(*_SPARSE, ("poisson", "gaussian")),
-    "bernoulli": _Paper(*_SPARSE, ("bernoulli",)),
-    "gaussian": _Paper(*_DENSE, ("gaussian",)),
-    "student-t4": _Paper(*_DENSE, ("gaussian",)),
+    "poisson": _PaperDesign(*_SPARSE, ("poisson", "gaussian")),
+    "bernoulli": _PaperDesign(*_SPARSE, ("bernoulli",)),
+    "gaussian": _PaperDesign(*_DENSE, ("gaussian",)),
+    "student-t4": _PaperDesign(*_DENSE, ("gaussian",)),
 }
 _PAPER_ASPECTS = 0.5, 1.0, 2.0
 _REDUCED_SIZES, _REDUCED_REPLICATES = 2, 100
@@ -41,7 +41,7 @@ _REDUCED_SIZES, _REDUCED_REPLICATES = 2, 100
 
 @dataclass(frozen=True)
 class Design:
-    """The model of each name and n, and what a study of them runs unless told otherwise."""
+    """The model for each name and n, with the default methods, replicates and fit options."""
 
     names: list[str]
     aspects: list[float]
@@ -54,15 +54,15 @@ class Design:
 
     @classmethod
     def checked(cls, design: Any, n: Any, aspect: Any, reduced: bool) -> "Design":
-        """From a user's arguments."""
+        """Build a design from the arguments of `simulate`."""
         if isinstance(design, str):
             return cls._of_paper(design, n, aspect, reduced)
         if reduced:
             raise ValueError("reduced goes with the name of one of the paper's designs")
         if n is None:
             raise ValueError("give n, the numbers of columns to simulate, such as n=[100, 200]")
-        makers = design if isinstance(design, Mapping) else {"model": design}
-        return cls._of_models(makers, n, 1.0 if aspect is None else aspect)
+        factories = design if isinstance(design, Mapping) else {"model": design}
+        return cls._of_models(factories, n, 1.0 if aspect is None else aspect)
 
     @classmethod
     def _of_paper(cls, name: str, n: Any, aspect: Any, reduced: bool) -> "Design":
@@ -85,16 +85,18 @@ class Design:
         )
 
     @classmethod
-    def _of_models(cls, makers: Mapping[Any, Any], n: Any, aspect: Any, **usual: Any) -> "Design":
-        if not makers:
+    def _of_models(
+        cls, factories: Mapping[Any, Any], n: Any, aspect: Any, **defaults: Any
+    ) -> "Design":
+        if not factories:
             raise ValueError("design is empty; give at least one model")
         sizes, aspects = _axis("n", n, whole_number), _axis("aspect", aspect, positive_number)
         models = {
-            (name, size): _model_at(name, maker, size, aspects[0])
-            for name, maker in makers.items()
+            (name, size): _model_at(name, factory, size, aspects[0])
+            for name, factory in factories.items()
             for size in sizes
         }
-        return cls(list(makers), aspects, sizes, models, **usual)
+        return cls(list(factories), aspects, sizes, models, **defaults)
 
 
 def shape_at(aspect: float, n: int) -> tuple[int, int]:
@@ -108,11 +110,11 @@ def _axis(name: str, given: Any, check: Callable[[str, Any], Number]) -> list[Nu
     return values
 
 
-def _model_at(name: Any, maker: Any, n: int, least_aspect: float) -> BlockModel:
+def _model_at(name: Any, factory: Any, n: int, least_aspect: float) -> BlockModel:
     if not isinstance(name, str):
         raise TypeError(f"the keys of design must be strings, not {name!r}")
     try:
-        model = maker(n) if callable(maker) else maker
+        model = factory(n) if callable(factory) else factory
     except ValueError as error:
         raise ValueError(f"{name!r} at n = {n}: {error}") from error
     if not isinstance(model, BlockModel):

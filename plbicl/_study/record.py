@@ -1,4 +1,4 @@
-"""The results of a study so far, and the Dataset that they make."""
+"""The results of a study so far, and their conversion to a Dataset."""
 
 import json
 from collections.abc import Iterator
@@ -20,11 +20,11 @@ FIELDS = *Outcome._fields, "done"
 ERRORS = "row_error", "column_error", "cell_error"
 ORACLES = tuple(f"{name}_oracle" for name in ERRORS)
 
-Place = tuple[int, int, int, int]  # positions of the model, the aspect, n and the replicate
+GridIndex = tuple[int, int, int, int]  # positions of the model, the aspect, n and the replicate
 
 
 class Record:
-    """An array for each of the `FIELDS`, filled in as replicates end."""
+    """An array for each of the `FIELDS`, filled in as replicates finish."""
 
     def __init__(self, design: Design, replicates: int, settings: Settings) -> None:
         labels, numbers = list(settings.methods), list(range(replicates))
@@ -39,13 +39,13 @@ class Record:
             for name, blank in zip(FIELDS, (*Outcome(), False), strict=True)
         }
 
-    def pending(self) -> Iterator[tuple[Place, list[str]]]:
-        """The methods still to run at each place; the whole grid before its next replicate."""
+    def pending(self) -> Iterator[tuple[GridIndex, list[str]]]:
+        """Yield the methods still to run at each index, one replicate of the grid at a time."""
         waiting, labels = ~self._arrays["done"], self.axes["method_name"]
         for r, i, a, j in np.argwhere(np.moveaxis(waiting, -1, 0).any(axis=-1)).tolist():
             yield (i, a, j, r), [labels[k] for k in np.flatnonzero(waiting[i, a, j, :, r])]
 
-    def add(self, place: Place, outcomes: dict[str, Outcome]) -> None:
+    def add(self, place: GridIndex, outcomes: dict[str, Outcome]) -> None:
         for label, outcome in outcomes.items():
             index = *place[:3], self.axes["method_name"].index(label), place[3]
             # "done" comes last, so that Ctrl-C cannot leave half an outcome marked as whole.
@@ -53,7 +53,7 @@ class Record:
                 self._arrays[name][index] = value
 
     def restore(self, saved: xr.Dataset) -> None:
-        """Take over a saved study, whose grid lies within this one."""
+        """Copy in the results of a saved study, whose grid lies within this one."""
         places = [
             [axis.index(value) for value in saved[name].values.tolist()]
             for name, axis in self.axes.items()
@@ -86,7 +86,7 @@ class Record:
 
 
 def summarise(errors: Array) -> dict[str, Array]:
-    """Over the last axis, without its NaNs: the mean, the sd, and their Monte Carlo errors."""
+    """The mean and sd over the last axis, ignoring NaN, with their Monte Carlo errors."""
     count = np.sum(~np.isnan(errors), axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(errors, axis=-1) / count

@@ -21,7 +21,7 @@ from plbicl.baselines._methods import Method, function_of, labels_of
 
 
 class Outcome(NamedTuple):
-    """What one method did with one matrix."""
+    """The errors, time and messages of one method on one matrix."""
 
     row_error: float = math.nan
     column_error: float = math.nan
@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
 
 
 class Replicate(NamedTuple):
-    """All that a worker needs."""
+    """The task that a worker runs: one matrix to draw, and the methods to apply to it."""
 
     seed: list[int]
     name: str
@@ -44,19 +44,19 @@ class Replicate(NamedTuple):
     fit_options: dict[str, Any]
 
     def run(self) -> dict[str, Outcome]:
-        sample = self.model.sample(self.shape, self._stream("data"), self.sparse)
+        sample = self.model.sample(self.shape, self._generator("data"), self.sparse)
         with one_thread():
-            return {label: self._attempt(label, sample) for label in self.methods}
+            return {label: self._run_method(label, sample) for label in self.methods}
 
-    def _stream(self, *purpose: str) -> np.random.Generator:
-        """Keyed by names and sizes, not positions, so that the rest of the grid cannot matter."""
+    def _generator(self, *purpose: str) -> np.random.Generator:
+        """A generator seeded by names and sizes, so that the rest of the grid has no effect."""
         key = json.dumps([self.seed, self.name, self.shape, self.number, *purpose])
         return np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest()))
 
-    def _attempt(self, label: str, sample: Sample) -> Outcome:
-        method, rng = self._function(label, sample), self._stream("method", label)
+    def _run_method(self, label: str, sample: Sample) -> Outcome:
+        method, rng = self._function(label, sample), self._generator("method", label)
         X = sample.X.copy()  # a user's function may write to it
-        with collecting() as doubts:
+        with collecting() as warnings:
             started = time.perf_counter()
             try:
                 result = method(X, self.model.means.shape, rng=rng)
@@ -64,7 +64,7 @@ class Replicate(NamedTuple):
                 outcome = Outcome(*_errors(sample, *labels_of(result, self.shape)), seconds)
             except Exception as error:
                 outcome = Outcome(failure=_storable(f"{type(error).__name__}: {error}"))
-        return outcome._replace(warning=_storable(doubts[0]) if doubts else "")
+        return outcome._replace(warning=_storable(warnings[0]) if warnings else "")
 
     def _function(self, label: str, sample: Sample) -> Callable[..., Any]:
         def best_on_path(X: Any, n_clusters: tuple[int, int], rng: Any) -> Any:
@@ -78,7 +78,7 @@ class Replicate(NamedTuple):
 
 
 def one_thread() -> Any:
-    """A context in which BLAS rounds alike, however many workers share the processors."""
+    """Limit BLAS to one thread, so that its rounding does not depend on the number of workers."""
     return _thread_pools().limit(limits=1)
 
 
@@ -94,5 +94,5 @@ def _errors(sample: Sample, g: Integers, h: Integers) -> tuple[float, float, flo
 
 
 def _storable(message: str) -> str:
-    """Short, and without what netCDF refuses: a zero byte or a lone surrogate."""
+    """Shorten a message, and remove what netCDF refuses: NUL and lone surrogates."""
     return message[:300].replace("\0", " ").encode(errors="backslashreplace").decode()

@@ -1,4 +1,4 @@
-"""All that a study's results depend on besides its grid, as JSON can hold it."""
+"""The settings that determine a study's results, apart from its grid, in a form for JSON."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from plbicl.baselines._methods import Method
 
 @dataclass(frozen=True)
 class Settings:
-    """Methods and models stand as text. ``models`` has the name first, and then n."""
+    """Methods and models are described as text. ``models`` is keyed by name and then by n."""
 
     seed: list[int]
     fit_options: dict[str, Any]
@@ -40,7 +40,7 @@ class Settings:
         return cls(seed, fit_options, bool(sparse), described, models)
 
     def conflicts(self, saved: "Settings") -> Iterator[str]:
-        """How a saved study, whose grid lies within this one's, differs from it."""
+        """Yield the differences from a saved study, whose grid lies within this one's."""
         if saved.seed != self.seed:
             yield "another seed (give none, to keep that one)"
         pairs = [
@@ -57,7 +57,7 @@ class Settings:
 
 
 def _describe(value: Any) -> str:
-    """Text that is the same in every process. A function is known only by its name."""
+    """Describe a value by text that is the same in every process. Functions give their name."""
     if isinstance(value, BlockModel):
         return _describe(vars(value))
     if isinstance(value, partial):

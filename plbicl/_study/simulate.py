@@ -1,4 +1,4 @@
-"""The public `simulate`."""
+"""The public `simulate`, which hands the replicates to joblib and records them as they finish."""
 
 import os
 import warnings
@@ -15,7 +15,7 @@ from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import check_names
 from plbicl._study.design import BEST_SPARSE, Design, shape_at
-from plbicl._study.record import ORACLES, Place, Record
+from plbicl._study.record import ORACLES, GridIndex, Record
 from plbicl._study.replicate import Outcome, Replicate, one_thread
 from plbicl._study.settings import Settings
 from plbicl._study.storage import Checkpoint
@@ -147,7 +147,7 @@ def simulate(
 
 
 def _check_fit_options(options: Any) -> dict[str, Any]:
-    """Refuse now what would fail in every replicate. The values come back as plain Python."""
+    """Refuse options that would fail in every replicate, and return plain Python values."""
     if not isinstance(options, Mapping):
         raise TypeError(f"fit_options must be a dict of keywords of fit, not {options!r}")
     for key in options:
@@ -186,17 +186,17 @@ def _warn_of_failures(study: xr.Dataset) -> None:
 
 
 def _run_replicates(
-    tasks: dict[Place, Replicate],
+    tasks: dict[GridIndex, Replicate],
     record: Record,
     checkpoint: Checkpoint | None,
     n_jobs: int | None,
     progress: bool | None,
 ) -> None:
-    """Only this process touches the file, so the workers may be on other machines."""
+    """Run the tasks. Only this process writes the file, so workers may be on other machines."""
     # Without a cluster no backend is named, so that an enclosing parallel_config decides.
     backend = sturdy_backend(client)[0] if (client := joblib_client()) else None
     workers = Parallel(n_jobs, backend, return_as="generator_unordered")
-    # Workers that are threads restore BLAS's limits out of turn; this restores them last.
+    # Worker threads restore the BLAS limits in any order, so this restores them last.
     with one_thread(), reporting(len(tasks), progress, "matrix", "Simulating") as step:
         calls = (delayed(_outcomes)(*task) for task in tasks.items())
         results = watched(client, partial(workers, calls))
@@ -214,5 +214,5 @@ def _run_replicates(
                 results.close()
 
 
-def _outcomes(place: Place, replicate: Replicate) -> tuple[Place, dict[str, Outcome]]:
+def _outcomes(place: GridIndex, replicate: Replicate) -> tuple[GridIndex, dict[str, Outcome]]:
     return place, replicate.run()

@@ -1,7 +1,7 @@
-"""A study as a netCDF file. docs/files.md describes the format.
+"""Saving, loading and resuming a study as a netCDF file. docs/files.md describes the format.
 
-Saved studies must open in every later release. So a change to what is written needs a new
-version, and `load_study` must go on reading the old ones.
+Saved studies must open in every later release. So a change to what is written needs a new version,
+and `load_study` must go on reading the old ones.
 """
 
 import json
@@ -20,7 +20,7 @@ from plbicl._utils.types import Array
 from plbicl._utils.version import __version__
 
 _LEAST_SECONDS, _WORK_PER_SAVE = 1.0, 50
-_WAY_OUT = "ask for the same study or a larger one, or save this one elsewhere"
+_ADVICE = "ask for the same study or a larger one, or save this one elsewhere"
 _FORMAT = SavedFormat("study", 1)
 
 
@@ -62,7 +62,7 @@ def _save_study(study: xr.Dataset, path: Path) -> None:
         str(name): (tuple(map(str, variable.dims)), _storable(variable.values))
         for name, variable in study.variables.items()
     }
-    # By this attribute, other programs tell m and b from results.
+    # This attribute tells other programs that m and b are coordinates.
     coordinates = " ".join(str(name) for name in study.coords if name not in study.dims)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_file(path, _FORMAT, NetcdfContents(variables, study.attrs | {"coordinates": coordinates}))
@@ -79,7 +79,7 @@ def _check_path(path: Any) -> Path:
 
 
 class Checkpoint:
-    """Saves as often as it can in 2% of the time."""
+    """Resumes a study from its file, and saves it as often as 2% of the running time allows."""
 
     def __init__(self, path: Any) -> None:
         self._path, self._due = _check_path(path), 0.0
@@ -98,10 +98,10 @@ class Checkpoint:
             if left_out := [v for v in self._saved[name].values.tolist() if v not in axis]:
                 raise ValueError(
                     f"{self._path} holds results for {name} = {left_out[0]!r}, which this study "
-                    f"would drop; {_WAY_OUT}"
+                    f"would drop; {_ADVICE}"
                 )
         if conflict := next(record.settings.conflicts(self.settings), None):
-            raise ValueError(f"{self._path} holds a study with {conflict}; {_WAY_OUT}")
+            raise ValueError(f"{self._path} holds a study with {conflict}; {_ADVICE}")
         record.restore(self._saved)
         if record.version != __version__ and any(record.pending()):
             raise ValueError(
@@ -117,6 +117,6 @@ class Checkpoint:
     def save(self, record: Record) -> None:
         started, processor = time.monotonic(), time.process_time()
         _save_study(record.dataset(), self._path)
-        # The clock alone would count a sleep of the machine, and the processor other threads.
+        # Wall time would include a suspended machine, and processor time other threads.
         cost = min(time.monotonic() - started, time.process_time() - processor)
         self._due = time.monotonic() + max(_LEAST_SECONDS, _WORK_PER_SAVE * cost)

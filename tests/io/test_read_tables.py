@@ -1,4 +1,4 @@
-"""Delimited text as people save it: what is read, what is doubted, and what is refused."""
+"""Delimited text as people save it: what is read, what gets a warning, and what is refused."""
 
 import bz2
 import io
@@ -325,7 +325,7 @@ def test_a_file_read_the_quick_way_is_read_as_in_batches(tmp_path, monkeypatch, 
     monkeypatch.setattr("plbicl._io.read.table.wide.read_whole", spy)
     monkeypatch.setattr("plbicl._io.read.delimited.BATCH_CHARACTERS", 100)
     monkeypatch.setattr(bulk, "BLOCK", 130)
-    monkeypatch.setattr("plbicl._io.read.table.sample._MOST_LINES", 6)
+    monkeypatch.setattr("plbicl._io.read.table.preview._MOST_LINES", 6)
     top = (
         ("# a note\n" + TABLE.replace("a,", "a" * 70 + ",") + BODY * 5)
         .replace(",", separator)

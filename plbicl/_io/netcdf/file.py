@@ -25,7 +25,7 @@ _WORTH_COMPRESSING = 1000  # values
 
 
 class SavedFormat(NamedTuple):
-    """What a file holds, and the newest version of its layout."""
+    """The kind of object in a file, and the newest version of its layout."""
 
     kind: str
     version: int
@@ -105,7 +105,7 @@ def _reporting_damage(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A new file, which takes the place of the old one only when it is complete."""
+    """Yield a temporary file, which replaces ``path`` only once it is complete."""
     target = path.resolve()  # a link stays a link
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file, such as result.nc")
@@ -132,14 +132,14 @@ def _read(variable: Any) -> tuple[tuple[str, ...], Any]:
 
 
 def _as_python(value: Any) -> Any:
-    """An attribute as Python's own text or number."""
+    """Convert an attribute to a Python string or number."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.item() if value.size == 1 else value.tolist()
     return value.decode() if isinstance(value, bytes) else value
 
 
 def _digest(contents: NetcdfContents) -> str:
-    """HDF5 has no checksum for text, and would return a damaged name without a word."""
+    """A checksum of the contents. HDF5 has none for text, so damaged names would go unnoticed."""
     digest = hashlib.sha256()
     for name, value in sorted(contents.attributes.items()):
         digest.update(ascii((name, _as_python(value))).encode())

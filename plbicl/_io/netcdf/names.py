@@ -14,7 +14,7 @@ from plbicl._utils.warnings import warn
 
 
 def encode(index: pd.Index) -> tuple[Array, dict[str, Any]]:
-    """The coordinate that other programs see, and the record of whatever it leaves out."""
+    """Encode as a coordinate that other programs can read, and a record of what that loses."""
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
         return index.to_numpy(), _metadata(index)
     names = index.to_flat_index().tolist()
@@ -61,12 +61,12 @@ def _record(index: pd.Index) -> dict[str, Any]:
 
 
 def _storable(text: str) -> str:
-    """netCDF text is UTF-8, and ends at a NUL."""
+    """Escape what netCDF text cannot hold: invalid UTF-8, and NUL."""
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 
 def _tagged(name: Any) -> Any:
-    """Text and whole numbers stand for themselves. All else is a list that starts with its kind."""
+    """Encode a name for JSON: text or an integer as it is, and others as a tagged list."""
     if isinstance(name, np.datetime64 | np.timedelta64):
         name = pd.Index([name])[0]
     name = name.item() if isinstance(name, np.generic) else name

@@ -110,7 +110,7 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
 
 
 def _check_labels(result: FitRecord) -> None:
-    """The kernels index with labels, and do not check them."""
+    """Check the range of the labels, since the kernels index with them unchecked."""
     for labels, count in zip((result.rows, result.columns), result.n_clusters, strict=True):
         if labels.dtype.kind != "i" or not labels.between(NO_LABEL, count - 1).all():
             raise ValueError("a label names no cluster")

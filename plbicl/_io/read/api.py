@@ -1,4 +1,4 @@
-"""The public `read`, and the same for the command line."""
+"""The public `read`, and the readers behind it, which the command line shares."""
 
 import os
 from collections.abc import Sequence
@@ -144,7 +144,7 @@ def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr
 
 
 def read_variables(where: Any, log: ReadLog) -> pd.DataFrame:
-    """A small table of outside variables: names first, then columns of numbers or of text."""
+    """Read a table of outside variables: names first, then columns of numbers or of text."""
     with opened(where, log) as source:
         table = formats.read_table(source, log, variables_of)
     table.attrs["read"] = log.close(

@@ -1,7 +1,9 @@
-"""NumPy's files, and netCDF."""
+"""NumPy and netCDF files, and finding the matrix and its names among several named arrays."""
 
 import math
+import re
 import zipfile
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,13 @@ from scipy import sparse
 
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import check_bytes, check_shape
-from plbicl._io.read.log import ReadLog, quoted
-from plbicl._io.read.named_arrays import checked, choose, with_names
+from plbicl._io.read.log import ReadLog, listed, quoted
 from plbicl._io.read.sources import Source
+
+_SIDES = {
+    "row": re.compile(r"(?i)row|^r_?names|^index$"),
+    "column": re.compile(r"(?i)col|^c_?names"),
+}
 
 
 def read_npy(source: Source, log: ReadLog) -> Contents:
@@ -78,3 +84,53 @@ def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
     is_first = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
     return shape, dtype
+
+
+def choose(shapes: Mapping[str, tuple[int, ...]], log: ReadLog) -> str:
+    """Choose the requested variable, or else the only matrix among these numeric arrays."""
+    flat = [name for name, shape in shapes.items() if len(shape) == 2]
+    matrices = [name for name in flat if min(shapes[name]) > 1] or flat
+    name = log.options.variable
+    if name is None and len(matrices) == 1:
+        name = matrices[0]
+    if name is not None and name in shapes:
+        log.note(f"variable {quoted(name)}")
+        return name
+    found = [f"{quoted(x)} ({' × '.join(map(str, shapes[x]))})" for x in matrices or shapes]
+    holds = f"the file holds {', '.join(found[:8]) or 'no numbers'}{', ...' * (len(found) > 8)}"
+    if not matrices:
+        raise log.refusal(f"there is no matrix: {holds}")
+    lacks = f"there is no matrix {quoted(name)}: " if name is not None else ""
+    raise log.refusal(f"{lacks}{holds}; name one with {log.flag('variable')}")
+
+
+def with_names(
+    values: Any,
+    lengths: Mapping[str, int],
+    load: Callable[[str], list[str] | None],
+    log: ReadLog,
+) -> Contents:
+    """Name each axis by the one text array of its length. ``load`` gives None for other data."""
+    texts = {x: text for x in lengths if lengths[x] in values.shape and (text := load(x))}
+    sides = []
+    for (side, hint), length in zip(_SIDES.items(), values.shape, strict=True):
+        found = [name for name, text in texts.items() if len(text) == length]
+        if len(found) > 1 or values.shape[0] == values.shape[1]:
+            hinted = list(filter(hint.search, found))
+            if len(hinted) != 1 and found:
+                log.note(f"unclear whether {listed(found)} may name the {side}s")
+            found = hinted
+        sides.append(texts[found[0]] if len(found) == 1 else None)
+        log.note_names(side, sides[-1], quoted(found[0]) if found else "")
+    return Contents(values, sides[0], sides[1])
+
+
+def checked(values: Any, log: ReadLog) -> Any:
+    """Check that a matrix holds real numbers and, if it is sparse, has valid indices."""
+    if values.dtype.kind not in "biuf":
+        raise log.refusal(f"the matrix must hold real numbers, but its type is {values.dtype}")
+    if not sparse.issparse(values):
+        return np.asarray(values, values.dtype.newbyteorder("="))
+    if values.format in ("csr", "csc", "bsr"):
+        values.check_format(full_check=True)
+    return values

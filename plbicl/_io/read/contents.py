@@ -1,4 +1,4 @@
-"""What every reader returns."""
+"""The matrix that every reader returns, and its construction from a list of cells."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from plbicl._utils.types import Floats, Integers, Unstored
 
 
 class Contents(NamedTuple):
-    """An array or a sparse matrix, its names if it has any, and what it leaves out."""
+    """A dense or sparse matrix, any names, and the meaning of its unstored cells."""
 
     values: Any
     rows: Any = None
@@ -26,7 +26,7 @@ class Contents(NamedTuple):
         return pd.DataFrame(self.values, self.rows, self.columns, copy=False)
 
     def describe(self) -> str:
-        """The share that is missing, and for a sparse matrix the cells that it stores."""
+        """Describe the share of missing cells and, if sparse, the number of stored cells."""
         cells = int(self.values.shape[0]) * int(self.values.shape[1])
         if not sparse.issparse(self.values):
             return _missing(int(np.count_nonzero(np.isnan(self.values))), cells)
@@ -51,6 +51,7 @@ def as_sparse(
     log: ReadLog,
     names: Sequence[list[str]] | None = None,
 ) -> sparse.csr_array:
+    """Merge repeated cells by ``rule``, or refuse them. SciPy would silently add them up."""
     matrix = sparse.coo_array((values, cells), shape=shape).tocsr()
     if matrix.nnz == len(values):
         return matrix

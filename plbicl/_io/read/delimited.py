@@ -43,7 +43,7 @@ def records_of(file: TextIO, log: ReadLog, source: Source) -> Records:
 
 
 def _blocks(file: TextIO, log: ReadLog) -> Iterator[str]:
-    """Whole lines, about a batch at a time."""
+    """Yield blocks of whole lines, each about the size of a batch."""
     total = 0
     while block := file.read(BATCH_CHARACTERS):
         _refuse_controls(block, log)
@@ -87,7 +87,7 @@ def _single_spaced(line: str) -> str:
 
 
 def _without_quotes(block: str, separator: str) -> str | None:
-    """The block as records, or None unless each pair of quotes holds one field on one line."""
+    """Remove the quotes, or return None unless each pair holds one field on one line."""
     if "\r" in block:
         block = block.replace("\r\n", "\n").replace("\r", "\n")
     if '"' not in block:
@@ -109,7 +109,7 @@ def _without_quotes(block: str, separator: str) -> str | None:
 def _by_csv_module(
     block: str, blocks: Iterator[str], number: int, separator: str, log: ReadLog
 ) -> tuple[Batch, int]:
-    """The records of a block, and the number of the line after them."""
+    """Parse a block with `csv`. Return its records and the number of the next line."""
     lines = deque(io.StringIO(block, newline=""))
     numbers, records, line = [], [], ""
 

@@ -1,4 +1,4 @@
-"""Which reader a file needs. Its first bytes decide, since names of files often mislead."""
+"""The choice of a reader, by the first bytes of a file, since file names often mislead."""
 
 import os
 from collections.abc import Callable
@@ -7,11 +7,10 @@ from typing import Any, TypeVar
 
 from plbicl._io.read import arrays, delimited, gct, hdf5, market, matlab, parquet, tenx, workbook
 from plbicl._io.read.contents import Contents
-from plbicl._io.read.decoding import decoded
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.options import TABLE, TEXT
 from plbicl._io.read.records import Records
-from plbicl._io.read.sources import Source, members, opened, unpacked
+from plbicl._io.read.sources import Source, decoded, members, opened, unpacked
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ from plbicl._io.read.records import Batch, Records, in_batches
 
 
 def without_preamble(records: Records, log: ReadLog) -> Records:
-    """The table of a GCT file. Any other records are returned as they were."""
+    """Strip the preamble of a GCT file. The records of any other file are left unchanged."""
     first = next(records.batches, Batch([], []))
     version = first.records and re.fullmatch(r"#(1\.[23])[\s,;]*", first.records[0])
     if not version:

@@ -7,11 +7,10 @@ from typing import Any
 
 from scipy import sparse
 
-from plbicl._io.read.arrays import as_text, read_netcdf
+from plbicl._io.read.arrays import as_text, checked, read_netcdf
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import check_bytes, check_shape
 from plbicl._io.read.log import ReadLog, listed, quoted
-from plbicl._io.read.named_arrays import checked
 from plbicl._io.read.sources import Source
 from plbicl._io.read.tenx import warn_of_mixed_features
 

@@ -36,7 +36,7 @@ def check_shape(log: ReadLog, shape: tuple[int, ...], stored: int | None = None)
 
 
 class MemoryForecast:
-    """The memory that a table will take, from its rows so far and the size of its file."""
+    """A forecast of a table's memory, from the rows read so far and the size of the file."""
 
     def __init__(self, log: ReadLog, size: int) -> None:
         self.log, self.size = log, size

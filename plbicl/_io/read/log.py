@@ -1,7 +1,7 @@
-"""The log that a reader gives of one file, and the wording that all readers share."""
+"""The log of reading one file, and helpers for the messages of all readers."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -17,7 +17,7 @@ class Refusal(ValueError):
 
 @dataclass(frozen=True)
 class ReadLog:
-    """A file's name and options, with the notes for its one line and the warnings so far."""
+    """A file's name and options, with the notes and warnings that reading it has produced."""
 
     name: str
     options: ReadOptions
@@ -44,7 +44,7 @@ class ReadLog:
         return Refusal(f"{self.name}{', ' * bool(place)}{place}: {text}")
 
     def flag(self, name: str, value: Any = ...) -> str:
-        """An option as this user would type it: a flag or a keyword."""
+        """Spell an option as the user would type it, as a flag or as a keyword."""
         if not self.as_flags:
             return f"{name}=..." if value is ... else f"{name}={value!r}"
         flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
@@ -53,7 +53,7 @@ class ReadLog:
         return f"{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
 
     def allow(self, what: str, *names: str) -> None:
-        """Refuse any other option, which would have no effect."""
+        """Refuse any option but these, since it would have no effect."""
         self.forbid(what, *(name for name in self.options.given() if name not in names))
 
     def forbid(self, what: str, *names: str) -> None:
@@ -65,7 +65,7 @@ class ReadLog:
 
     @contextmanager
     def reporting_damage(self, what: str) -> Iterator[None]:
-        """Libraries meet a damaged file with errors of every class."""
+        """Report any error from a library as a damaged file. Libraries raise all kinds."""
         try:
             yield
         except Refusal:
@@ -77,13 +77,13 @@ class ReadLog:
             ) from error
 
     def close(self, what: str) -> str:
-        """Warn of the warnings, and return the line that says what was read."""
+        """Issue the warnings, and return the line that says what was read."""
         for message in self.warnings:
             warn(message)
         return f"read {what} from {self.name}: {'; '.join(self.notes)}"
 
     def library(self, module: str, what: str) -> Any:
-        """A module of the ``io`` extra."""
+        """Import a module of the ``io`` extra, or say how to install it."""
         try:
             return import_module(module)
         except ImportError:
@@ -95,14 +95,13 @@ class ReadLog:
 
 
 def quoted(text: str) -> str:
-    """Quoted for a message, with control characters escaped."""
+    """Quote and shorten text for a message, with control characters escaped."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def listed(names: Sequence[str], most: int = 4) -> str:
-    return ", ".join(map(quoted, names[:most])) + f" and {len(names) - most} more" * (
-        len(names) > most
-    )
+def listed(names: Sequence[Any], most: int = 4, show: Callable[[Any], str] = quoted) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(show, names[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:

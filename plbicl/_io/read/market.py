@@ -58,7 +58,7 @@ def read_market(source: Source, log: ReadLog) -> Contents:
 
 
 def _header(source: Source, log: ReadLog) -> tuple[list[str], list[int], int]:
-    """The banner's last three words, the sizes, and how many lines these take."""
+    """Read the banner's last three words and the sizes, and count the lines that they take."""
     source.file.seek(0)
     words = source.file.readline(_LONGEST_LINE).decode("latin-1").lower().split()[2:]
     layout, field, symmetry = words if len(words) == 3 else ("", "", "")

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from plbicl._io.read.arrays import as_text, checked, choose, with_names
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog
-from plbicl._io.read.named_arrays import checked, choose, with_names
 from plbicl._io.read.sources import Source
 
 _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
@@ -60,8 +60,7 @@ def read_mat73(source: Source, log: ReadLog) -> Contents:
 
 
 def _kind(item: Any) -> str:
-    kind = item.attrs.get("MATLAB_class", "")
-    return kind.decode() if isinstance(kind, bytes) else str(kind)
+    return as_text([item.attrs.get("MATLAB_class", "")])[0]
 
 
 def _shape(item: Any) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""What the user said about a file."""
+"""The options that the user gave for reading a file."""
 
 import codecs
 from dataclasses import dataclass, fields
@@ -16,7 +16,7 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read`. None, or nothing, leaves a matter to the file."""
+    """The keywords of `read`. An option that is None or empty is inferred from the file."""
 
     separator: str | None = None
     decimal: str | None = None

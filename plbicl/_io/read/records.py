@@ -29,17 +29,17 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Records:
-    """A table's batches, and what its format knows about them."""
+    """The batches of a table, and the parts of its layout that its format fixes."""
 
     batches: Iterator[Batch]
     separator: str = "\t"
     unit: str = "line"
-    padded: bool = False  # spaces around a name are layout
+    padded: bool = False  # whether spaces around a field are only padding
     size: int = 0  # about how many characters there are
     on_disk: tuple[str, str] | None = None  # the path and the encoding of a plain text file
     decimal: str | None = None
     header: list[str] | None = None  # if the format keeps it apart, all records are data
-    labels: int = 0  # so many leading columns are not data, and the first holds names
+    labels: int = 0  # the number of leading columns that are not data; the first has names
 
     def fields(self, record: str) -> list[str]:
         return self.restored(record.split(self.separator))

@@ -12,7 +12,7 @@ _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,")
 
 
 def first_lines(block: str) -> list[str]:
-    """Some lines that are not comments, cut short, with quoted text reduced to one sign."""
+    """The first lines that are not comments, truncated, with each quoted text as one character."""
     block = block.replace("\r", "\n")
     if '"' in block:
         block = "\n".join(block.split("\n", 1000)[:1000])
@@ -23,7 +23,7 @@ def first_lines(block: str) -> list[str]:
 
 
 def guess(lines: list[str]) -> str:
-    """The one that sets most characters apart as values; failing that, the most regular."""
+    """The separator that isolates the most numeric text or, failing that, splits most evenly."""
     scores = {separator: _score(lines, separator) for separator in NAMES}
     spaces = scores.pop(" ")
     best = max(scores, key=scores.__getitem__)
@@ -44,7 +44,7 @@ def is_padded(lines: list[str], separator: str) -> bool:
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, int]:
-    """The characters in values, and how many lines split into the commonest number of fields."""
+    """Count the characters in values, and the lines with the commonest number of fields."""
     rows = [line.split(None if separator == " " else separator) for line in lines]
     rows = [row for row in rows if len(row) > 1]
     regular = max(Counter(map(len, rows)).values(), default=0)

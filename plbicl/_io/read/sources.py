@@ -1,6 +1,7 @@
-"""Open a path or a stream, and unpack it, so that readers get bytes they can go back in."""
+"""Opening, decompressing and decoding a path or a stream, for readers that need to seek."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -8,14 +9,25 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO, TypeVar
 
 from plbicl._io.read.limits import check_bytes
 from plbicl._io.read.log import ReadLog, listed
 
+T = TypeVar("T")
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# What Cyrillic, Greek, East Asian and Polish text look like in Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[£¥³¹¼½¾][a-z]")
 _BLOCK = 2**20
 _FORECAST_AFTER = 2**28  # bytes to unpack before a file is refused for the rate at which it grows
 _PACKERS = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY&SY", bz2.open), (rb"\xfd7zXZ\0", lzma.open))
@@ -23,7 +35,7 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZi
 
 
 class Source(NamedTuple):
-    """A binary file, about how many bytes it holds once unpacked, and its encoding if known."""
+    """A binary file, its approximate unpacked size in bytes, and its encoding if known."""
 
     file: Any
     size: int
@@ -59,7 +71,7 @@ def opened(where: Any, log: ReadLog) -> Iterator[Source]:
 
 @contextmanager
 def unpacked(source: Source, log: ReadLog) -> Iterator[Source]:
-    """For a reader that jumps about, which is slow in a packed file."""
+    """Decompress to a temporary file, for readers that seek, which is slow in a packed file."""
     source.file.seek(0)
     with ExitStack() as stack:
         if source.packed:
@@ -102,7 +114,7 @@ def _decompressed(source: Source, stack: ExitStack, log: ReadLog) -> Source:
 
 
 def _unpacked_size(packed: Source, file: Any, log: ReadLog) -> int:
-    """Judged from the start, since gzip records sizes only up to 4 GB."""
+    """Estimate the unpacked size from the start, since gzip records sizes only up to 4 GB."""
     while file.read(_BLOCK):
         size: int = file.tell() * packed.size // packed.file.tell()
         if file.tell() >= _FORECAST_AFTER:
@@ -127,3 +139,45 @@ def _from_zip(source: Source, stack: ExitStack, log: ReadLog) -> Source:
         raise log.refusal(f"the archive holds {listed(names)}; unpack it, and name one")
     with log.reporting_damage("a zip archive"):  # as with a password
         return Source(stack.enter_context(archive.open(files[0])), files[0].file_size, packed=True)
+
+
+def decoded(source: Source, log: ReadLog, read: Callable[[TextIO], T]) -> T:
+    """Read text in the given or marked encoding, or else try UTF-8 and then Windows-1252."""
+    known = source.encoding or log.options.encoding or _detect_encoding(source.start(1024))
+    notes, warnings = len(log.notes), len(log.warnings)
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        del log.notes[notes:], log.warnings[warnings:]
+        if encoding == "cp1252" and not known:
+            _note_guessed_encoding(source, log)
+        source.file.seek(0)
+        file = io.TextIOWrapper(source.file, encoding, newline="")
+        try:
+            return read(file)
+        except UnicodeError:
+            continue
+        finally:
+            file.detach()  # or it would close the source
+    raise log.refusal(
+        f"this is not {known or 'UTF-8 or Windows-1252'} text, nor another format that plbicl "
+        f"reads; if it is text, name its encoding, as in {log.flag('encoding', 'cp1250')}"
+    )
+
+
+def _detect_encoding(start: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of each digit and separator.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 16 + 2 * min(even, odd) + 1:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _note_guessed_encoding(source: Source, log: ReadLog) -> None:
+    log.note(f"not UTF-8, so taken for Windows-1252 (else say {log.flag('encoding')})")
+    if odd := _NOT_WESTERN.search(source.start(2**20).decode("cp1252", "replace")):
+        log.warn(
+            f"read as Windows-1252, the text has {odd[0]!r}, so names may be garbled; name the "
+            f"encoding, as in {log.flag('encoding', 'cp1251')}"
+        )

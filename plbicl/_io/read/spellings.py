@@ -38,7 +38,7 @@ EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 class Kind(Enum):
-    """What a field holds. A word is one for yes or no."""
+    """The kind of value in a field. A ``WORD`` is a spelling of yes or no."""
 
     MISSING, NUMBER, WORD, TEXT = range(4)
 
@@ -51,7 +51,7 @@ def mostly_text(kinds: Sequence[Kind]) -> bool:
 
 
 class BadCell(Exception):
-    """The position of a field that cannot be read, the field, and what to say of it."""
+    """A field that cannot be parsed. Its arguments are the position, the text and the cause."""
 
 
 def is_number(text: str) -> bool:
@@ -93,7 +93,7 @@ class NumberParser:
         return self._without_codes(self._one_by_one(text)) if values is None else values
 
     def parse_plain(self, text: bytes | memoryview, count: int) -> Floats | None:
-        """The same, or None unless pandas knows every spelling. This may run on any thread.
+        """Parse with pandas, or return None if it meets an unknown spelling. This is thread-safe.
 
         All fields form one column, which costs the same for a wide table as for a tall one.
         """
@@ -124,7 +124,7 @@ class NumberParser:
         return self._without_codes(table[0].to_numpy(np.float64)[1:])
 
     def _without_codes(self, values: Floats) -> Floats:
-        """With NaN for numbers such as -999 that were said to mark a missing cell."""
+        """Replace the user's missing-value codes, such as -999, with NaN."""
         if not self._codes:
             return values
         return np.where(np.isin(values, self._codes), np.nan, values)

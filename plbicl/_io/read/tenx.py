@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from plbicl._io.read.contents import Contents
-from plbicl._io.read.decoding import decoded
 from plbicl._io.read.log import ReadLog, listed
-from plbicl._io.read.sources import opened
+from plbicl._io.read.sources import decoded, opened
 
 # GEO puts the sample's name in front.
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
@@ -26,7 +25,7 @@ def matrix_in(folder: Path, log: ReadLog) -> Path:
 
 
 def with_names(contents: Contents, matrix: Path, log: ReadLog) -> Contents:
-    """The contents with the names that lie beside their file, if any do."""
+    """Add the row and column names from the files beside the matrix, if there are any."""
     name = _MATRIX.fullmatch(matrix.name)
     if not name:
         return contents

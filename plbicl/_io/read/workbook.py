@@ -17,7 +17,7 @@ _Rows: TypeAlias = list[tuple[Any, ...]]
 
 
 def from_xlsx(source: Source, log: ReadLog) -> Records:
-    """openpyxl streams the cells, so a stray one far from the table costs no memory."""
+    """Read an .xlsx sheet. Cells are streamed, so one far from the table costs no memory."""
     openpyxl = log.library("openpyxl", _WHAT)
     with log.reporting_damage(_WHAT), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of styles that it does not keep

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from plbicl._io.read.arrays import choose
 from plbicl._io.read.log import ReadLog, counted, listed
-from plbicl._io.read.named_arrays import choose
 from plbicl._utils.dask.connection import NEEDS_DASK
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def read_store(path: Path, log: ReadLog) -> "xr.DataArray":
 
 
 def _labelled(path: Path, stored: Any) -> "xr.DataArray | None":
-    """With its names, and its missing cells decoded, if xarray wrote it."""
+    """Open an array that xarray wrote, with its names and missing cells. Others give None."""
     import xarray as xr
     import zarr
 

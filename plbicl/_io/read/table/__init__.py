@@ -1,7 +1,7 @@
-"""From the records of a table to a matrix.
+"""Turning the records of a table into a matrix.
 
-The first lines are a `sample`, from which `header`, `wide` and `long` decide what is where.
-`body` then holds every line to that decision.
+The first lines form a `preview`, from which `header`, `wide` and `long` infer the layout. Every
+later line must then follow that layout.
 """
 
 from plbicl._io.read.contents import Contents

@@ -1,8 +1,8 @@
-"""The quick way through a large file whose rows are all regular.
+"""The fast path for a large file whose rows are all regular.
 
 Each block of bytes is checked with NumPy, its text is overwritten with zeros, and pandas parses it
-as one column. Little of this holds Python's lock, so blocks are read side by side. At the first
-thing out of the ordinary this way is given up, and the caller's batches deal with it.
+as one column. Little of this holds the GIL, so blocks are read in parallel. At the first
+irregularity the fast path gives up, and the caller reads the file in batches.
 """
 
 import os
@@ -29,7 +29,7 @@ _Rows = tuple[Floats, pd.Index | None]
 
 
 def read_whole(table: Table, first: Batch, numeric: list[int], named: int | None) -> _Rows | None:
-    """The values and the row names. The ``first`` batch has settled how numbers are written."""
+    """Read all values and row names. The ``first`` batch has fixed the number format."""
     records = table.records
     if not records.on_disk or records.size < SMALLEST or records.padded:
         return None
@@ -100,7 +100,7 @@ def _rows(
 
 
 def _marks(text: Array, separator: int, width: int, has_quotes: bool) -> Integers | None:
-    """Where the separators and the line ends are, if every line has ``width`` fields."""
+    """The positions of separators and line ends, or None unless each line has ``width`` fields."""
     is_end = text == _LINE_END
     marks = np.flatnonzero(is_end | (text == separator))
     if has_quotes:

@@ -1,4 +1,4 @@
-"""Cut a batch of rows into names and numbers."""
+"""Splitting a batch of rows into names and numbers."""
 
 from operator import itemgetter
 
@@ -10,7 +10,7 @@ from plbicl._utils.types import Floats
 
 
 class BatchParser:
-    """Takes the ``numeric`` columns as values, and the others as text."""
+    """Parses the ``numeric`` columns as values, and the others as text."""
 
     def __init__(self, table: Table, numeric: list[int], names: int | None) -> None:
         self.table, self.numeric, self.names = table, numeric, names
@@ -35,7 +35,7 @@ class BatchParser:
         return values.reshape(-1, count)
 
     def check_margins(self, batch: Batch) -> None:
-        """Columns that were empty in the sample must stay so."""
+        """Check that the edge columns which were empty in the preview stay empty."""
         for j in self.table.margins:
             fields = self.text(batch, j)
             if "".join(fields).strip():

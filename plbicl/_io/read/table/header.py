@@ -1,4 +1,4 @@
-"""Where a table starts below its titles and comments, and whether it starts with names."""
+"""Finding where a table starts below its titles and comments, and whether it has a header."""
 
 from itertools import takewhile
 
@@ -6,16 +6,16 @@ from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._io.read.records import Records
 from plbicl._io.read.spellings import VALUES, Kind, mostly_text
 from plbicl._io.read.table import ids
-from plbicl._io.read.table.sample import Line, Preview
+from plbicl._io.read.table.preview import Line, Preview
 
 
 class HeaderFinder:
-    """Judges the lines at the top by the lower half of the sample, which is taken to be data."""
+    """Classifies the top lines by comparison with the preview's lower half, taken to be data."""
 
-    def __init__(self, sample: Preview, records: Records, log: ReadLog) -> None:
-        self.sample, self.records, self.log = sample, records, log
-        self.width = width = sample.width()
-        self.even = even = [line for line in sample.plain if len(line.fields) == width]
+    def __init__(self, preview: Preview, records: Records, log: ReadLog) -> None:
+        self.preview, self.records, self.log = preview, records, log
+        self.width = width = preview.width()
+        self.even = even = [line for line in preview.plain if len(line.fields) == width]
         self.lower = lower = even[len(even) // 2 :]
         kinds = list(zip(*(line.kinds for line in lower), strict=True))
         self.used = [j for j in range(width) if any(line.fields[j].strip() for line in even)]
@@ -23,45 +23,49 @@ class HeaderFinder:
         self._has_words = any(Kind.WORD in kinds[j] for j in self.numeric)
         self._rows_look_like_comments = all(line.is_comment for line in lower)
 
-    def find(self, told: bool | None, may_be_numbers: bool) -> tuple[Line, bool]:
+    def find(self, declared: bool | None, may_be_numbers: bool) -> tuple[Line, bool]:
         """The table's first line, and whether it is a header."""
-        line = self._first_line(told)
-        is_header = self._is_header(line, may_be_numbers) if told is None else told
+        line = self._first_line(declared)
+        is_header = self._is_header(line, may_be_numbers) if declared is None else declared
         self._skip_titles(line, is_header)
         return line, is_header
 
     def is_short(self, line: Line) -> bool:
-        """Whether a field is lacking, other than an empty one that ends every row."""
+        """Whether the line has one field too few, not counting an empty one that ends all rows."""
         return len(line.fields) == self.width - 1 == self.used[-1]
 
-    def _first_line(self, told: bool | None) -> Line:
-        lines = self.sample.lines
+    def _first_line(self, declared: bool | None) -> Line:
+        lines = self.preview.lines
         above = list(takewhile(lambda line: not self._is_data(line), lines))
         full = [line for line in above if self._is_full(line) and not self._is_comment(line)]
         if not self.numeric:  # nothing sets a header apart
-            return self._line_or_comment(next(filter(self._has_table_width, full), lines[0]), told)
-        headers = [line for line in full if self._may_be_header(line, told)]
-        if headers and told is not False:
+            return self._line_or_comment(
+                next(filter(self._has_table_width, full), lines[0]), declared
+            )
+        headers = [line for line in full if self._may_be_header(line, declared)]
+        if headers and declared is not False:
             # Of a line of groups and a line of names, the second has more to say.
             others = [line for line in headers[1:] if not line.count_of(self.numeric, Kind.NUMBER)]
             return max(
                 [headers[0], *others], key=lambda x: (self._has_table_width(x), self._names_in(x))
             )
-        rows = [line for line in above if self._is_row(line, told)] + lines[len(above) :]
-        return self._line_or_comment(rows[0] if rows else lines[0], told)
+        rows = [line for line in above if self._is_row(line, declared)] + lines[len(above) :]
+        return self._line_or_comment(rows[0] if rows else lines[0], declared)
 
-    def _may_be_header(self, line: Line, told: bool | None) -> bool:
-        """If there is said to be a header, its corner is enough, though its names repeat."""
+    def _may_be_header(self, line: Line, declared: bool | None) -> bool:
+        """Whether a line could be the header. If one is declared, a corner field suffices."""
         corner = line.fields[0].strip()
-        is_told = (
-            bool(told) and self._has_table_width(line) and (not corner or ids.is_id_word(corner))
+        is_declared = (
+            bool(declared)
+            and self._has_table_width(line)
+            and (not corner or ids.is_id_word(corner))
         )
-        return is_told or bool(self._names_in(line)) or self._has_corner(line)
+        return is_declared or bool(self._names_in(line)) or self._has_corner(line)
 
-    def _line_or_comment(self, line: Line, told: bool | None) -> Line:
-        """The comment above the line, if that is a header as QIIME and NumPy write them."""
-        comment = self.sample.lines[max(self.sample.lines.index(line) - 1, 0)]
-        if told is False or not self._is_comment(comment) or self._has_corner(line):
+    def _line_or_comment(self, line: Line, declared: bool | None) -> Line:
+        """The line, or the comment above it if that is a header in the style of QIIME or NumPy."""
+        comment = self.preview.lines[max(self.preview.lines.index(line) - 1, 0)]
+        if declared is False or not self._is_comment(comment) or self._has_corner(line):
             return line
         fields, kinds = comment.fields, comment.kinds
         if fields[0] == "#" and self.records.separator == " ":
@@ -75,19 +79,19 @@ class HeaderFinder:
         return line.is_comment and not self._rows_look_like_comments
 
     def _is_data(self, line: Line) -> bool:
-        """Whether the line is a row beyond doubt, or else a header of numbers."""
+        """Whether the line is mostly values, as a row of data or a numeric header is."""
         return (
             len(line.fields) == self.width
             and 2 * line.count_of(self.numeric, *VALUES) > len(self.numeric)
             and not (self._names_in(line) or self._has_corner(line) or self._is_comment(line))
         )
 
-    def _is_row(self, line: Line, told: bool | None) -> bool:
-        """Whether a line with few values or none is still no title."""
+    def _is_row(self, line: Line, declared: bool | None) -> bool:
+        """Whether a line with few values or none is a row, and not a title."""
         if self._is_comment(line) or not self._has_table_width(line):
             return False
         is_title = line.filled == 1 and Kind.TEXT in line.kinds
-        return not is_title or (told is False and self.used[0] not in self.numeric)
+        return not is_title or (declared is False and self.used[0] not in self.numeric)
 
     def _is_full(self, line: Line) -> bool:
         corner = not line.fields[0].strip() or (self.is_short(line) and line.filled > 1)
@@ -98,7 +102,7 @@ class HeaderFinder:
         return len(line.fields) >= self.width - 1 and not "".join(extra).strip()
 
     def _names_in(self, line: Line) -> int:
-        """How many different texts stand where the rows have values."""
+        """Count the line's distinct texts in the numeric columns."""
         shift = self.is_short(line)
         places = [j - shift for j in self.numeric if 0 <= j - shift < len(line.fields)]
         is_text = not self._has_words and not line.count_of(self.numeric, Kind.NUMBER)
@@ -106,7 +110,7 @@ class HeaderFinder:
         return len({line.fields[j] for j in places if line.kinds[j] in kinds})
 
     def _has_corner(self, line: Line) -> bool:
-        """Whether the first field says that the others are names, even if they are numbers."""
+        """Whether the first field is a header's corner, which makes even numbers names."""
         first = self.used[0]
         if first >= len(line.fields) or not self._has_table_width(line) or not self._is_full(line):
             return False
@@ -146,7 +150,7 @@ class HeaderFinder:
         return guess.names
 
     def _judge_short(self, line: Line) -> ids.Guess:
-        """R's header, or a first row that lacks a field."""
+        """Decide whether a short line is R's header or a first row that lacks a field."""
         if self._names_in(line) > 1 or not line.count_of(self.used, *VALUES, Kind.MISSING):
             return ids.NAMES
         if ids.are_ids(line.fields):
@@ -157,7 +161,7 @@ class HeaderFinder:
     def _judge_numbers(self, line: Line) -> ids.Guess:
         numeric = [j for j in self.numeric if j < len(line.fields)]
         fields, corner = [line.fields[j] for j in numeric], line.fields[self.used[0]]
-        rows = [row for row in self.sample.plain if row.position > line.position]
+        rows = [row for row in self.preview.plain if row.position > line.position]
         peers = [[row.fields[j] for j in numeric] for row in rows if len(row.fields) == self.width]
         if ids.are_years(fields) and not any(map(ids.are_years, peers)):
             return ids.NAMES
@@ -170,15 +174,15 @@ class HeaderFinder:
         return guess
 
     def _judge_text(self, line: Line) -> ids.Guess:
-        """A header's names do not come again below."""
-        rows = [row for row in self.sample.plain if row.position > line.position]
+        """Decide for a table of text. A line whose fields recur below it is no header."""
+        rows = [row for row in self.preview.plain if row.position > line.position]
         pairs = (pair for row in rows for pair in zip(line.fields, row.fields, strict=False))
         if any(name == field != "" for name, field in pairs):
             return ids.DATA
         return ids.Guess(names=True, sure=any(map(ids.is_id_word, line.fields)))
 
     def _skip_titles(self, first: Line, is_header: bool) -> None:
-        above = [line for line in self.sample.lines if line.position < first.position]
+        above = [line for line in self.preview.lines if line.position < first.position]
         titles = [line for line in above if not line.is_comment]
         if titles and titles[-1].filled > 1 and not is_header:
             line, skip = titles[-1], self.log.flag("skip", titles[-1].number)

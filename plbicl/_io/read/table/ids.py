@@ -1,4 +1,4 @@
-"""Whether a line of numbers is a line of names, such as years or ids."""
+"""Guessing whether a row or column of numbers holds names, such as years or ids."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -41,7 +41,7 @@ def are_ids(fields: Sequence[str]) -> bool:
 
 
 def judge(fields: Sequence[str], peers: Sequence[Sequence[str]], expected: bool) -> Guess:
-    """``peers`` are lines of data beside it. Names are ``expected`` if the other side has."""
+    """Compare with ``peers``, which are data. Names are ``expected`` if the other axis has them."""
     if are_whole(fields) and any(re.match(r"\s*0\d", field) for field in fields):
         padded = any(re.match(r"\s*0\d", field) for peer in peers for field in peer)
         if not padded:
@@ -66,7 +66,7 @@ def are_years(fields: Sequence[str]) -> bool:
 
 
 def _is_far_above(fields: Sequence[str], peers: Sequence[Sequence[str]]) -> bool:
-    """Whether most of the line lies far above all the data."""
+    """Whether the median of the fields is over twice every value of the peers."""
     middle = sorted(map(_rough_value, fields))[len(fields) // 2]
     return not any(2 * _rough_value(field) >= middle for peer in peers for field in peer)
 

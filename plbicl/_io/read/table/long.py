@@ -1,4 +1,4 @@
-"""A table with a line for each cell of the matrix."""
+"""Recognising and reading a long table, which has a line for each cell of the matrix."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ _RATINGS = re.compile(r"(?i)(.*[_ .])?(ratings?|stars|score|vote|grade|answer|re
 
 
 class _NameCodes:
-    """NumberParser the names of one side in their order of appearance."""
+    """Integer codes for the names on one axis, in their order of appearance."""
 
     def __init__(self) -> None:
         self.places: dict[str, int] = {}
@@ -79,7 +79,7 @@ def _empty_name_error(table: Table, batch: Batch, j: int, fields: list[str]) -> 
 
 
 def _warn_of_similar_names(names: list[str], side: str, log: ReadLog) -> None:
-    """One name typed in two ways splits its line in two."""
+    """Warn if two names differ only in spelling, which would split one item in two."""
     seen: dict[str, str] = {}
     for name in names:
         twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
@@ -92,7 +92,7 @@ def _warn_of_similar_names(names: list[str], side: str, log: ReadLog) -> None:
 
 
 def _unstored_meaning(table: Table, j: int, values: Floats, complete: bool) -> Unstored:
-    """What a pair means that is not listed. A table that lists zeros does not leave them out."""
+    """Infer what unlisted pairs mean. If the table lists zeros, they are missing."""
     heading, lists_zeros = table.name(j).strip(), not values.all()
     if _RATINGS.fullmatch(heading):
         return "missing"
@@ -109,7 +109,7 @@ def _unstored_meaning(table: Table, j: int, values: Floats, complete: bool) -> U
 
 
 def long_columns(table: Table) -> list[int] | None:
-    """The columns of the row, of the column and, unless presence is asked for, of the value."""
+    """The columns of row names, column names and any values; None if the table is not long."""
     log, options = table.log, table.log.options
     if options.long is False or table.records.labels > 1:
         return None
@@ -119,8 +119,8 @@ def long_columns(table: Table) -> list[int] | None:
     first = columns[0]
     if table.header and not table.name(first).strip() and ids.are_whole(table.fields(first)):
         columns = columns[1:]  # the line numbers that R and pandas write
-    told = options.long or options.presence
-    if not told and (options.row_names is not None or not 2 <= len(columns) <= _WIDEST):
+    declared = options.long or options.presence
+    if not declared and (options.row_names is not None or not 2 <= len(columns) <= _WIDEST):
         return None
     texts = [j for j in columns if table.is_text(j)]
     if len(texts) == 1 and texts[0] in columns[:2]:  # many ids may be numbers, but not all
@@ -129,7 +129,7 @@ def long_columns(table: Table) -> list[int] | None:
         ]
     keys = texts if len(texts) == 2 else columns[:2]
     chosen = keys + [j for j in columns if j not in keys and j not in texts][:1]
-    if told:
+    if declared:
         return _checked(table, chosen)
     if len(chosen) < 3 and texts:
         return None
@@ -158,7 +158,7 @@ def long_columns(table: Table) -> list[int] | None:
 
 
 def _keys(table: Table, keys: list[int]) -> tuple[list[str], list[str]]:
-    """Two columns, over more lines than the sample, since a sorted one may repeat slowly."""
+    """Read two columns beyond the preview, since a sorted column may repeat only slowly."""
     rows = map(table.records.fields, table.taken.records[:_MOST_LINES])
     even = [row for row in rows if len(row) == table.width and "".join(row).strip()]
     return [row[keys[0]] for row in even], [row[keys[1]] for row in even]

@@ -7,27 +7,27 @@ from plbicl._io.read.log import ReadLog, counted, listed, quoted
 from plbicl._io.read.records import Batch, Records
 from plbicl._io.read.spellings import Kind, NumberParser, mostly_text
 from plbicl._io.read.table.header import HeaderFinder
-from plbicl._io.read.table.sample import Line, Preview
+from plbicl._io.read.table.preview import Line, Preview
 
 
 class Table:
-    """``rows`` are the first few, and ``columns`` the ones that are in use and not dropped."""
+    """A table's layout. ``rows`` are its first rows, and ``columns`` those not empty or dropped."""
 
     def __init__(self, records: Records, log: ReadLog, header: bool | None = None) -> None:
         self.records, self.log = records, log
         self.numbers = NumberParser(log, records)
         self.header, self.header_place = records.header, "the file"
         self.first_gap: int | None = None  # a line of bare separators, with rows below it
-        sample = Preview.of(records, self.numbers)
-        if not sample.lines:
+        preview = Preview.of(records, self.numbers)
+        if not preview.lines:
             raise log.refusal("the table has no rows")
         start, self.width = 0, len(self.header or ())
         if self.header is None:
-            start = self._take_header(sample, header)
-        self.taken = sample.taken.after(start)
-        below = [line for line in sample.plain if line.position >= start]
+            start = self._take_header(preview, header)
+        self.taken = preview.taken.after(start)
+        below = [line for line in preview.plain if line.position >= start]
         self.rows: list[Line] = [line for line in below if len(line.fields) == self.width]
-        if not any(line.position >= start for line in sample.lines):
+        if not any(line.position >= start for line in preview.lines):
             first = listed(self.header or ())
             raise log.refusal(f"the table has a header but no rows below it ({first})")
         used = [j for j in range(self.width) if self.name(j) or any(map(str.strip, self.fields(j)))]
@@ -44,12 +44,11 @@ class Table:
         return self.header[j] if self.header else ""
 
     def title(self, j: int) -> str:
-        """The column, as a message calls it."""
+        """The column's name or number, for a message."""
         return quoted(self.name(j)) if self.name(j).strip() else str(j + 1)
 
     def titles(self, columns: list[int]) -> str:
-        more = f" and {len(columns) - 4} more" * (len(columns) > 4)
-        return ", ".join(map(self.title, columns[:4])) + more
+        return listed(columns, show=self.title)
 
     def fields(self, j: int) -> list[str]:
         return [row.fields[j] for row in self.rows]
@@ -97,7 +96,7 @@ class Table:
             self.log.note(f"passed over {counted(comments, 'comment')} among the rows")
 
     def _is_comment(self, record: str) -> bool:
-        """A row's name may start with # too, but the row then has its values."""
+        """Whether a record is a comment, and not a row of values whose name starts with #."""
         if not self.records.is_comment(record):
             return False
         first, *rest = self.records.fields(record)
@@ -108,7 +107,7 @@ class Table:
         return all(self.numbers.kind(field) is Kind.TEXT or not field.strip() for field in rest)
 
     def _fit_to_width(self, number: int, record: str) -> str:
-        """The record at the table's width, if it differs only by empty fields beyond the table."""
+        """Pad or trim a record to the table's width, if it differs only by empty fields."""
         separator = self.records.separator
         count = record.count(separator) + 1
         if count == self.width:
@@ -131,12 +130,12 @@ class Table:
             self.records.place(number),
         )
 
-    def _take_header(self, sample: Preview, told: bool | None) -> int:
+    def _take_header(self, preview: Preview, declared: bool | None) -> int:
         """Set the width and the header, and return the position of the first row."""
         options = self.log.options
-        top = HeaderFinder(sample, self.records, self.log)
+        top = HeaderFinder(preview, self.records, self.log)
         is_long = options.long or options.long_columns or options.presence
-        line, is_header = top.find(options.header if told is None else told, not is_long)
+        line, is_header = top.find(options.header if declared is None else declared, not is_long)
         self.width = top.width
         if not is_header:
             return line.position
@@ -147,7 +146,7 @@ class Table:
             # R writes nothing above the row names. But rows that end in a separator are longer too.
             names = ["", *names] if top.is_short(line) else [*names, ""]
         if len(names) != self.width:
-            rows = (row for row in sample.plain if row.position > line.position)
+            rows = (row for row in preview.plain if row.position > line.position)
             row = next((row for row in rows if len(row.fields) == self.width), None)
             if row is None:
                 raise self._width_error(line.number, len(names))

@@ -41,6 +41,6 @@ def variables_of(records: Records, log: ReadLog) -> pd.DataFrame:
 
 
 def _holds_numbers(table: Table, fields: set[str]) -> bool:
-    """Codes with leading zeros are text."""
+    """Whether all known fields are numbers. Codes with leading zeros count as text."""
     kinds = set(map(table.numbers.kind, fields)) - {Kind.MISSING}
     return kinds == {Kind.NUMBER} and not any(re.match(r"0\d", field) for field in fields)

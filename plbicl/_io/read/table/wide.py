@@ -1,4 +1,4 @@
-"""A table with a line for each row of the matrix."""
+"""Reading a wide table, which has a line for each row of the matrix."""
 
 import re
 from array import array
@@ -59,13 +59,12 @@ def _rows(table: Table, numeric: list[int], named: int | None) -> tuple[Floats, 
         raise log.refusal(f"there is no row {listed(sorted(unwanted - dropped))} to drop")
     if not cells:
         raise log.refusal("the table has no rows")
-    return np.frombuffer(cells).reshape(-1, len(numeric)), None if named is None else pd.Index(
-        names
-    )
+    index = None if named is None else pd.Index(names)
+    return np.frombuffer(cells).reshape(-1, len(numeric)), index
 
 
 def _classify_columns(table: Table, named: int | None) -> tuple[list[int], list[int]]:
-    """The columns of values, and those to set aside."""
+    """Split the columns into those of values and those of text, which are set aside."""
     others = [j for j in table.columns if j != named]
     if table.records.labels > 1:  # all others are values, whatever they look like
         aside = [j for j in others if j < table.records.labels]
@@ -117,9 +116,9 @@ def _report(table: Table, contents: Contents, named: int | None, aside: list[int
 
 
 def _names_column(table: Table) -> int | None:
-    told, first = table.log.options.row_names, table.columns[0]
-    if told is not None:
-        return first if told else None
+    declared, first = table.log.options.row_names, table.columns[0]
+    if declared is not None:
+        return first if declared else None
     if (table.records.labels and first == 0) or _holds_names(table, first):
         return first
     others = (j for j in table.columns[1:] if table.is_text(j))
@@ -158,13 +157,14 @@ def _holds_names(table: Table, j: int) -> bool:
 
 
 def _warn_of_strays(contents: Contents, log: ReadLog) -> None:
+    """Warn of numbers that were read as data but may be totals, ids or comments."""
     values = contents.values
-    for side, names, lines in (
+    for side, names, items in (
         ("row", contents.rows, values),
         ("column", contents.columns, values.T),
     ):
         name = None if names is None else names[-1]
-        if _MARGIN.fullmatch((name or "").strip()) or _ends_in_totals(lines):
+        if _MARGIN.fullmatch((name or "").strip()) or _ends_in_totals(items):
             way_out = f"say {log.flag(f'drop_{side}s', name)}" if name else "delete it"
             log.warn(
                 f"the last {side}{f', {quoted(name)},' if name else ''} looks like a summary of "
@@ -184,9 +184,9 @@ def _warn_of_strays(contents: Contents, log: ReadLog) -> None:
         )
 
 
-def _ends_in_totals(lines: Floats) -> bool:
-    """Whether the last line is the sum of the others, in too many places for chance."""
-    part = lines[:, : max(10**5 // len(lines), 3)]
+def _ends_in_totals(rows: Floats) -> bool:
+    """Whether the last row is the sum of the others, in too many columns for chance."""
+    part = rows[:, : max(10**5 // len(rows), 3)]
     with np.errstate(all="ignore"):
         agree = np.isclose(np.nansum(part[:-1], axis=0), part[-1], rtol=1e-6, atol=0)
     if not agree.all():

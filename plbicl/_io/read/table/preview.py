@@ -14,7 +14,7 @@ _MOST_COMMENTS = 10_000
 
 
 class Line(NamedTuple):
-    """``position`` is among the records taken. ``filled`` counts fields that are not empty."""
+    """A parsed line. ``position`` indexes the records, and ``filled`` counts non-empty fields."""
 
     position: int
     number: int
@@ -28,7 +28,7 @@ class Line(NamedTuple):
 
 
 class Preview(NamedTuple):
-    """The first lines that are not empty, and all that was taken from the batches to get them."""
+    """The first non-empty lines, and all the records that were consumed to get them."""
 
     lines: list[Line]
     taken: Batch
@@ -64,12 +64,12 @@ class Preview(NamedTuple):
 
     @property
     def plain(self) -> list[Line]:
-        """Without the comments, unless the names of all rows start as a comment does."""
+        """The lines that are not comments, or all lines if every row name starts like one."""
         plain = [line for line in self.lines if not line.is_comment]
         return plain if any(_has_values(line) for line in plain) else self.lines
 
     def width(self) -> int:
-        """The number of fields on the lines that hold most of them."""
+        """The table's width: the line length that accounts for the most fields."""
         weights: Counter[int] = Counter()
         for line in self.plain:
             weights[len(line.fields)] += len(line.fields)

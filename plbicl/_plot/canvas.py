@@ -1,7 +1,9 @@
-"""What all pictures share: their axes, text that stays text, and the key at their side."""
+"""What all pictures share: their figure and axes, literal text, and legends."""
 
+import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,11 @@ SMALL = 9  # points
 
 _NAME_LENGTH = 24
 _BAR_LENGTH, _BAR_WIDTH = 2.2, 0.17  # inches
+_OFFSCREEN = ContextVar("offscreen", default=False)
 
 
 class Key(NamedTuple):
-    """A heading, which may be empty, and the meaning of each colour."""
+    """A section of a legend: a heading, which may be empty, and a label for each colour."""
 
     title: str
     entries: list[tuple[str, Any]]
@@ -30,9 +33,8 @@ class Key(NamedTuple):
 def panels(ax: Any, count: int, size: tuple[float, float], *, across: int = 1) -> list[Axes]:
     """The ``count`` Axes that the user gave, or those of a new figure of this size."""
     if ax is None:
-        import matplotlib.pyplot as plt  # only here, since it opens a backend
-
-        return grid(plt.figure(figsize=size, layout="constrained"), count, across)
+        figure, down = _new_figure(size), math.ceil(count / across)
+        return [figure.add_subplot(down, across, i + 1) for i in range(count)]
     given = list(np.array(ax, dtype=object).ravel())
     if len(given) != count or not all(isinstance(panel, Axes) for panel in given):
         wanted = "one Axes" if count == 1 else f"{count} Axes"
@@ -40,30 +42,44 @@ def panels(ax: Any, count: int, size: tuple[float, float], *, across: int = 1) -
     return given
 
 
-def grid(figure: Figure, count: int, across: int) -> list[Axes]:
-    return [figure.add_subplot(math.ceil(count / across), across, i + 1) for i in range(count)]
+def _new_figure(size: tuple[float, float]) -> Figure:
+    if _OFFSCREEN.get():
+        return Figure(size, layout="constrained")
+    import matplotlib.pyplot as plt  # only here, since it opens a backend
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def render_png(plot: Callable[[], Any], dpi: int) -> bytes:
+    """Call a function that returns its Axes, without pyplot or a screen, and save its figure."""
+    token, file = _OFFSCREEN.set(True), io.BytesIO()
+    try:
+        np.ravel(plot())[0].figure.savefig(file, format="png", dpi=dpi)
+    finally:
+        _OFFSCREEN.reset(token)
+    return file.getvalue()
 
 
 def points(ax: Axes) -> tuple[float, float]:
-    """The width and the height."""
+    """The width and the height of the Axes, in points."""
     scale = 72 / ax.figure.dpi
     return ax.bbox.width * scale, ax.bbox.height * scale
 
 
 def inches_from(ax: Axes, x: float, y: float) -> Transform:
-    """Inches, counted from a corner of the Axes, which they follow as the layout moves it."""
+    """A transform to inches from a corner of the Axes, which follows them as the layout moves."""
     return ax.figure.dpi_scale_trans + ScaledTranslation(x, y, ax.transAxes)  # type: ignore[arg-type]
 
 
 def short(name: Any) -> str:
-    """A name on one line, cut in the middle, since long names often differ only at the end."""
+    """Shorten a name to one line. It is cut in the middle, as names often differ at the end."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
     half = _NAME_LENGTH // 2
     return text if len(text) <= _NAME_LENGTH else f"{text[:half]}…{text[1 - half :]}"
 
 
-def distinct_figures(values: Iterable[float], digits: int = 3) -> list[str]:
-    """Numbers as text, with enough digits to show their spread, however far from 0 they lie."""
+def format_numbers(values: Iterable[float], digits: int = 3) -> list[str]:
+    """Format numbers with enough digits to show their spread, however far from 0 they lie."""
     numbers = np.array(list(values))
     if spread := np.ptp(numbers):
         digits = min(15, digits + max(0, int(math.log10(abs(numbers).max() / spread))))
@@ -72,7 +88,7 @@ def distinct_figures(values: Iterable[float], digits: int = 3) -> list[str]:
 
 
 def tick_clusters(axis: Axis, sizes: Any, length: float, noun: str) -> None:
-    """Number clusters that stand at 0, 1, …, with their sizes if ``length`` points have room."""
+    """Label the clusters at 0, 1, …, with their sizes if they fit in ``length`` points."""
     across = axis is axis.axes.xaxis
     texts = [f"{k}\n({size:,})" if across else f"{k} ({size:,})" for k, size in enumerate(sizes)]
     room = length / len(sizes)
@@ -90,7 +106,7 @@ def tick_clusters(axis: Axis, sizes: Any, length: float, noun: str) -> None:
 def draw_bar(
     ax: Axes, drawn: AxesImage, right: float, share: float, title: str = "", beyond: str = "neither"
 ) -> float:
-    """A colour bar, on up to this share of the height. Returns how far down keys may start."""
+    """Draw a colour bar on at most this share of the height. Return the inches that it takes."""
     length = min(_BAR_LENGTH, share * points(ax)[1] / 72)
     bar = ax.inset_axes((right, -length, _BAR_WIDTH, length), transform=inches_from(ax, 1, 1))
     ax.figure.colorbar(drawn, bar, extend=beyond).set_label(title, size=SMALL)
@@ -99,7 +115,7 @@ def draw_bar(
 
 
 def draw_keys(ax: Axes, keys: Sequence[Key], right: float, down: float = 0.0) -> None:
-    """One legend, this many inches from the upper right corner, with a section for each key."""
+    """Draw a legend with a section for each key, offset in inches from the upper right corner."""
     lines: list[tuple[str, Any]] = []
     for title, entries in keys:
         lines += [("", None)] * bool(lines) + [(title, None)] * bool(title) + entries

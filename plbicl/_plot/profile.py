@@ -12,23 +12,18 @@ from matplotlib.ticker import PercentFormatter
 from plbicl._plot import canvas
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import BAR
-from plbicl._plot.variables import Variable, variables
+from plbicl._plot.variables import Variable, as_variables
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 
 
-def layout(count: int, n_clusters: int) -> tuple[int, tuple[float, float]]:
-    """How many of ``count`` panels stand side by side, and the size of their figure."""
-    across = min(count, 2 if n_clusters <= 10 else 1)
-    return across, (across * min(11, 4.5 + 0.2 * n_clusters), 3.6 * math.ceil(count / across))
-
-
 def profile(table: pd.DataFrame, labels: Integers, noun: str, ax: Any) -> Any:
-    """A panel for each column of ``table``, which has a line for each label."""
+    """Draw a panel for each column of ``table``, which has a row for each label."""
     labelled = labels != NO_LABEL
-    found, labels = variables(table[labelled], "the table"), labels[labelled]
+    found, labels = as_variables(table[labelled], "the table"), labels[labelled]
     K = int(labels.max()) + 1
-    across, inches = layout(len(found), K)
+    across = min(len(found), 2 if K <= 10 else 1)
+    inches = across * min(11, 4.5 + 0.2 * K), 3.6 * math.ceil(len(found) / across)
     panels = canvas.panels(ax, len(found), inches, across=across)
     for panel, variable in zip(panels, found, strict=True):
         known = ~np.isnan(variable.values)
@@ -73,7 +68,7 @@ def _shares(ax: Axes, variable: Variable, groups: list[Floats]) -> None:
     title, entries = variable.key()
     counts = np.array([np.bincount(g.astype(int), minlength=len(entries)) for g in groups])
     shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1)
-    # The first level is on top, as in the key. White lines part the levels without colour's help.
+    # The first level is on top, as in the key. White borders separate levels of any colour.
     bottoms = 1 - shares.cumsum(axis=1)
     for share, bottom, (_, colour) in zip(shares.T, bottoms.T, entries, strict=True):
         (places,) = share.nonzero()

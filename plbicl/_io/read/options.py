@@ -1,4 +1,4 @@
-"""What the user said about a file."""
+"""The options that the user gave for reading a file."""
 
 import codecs
 from dataclasses import dataclass, fields
@@ -15,8 +15,8 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 
 
 @dataclass(frozen=True)
-class Options:
-    """The keywords of `read`. None, or nothing, leaves a matter to the file."""
+class ReadOptions:
+    """The keywords of `read`. An option that is None or empty is inferred from the file."""
 
     separator: str | None = None
     decimal: str | None = None
@@ -36,7 +36,7 @@ class Options:
     variable: str | None = None
 
     @classmethod
-    def checked(cls, **given: Any) -> "Options":
+    def checked(cls, **given: Any) -> "ReadOptions":
         given = {name: value for name, value in given.items() if value is not None}
         for name, value in given.items():
             if name in ("missing", "drop_rows", "drop_columns", "long_columns"):

@@ -1,13 +1,13 @@
-"""The account that a reader gives of one file, and the wording that all readers share."""
+"""The log of reading one file, and helpers for the messages of all readers."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from plbicl._io.read.options import Options
+from plbicl._io.read.options import ReadOptions
 from plbicl._utils.warnings import warn
 
 
@@ -16,35 +16,35 @@ class Refusal(ValueError):
 
 
 @dataclass(frozen=True)
-class Account:
-    """A file's name and options, with the notes for its one line and the doubts so far."""
+class ReadLog:
+    """A file's name and options, with the notes and warnings that reading it has produced."""
 
     name: str
-    options: Options
+    options: ReadOptions
     as_flags: bool = False
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
-        if (text := f"{self.name}: {text}") not in self.doubts:
-            self.doubts.append(text)
+    def warn(self, text: str) -> None:
+        if (text := f"{self.name}: {text}") not in self.warnings:
+            self.warnings.append(text)
 
     def note_names(self, side: str, names: Sequence[Any] | None, origin: str = "") -> None:
         if names is None:
             self.note(f"no {side} names")
         else:
             more = ", ..." * (len(names) > 1)
-            self.note(f"{side} names from {origin} ({shown(str(names[0]))}{more})")
+            self.note(f"{side} names from {origin} ({quoted(str(names[0]))}{more})")
 
     def refusal(self, text: str, place: str = "") -> Refusal:
         return Refusal(f"{self.name}{', ' * bool(place)}{place}: {text}")
 
     def flag(self, name: str, value: Any = ...) -> str:
-        """An option as this user would type it: a flag or a keyword."""
+        """Spell an option as the user would type it, as a flag or as a keyword."""
         if not self.as_flags:
             return f"{name}=..." if value is ... else f"{name}={value!r}"
         flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
@@ -53,7 +53,7 @@ class Account:
         return f"{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
 
     def allow(self, what: str, *names: str) -> None:
-        """Refuse any other option, which would have no effect."""
+        """Refuse any option but these, since it would have no effect."""
         self.forbid(what, *(name for name in self.options.given() if name not in names))
 
     def forbid(self, what: str, *names: str) -> None:
@@ -64,8 +64,8 @@ class Account:
                 raise self.refusal(f"{flag} does not apply to {what}; leave it out")
 
     @contextmanager
-    def blaming(self, what: str) -> Iterator[None]:
-        """Libraries meet a damaged file with errors of every class."""
+    def reporting_damage(self, what: str) -> Iterator[None]:
+        """Report any error from a library as a damaged file. Libraries raise all kinds."""
         try:
             yield
         except Refusal:
@@ -77,13 +77,13 @@ class Account:
             ) from error
 
     def close(self, what: str) -> str:
-        """Warn of the doubts, and return the line that says what was read."""
-        for doubt in self.doubts:
-            warn(doubt)
+        """Issue the warnings, and return the line that says what was read."""
+        for message in self.warnings:
+            warn(message)
         return f"read {what} from {self.name}: {'; '.join(self.notes)}"
 
     def library(self, module: str, what: str) -> Any:
-        """A module of the ``io`` extra."""
+        """Import a module of the ``io`` extra, or say how to install it."""
         try:
             return import_module(module)
         except ImportError:
@@ -94,15 +94,14 @@ class Account:
             ) from None
 
 
-def shown(text: str) -> str:
-    """Quoted for a message, with control characters escaped."""
+def quoted(text: str) -> str:
+    """Quote and shorten text for a message, with control characters escaped."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def listed(names: Sequence[str], most: int = 4) -> str:
-    return ", ".join(map(shown, names[:most])) + f" and {len(names) - most} more" * (
-        len(names) > most
-    )
+def listed(names: Sequence[Any], most: int = 4, show: Callable[[Any], str] = quoted) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(show, names[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:

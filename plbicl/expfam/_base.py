@@ -1,7 +1,8 @@
 """The interface of a family: its formulas, and all that other modules may ask of it.
 
 Code outside this package never tests which family it has. It reads the private attributes below,
-whose defaults suit a family that can be fitted but has no effects, sampler or thinning.
+whose defaults suit a family that can be fitted but has no effects, sampler or thinning, and about
+which the `theory` package may assume nothing beyond its formulas.
 """
 
 from abc import ABC, abstractmethod
@@ -80,6 +81,23 @@ class Family(ABC):
     # Whether `_thin` can split a cell into two independent parts.
     _can_thin = False
 
+    # The facts below are for `theory`, which refuses a result or leaves it undecided without them.
+    # The mean at which the variance is largest, or ∞ if it never falls. Giving it also promises
+    # that |f′| and |f‴| are largest at an end of any interval. Without it, a grid is searched.
+    _variance_peak: float | None = None
+    # The power k such that the variance shrinks as μ^k when the mean μ tends to 0.
+    _variance_power: float | None = None
+    # Whether multiplying the data by a positive constant leaves the best labels unchanged.
+    _is_scale_invariant = False
+    # A σ with E exp(t(X − μ)) ≤ exp(t²σ²/2) for every mean μ.
+    _sub_gaussian_sigma: float | None = None
+    # Whether the law is infinitely divisible, so that `_sum_law` takes fractions of a cell.
+    _is_divisible = False
+    # Whether Theorem D is proved for these data under their own likelihood. It needs `_stabilised`.
+    _has_hellinger_bound = False
+    # Whether Lindeberg's condition (C6) follows from C5 when the means shrink.
+    _has_sparse_lindeberg = False
+
     def cumulant(self, eta: ArrayLike, derivative: int = 0) -> Any:
         """The cumulant ψ(η), or a derivative: the mean, the variance, the third cumulant.
 
@@ -156,6 +174,18 @@ class Family(ABC):
     def _thin(self, x: Floats, share: float, rng: np.random.Generator) -> Floats:
         """A random part of each positive cell, with this share of its mean."""
         raise NotImplementedError
+
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        """The frozen SciPy distribution of a sum of cells with this mean, or None if unknown."""
+        return None
+
+    def _stabilised(self, means: Floats) -> Floats | None:
+        """The variance-stabilising transform ∫ √f″ of the means, or None if unknown."""
+        return None
+
+    def _is_equivalent(self, other: "Family") -> bool:
+        """Whether the other family has the same likelihood, perhaps under another name."""
+        return self == other
 
 
 def _evaluate(

@@ -11,8 +11,10 @@ Neufeld and others.
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import scipy  # loads scipy.stats, which is slow to import, on first use
 from numpy import exp, expm1, inf, log, log1p, logaddexp, sqrt, tanh
 from numpy.random import Generator
 from scipy.special import expit
@@ -43,6 +45,8 @@ class Gaussian(Family):
     _has_scale = _is_location = True
     _effect_kind = Additive()
     _kernel = Kernel("gaussian", bounded=True)
+    _variance_peak, _variance_power = inf, 0
+    _is_scale_invariant = True
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         return (eta**2 / 2, eta, np.ones_like(eta), np.zeros_like(eta))[order]
@@ -52,6 +56,9 @@ class Gaussian(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return (x - mu) ** 2
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return means
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,8 @@ class Poisson(Family):
     _takes_exposure = _counts_events = _can_thin = True
     _effect_kind = Multiplicative()
     _kernel = Kernel("poisson", bounded=True, tabulated=True)
+    _variance_peak, _variance_power = inf, 1
+    _is_scale_invariant = _is_divisible = _has_hellinger_bound = _has_sparse_lindeberg = True
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         return exp(eta)
@@ -92,6 +101,12 @@ class Poisson(Family):
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         return np.asarray(rng.binomial(x.astype(np.int64), share), float)
 
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        return scipy.stats.poisson(cells * mean)
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return 2 * sqrt(means)
+
 
 @dataclass(frozen=True)
 class Binomial(Family):
@@ -112,6 +127,7 @@ class Binomial(Family):
     trials: int
     name = "binomial"
     _can_thin = True
+    _variance_power = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", whole_number("trials", self.trials))
@@ -164,6 +180,31 @@ class Binomial(Family):
         part = round(share * self.trials)
         return np.asarray(rng.hypergeometric(part, self.trials - part, x.astype(np.int64)), float)
 
+    @property
+    def _variance_peak(self) -> float:  # type: ignore[override]
+        return self.trials / 2
+
+    @property
+    def _sub_gaussian_sigma(self) -> float:  # type: ignore[override]
+        return math.sqrt(self.trials) / 2  # by Hoeffding's lemma
+
+    @property
+    def _has_hellinger_bound(self) -> bool:  # type: ignore[override]
+        return self.trials == 1
+
+    @property
+    def _has_sparse_lindeberg(self) -> bool:  # type: ignore[override]
+        return self.trials == 1
+
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        return scipy.stats.binom(cells * self.trials, mean / self.trials)
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return 2 * math.sqrt(self.trials) * np.arcsin(sqrt(means / self.trials))
+
+    def _is_equivalent(self, other: Family) -> bool:
+        return isinstance(other, Binomial) and other.trials == self.trials
+
 
 @dataclass(frozen=True)
 class Bernoulli(Binomial):
@@ -203,7 +244,8 @@ class NegativeBinomial(Family):
     name = "negative-binomial"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
-    _can_thin = True
+    _can_thin = _is_divisible = True
+    _variance_peak, _variance_power = inf, 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", positive_number("size", self.size))
@@ -248,6 +290,12 @@ class NegativeBinomial(Family):
         chance = rng.beta(share * self.size, (1 - share) * self.size, len(x))
         return np.asarray(rng.binomial(x.astype(np.int64), chance), float)
 
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        return scipy.stats.nbinom(cells * self.size, self.size / (self.size + mean))
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return 2 * math.sqrt(self.size) * np.arcsinh(sqrt(means / self.size))
+
 
 @dataclass(frozen=True)
 class Gamma(Family):
@@ -269,7 +317,8 @@ class Gamma(Family):
     name = "gamma"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
-    _has_scale = _can_thin = True
+    _has_scale = _can_thin = _is_scale_invariant = _is_divisible = True
+    _variance_peak, _variance_power = inf, 2
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive_number("shape", self.shape))
@@ -297,6 +346,12 @@ class Gamma(Family):
         a = self.shape
         return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), _TINY)
 
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        return scipy.stats.gamma(cells * self.shape, scale=mean / self.shape)
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return math.sqrt(self.shape) * log(means)
+
 
 @dataclass(frozen=True)
 class InverseGaussian(Family):
@@ -318,7 +373,8 @@ class InverseGaussian(Family):
     name = "inverse-gaussian"
     domain = (0.0, inf)
     natural_domain = (-inf, 0.0)
-    _has_scale = True
+    _has_scale = _is_scale_invariant = _is_divisible = True
+    _variance_peak, _variance_power = inf, 3
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive_number("shape", self.shape))
@@ -341,6 +397,12 @@ class InverseGaussian(Family):
 
     def _law(self, mean: float) -> Law:
         return Law(1.0, lambda rng, size: rng.wald(mean, self.shape, size))
+
+    def _sum_law(self, mean: Any, cells: float) -> Any:
+        return scipy.stats.invgauss(mean / (cells * self.shape), scale=cells**2 * self.shape)
+
+    def _stabilised(self, means: Floats) -> Floats:
+        return -2 * sqrt(self.shape / means)
 
 
 def _exponential_wait(rng: Generator, size: int, chance: float) -> Array:

@@ -10,33 +10,35 @@ reviewed. Outside a result's assumptions, its function raises `AssumptionError`.
 from importlib import import_module
 from typing import Any
 
-from theory._arguments import AssumptionError
-from theory._bounds import error_tail_bound, exact_recovery_bound, misclassification_bound
-from theory._certificate import certify
+from plbicl._utils import pickles as _pickles
 from theory._conditions.fit import check_fit
 from theory._conditions.model import check_conditions
 from theory._conditions.regime import check_regime
-from theory._curves import error_curves
-from theory._deviations import concentration_bound, criterion_gap_bound
-from theory._exact import exact_fit
-from theory._finite_sample import (
-    finite_sample_bound,
+from theory._core.arguments import AssumptionError
+from theory._lemmas.deviations import concentration_bound, criterion_gap_bound
+from theory._lemmas.gaps import (
+    criterion_gap,
+    jensen_gap,
     population_gap_bound,
-    smallest_delta,
+    self_consistency_gap,
 )
-from theory._gaps import criterion_gap, jensen_gap, self_consistency_gap
-from theory._oracle import oracle_error
-from theory._plot import (
+from theory._lemmas.population import expected_means, residual_matrix
+from theory._lemmas.separations import separations
+from theory._lemmas.sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
+from theory._planning.curves import error_curves
+from theory._planning.plot import (
     plot_criterion_convergence,
     plot_error_curves,
     plot_mean_convergence,
     plot_population_criterion,
 )
-from theory._population import expected_means, residual_matrix
-from theory._separation import separations
-from theory._sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
-from theory._size import required_size, smallest_size
-from theory._verify import verify
+from theory._planning.size import required_size, smallest_size
+from theory._theorems.bounds import error_tail_bound, exact_recovery_bound, misclassification_bound
+from theory._theorems.oracle import oracle_error
+from theory._theorems.theorem_2 import finite_sample_bound, smallest_delta
+from theory._theorems.theorem_c import certify
+from theory._verify.exact import exact_fit
+from theory._verify.suite import verify
 
 __all__ = [
     "AssumptionError",
@@ -74,6 +76,30 @@ __all__ = [
     "smallest_size",
     "verify",
 ]
+
+# The classes that users' pickles can hold, by the names that they had in an earlier release.
+_pickles.redirect(
+    {
+        "theory._bounds.MisclassificationBound": "theory._theorems.bounds.MisclassificationBound",
+        "theory._certificate.Certificate": "theory._theorems.theorem_c.Certificate",
+        "theory._certificate.SideCertificate": "theory._theorems.theorem_c.SideCertificate",
+        "theory._deviations.DeviationBound": "theory._lemmas.deviations.DeviationBound",
+        "theory._exact.ExactFit": "theory._verify.exact.ExactFit",
+        "theory._finite_sample.FiniteSampleBound": "theory._theorems.theorem_2.FiniteSampleBound",
+        "theory._finite_sample.PopulationGapBound": "theory._lemmas.gaps.PopulationGapBound",
+        "theory._gaps.CriterionGap": "theory._lemmas.gaps.CriterionGap",
+        "theory._gaps.JensenGap": "theory._lemmas.gaps.JensenGap",
+        "theory._gaps.SelfConsistencyGap": "theory._lemmas.gaps.SelfConsistencyGap",
+        "theory._lack_of_fit.LackOfFit": "theory._core.lack_of_fit.LackOfFit",
+        "theory._oracle.OracleError": "theory._theorems.oracle.OracleError",
+        "theory._oracle.SideOracle": "theory._theorems.oracle.SideOracle",
+        "theory._printing.ProbabilityBound": "theory._core.guarantee.ProbabilityBound",
+        "theory._separation.Separations": "theory._lemmas.separations.Separations",
+        "theory._sets.ShareBound": "theory._lemmas.sets.ShareBound",
+        "theory._size_search.RequiredSize": "theory._planning.size.RequiredSize",
+        "theory._size_simulation.SimulatedSize": "theory._planning.size.SimulatedSize",
+    }
+)
 
 
 def __getattr__(name: str) -> Any:

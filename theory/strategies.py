@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 
 from plbicl import BlockModel, expfam
-from theory._arguments import Floats, Integers, Shape, check_interval
+from plbicl._utils.types import Floats, Integers
+from theory._core.arguments import Shape, check_interval
 
 try:
     from hypothesis import strategies as st
@@ -247,7 +248,7 @@ def models(
     """
     family = draw(families()) if family is None else expfam.family(family)
     M = draw(mean_matrices(family, distinct=distinct))
-    sigma = draw(st.sampled_from([1.0, 0.01, 0.3, 5.0])) if family == expfam.Gaussian() else 1.0
+    sigma = draw(st.sampled_from([1.0, 0.01, 0.3, 5.0])) if family._is_location else 1.0
     return BlockModel(M, draw(proportions(len(M))), draw(proportions(M.shape[1])), family, sigma)
 
 

@@ -15,7 +15,7 @@ import theory
 from plbicl import BlockModel, expfam
 from tests.theory.designs import HALVES, design_1, design_2, plus_minus
 from theory import AssumptionError
-from theory._bounds import Setting
+from theory._theorems.theorem_b import TheoremB, UnionSum
 
 
 @given(st.integers(4, 25), st.integers(5, 25), st.floats(0.05, 1), st.integers(0, 40))
@@ -46,7 +46,8 @@ def test_theorem_b_is_its_double_sum(m, n, sigma, percent):
 @pytest.mark.parametrize("b", [0.05, 0.06, 0.1])
 def test_grouped_terms_are_conservative_and_close(b):
     exact, grouped = (
-        Setting.of(design_1(b), (300_000, 200_000), None, terms) for terms in (10**6, 1 << 15)
+        UnionSum(*TheoremB().constants(design_1(b), (300_000, 200_000)), terms)
+        for terms in (10**6, 1 << 15)
     )
     for tight, loose in zip(exact.quantiles(0.05), grouped.quantiles(0.05), strict=True):
         assert tight <= loose <= tight * 1.002

@@ -14,7 +14,6 @@ from tests.theory import lemmas
 from tests.theory.designs import HALVES, PLUS_MINUS, plus_minus
 from tests.theory.lemmas import Labelled
 from theory import strategies
-from theory._noise import stabilised
 
 GAUSSIAN, BERNOULLI, POISSON = expfam.Gaussian(), expfam.Bernoulli(), expfam.Poisson()
 FAMILIES = [
@@ -272,4 +271,4 @@ def test_a_report_can_be_made_for_any_model(model):
 @each_family
 def test_the_stabilised_scale_is_the_integral_of_the_root_curvature(family):
     rise = integrate.quad(lambda x: math.sqrt(family.conjugate(x, 2)), 0.1, 0.7)[0]
-    assert np.diff(stabilised(family, np.array([0.1, 0.7])))[0] == pytest.approx(rise)
+    assert np.diff(family._stabilised(np.array([0.1, 0.7])))[0] == pytest.approx(rise)

@@ -11,10 +11,9 @@ import theory
 from plbicl import BlockModel, confusion, expfam
 from tests.support.cases import allow_warnings
 from tests.theory.designs import HALVES, PLUS_MINUS, design_1, design_2, plus_minus, sorted_classes
-from theory._data import Data
-from theory._noise import sum_law
-from theory._oracle import _tilt
-from theory._residuals import Residuals
+from theory._core.data import Data
+from theory._core.residuals import Residuals
+from theory._theorems.oracle import _tilt
 
 pytestmark = allow_warnings
 
@@ -32,7 +31,7 @@ def draws(model, shape, count):
         if model.family == expfam.Gaussian():
             yield rng.normal(theta, model.sigma), c, d
         else:
-            yield sum_law(model.family, theta, 1).rvs(random_state=rng), c, d
+            yield model.family._sum_law(theta, 1).rvs(random_state=rng), c, d
 
 
 def errors(result, c, d):
@@ -137,7 +136,7 @@ def test_the_oracle_rate_is_that_of_a_simulated_oracle(family):
         return (
             stats.norm(10 * means, 10**0.5)
             if family == "gaussian"
-            else sum_law(model.family, means, 10)
+            else model.family._sum_law(means, 10)
         )
 
     classes = rng.choice(3, count, p=p)

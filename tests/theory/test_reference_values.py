@@ -12,7 +12,7 @@ from plbicl import BlockModel
 from tests.support import real_data
 from tests.support.cases import allow_warnings
 from tests.theory.designs import design_1, design_2, plus_minus, shown, sorted_classes
-from theory._separation import loss, model_separations
+from theory._lemmas.separations import loss, model_separations
 
 
 def test_separations():

@@ -13,7 +13,7 @@ from plbicl import expfam
 from plbicl.expfam import Custom
 from tests.theory.test_lemmas import FAMILIES
 from theory import strategies
-from theory._properties import properties
+from theory._verify.properties import properties
 
 EXAMPLES = settings().max_examples // 2
 
@@ -24,7 +24,7 @@ def failures(family, *names, **options):
     def chosen(*arguments, **keywords):
         return [p for p in properties(*arguments, **keywords) if p.name in names or not names]
 
-    with mock.patch("theory._properties.properties", chosen):
+    with mock.patch("theory._verify.properties.properties", chosen):
         return {f.name: f for f in theory.verify(family, max_examples=30, **options).failures}
 
 

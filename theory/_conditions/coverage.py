@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from plbicl import BlockModel, expfam
-from theory._bounds import has_own_likelihood
 from theory._conditions.figures import distinct_classes, infinite_variance, smoothness
 from theory._conditions.report import TITLES, Condition
-from theory._curvature import depends_on_scale
-from theory._noise import is_additive, is_bernoulli, noise_mean, variance_exponent, variances
-from theory._printing import DERIVED, criterion_text
+from theory._core.arguments import decimal
+from theory._core.guarantee import DERIVED, criterion_text
+from theory._core.noise import noise_mean, unknown_fact, variances
+from theory._theorems.one_labelling import has_own_likelihood
 
 
 class Coverage(NamedTuple):
@@ -31,27 +31,35 @@ class Limit:
     r: Fraction = Fraction(1)
 
     @property
+    def k(self) -> Fraction:
+        """The variances shrink as ρ^k. Its value does not matter if the means are fixed."""
+        family = self.model.family
+        if family._variance_power is None and self.a:
+            raise unknown_fact("a limit with shrinking means", "how the variance shrinks", family)
+        return decimal(family._variance_power or 0)
+
+    @property
     def noiseless(self) -> bool:
-        return not variances(self.model).any() and (self.a == 0 or is_additive(self.model))
+        return not variances(self.model).any() and (self.a == 0 or self.model.family._is_location)
 
     @property
     def noise_vanishes(self) -> bool:
         """Whether ν → 0."""
-        fast_enough = self.a * (2 - variance_exponent(self.model)) < min(Fraction(1), self.r)
+        fast_enough = self.a * (2 - self.k) < min(Fraction(1), self.r)
         return self.noiseless or (fast_enough and not infinite_variance(self.model))
 
     def conditions(self, family: expfam.Family) -> dict[str, Condition]:
         model, a, r = self.model, self.a, self.r
         # A fit uses ρ = 1, so a criterion that notices the scale meets the shrinking means.
         shift = noise_mean(model)
-        shrinking = a > 0 and (depends_on_scale(family) or shift != 0)
+        shrinking = a > 0 and (not family._is_scale_invariant or shift != 0)
         smooth = smoothness(family, shift + (np.zeros(1) if shrinking else model.means))
         if shrinking:
             why = f"A fit meets the means as they shrink to {shift:g}."
             smooth = {
                 n: Condition(c.status, c.value, f"{why} {c.reason}") for n, c in smooth.items()
             }
-        growth = Fraction(0) if self.noiseless else a * (1 - variance_exponent(model))
+        growth = Fraction(0) if self.noiseless else a * (1 - self.k)
         shorter = min(Fraction(1), r)
         found = {
             "C1": distinct_classes(model),
@@ -60,10 +68,9 @@ class Limit:
             "C5": _power("ρ√(mn)", (1 + r) / 2 - a, a < (1 + r) / 2, "grow without bound"),
             "C5′": _power("ρ·min(m, n)", shorter - a, a < shorter, "grow without bound"),
         }
-        counts = is_bernoulli(model.family) or model.family == expfam.Poisson()
         if a == 0 or self.noiseless:
             found["C6"] = Condition("holds", 0.0, "The noise is fixed and has a finite variance.")
-        elif counts and found["C5"].status == "holds":
+        elif model.family._has_sparse_lindeberg and found["C5"].status == "holds":
             found["C6"] = Condition(
                 "holds", 0.0, f"For {model.family.name} data it follows from C5."
             )

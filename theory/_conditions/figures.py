@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from plbicl import BlockModel, expfam
-from theory._arguments import Floats, Shape
+from plbicl._utils.types import Floats
 from theory._conditions.report import Condition
-from theory._curvature import distance_to_edge, largest_derivative, least_curvature
-from theory._noise import average, fourth_moment, is_additive, tail_variance, variances
-from theory._separation import Separations, model_separations, why_not_distinct
+from theory._core.arguments import Shape
+from theory._core.curvature import distance_to_edge, largest_derivative, least_curvature
+from theory._core.noise import average, fourth_moment, tail_variance, variances
+from theory._lemmas.separations import Separations, model_separations, why_not_distinct
 
 
 def distinct_classes(model: BlockModel, rho: float = 1.0) -> Condition:
@@ -55,9 +56,9 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     c2 = f"The least f″ between the means is {curvature:.4g}"
     c2 += f"; they are {margin:.4g} from the edge." if margin < math.inf else "."
     c3 = f"The largest |f‴| between the means is {third:.4g}."
-    if not isinstance(family, expfam.Custom):
+    if family._variance_peak is not None:
         return {"C2": Condition("holds", curvature, c2), "C3": Condition("holds", third, c3)}
-    caveat = " That is from a grid, which cannot prove it for a custom f."
+    caveat = f" That is from a grid, which cannot prove it for a {family.name} f."
     second = Condition("undecided", curvature, c2 + caveat)
     if (flat := _flat_point(family, means, margin)) is not None:
         second = Condition(
@@ -113,7 +114,7 @@ def infinite_variance(model: BlockModel) -> dict[str, Condition]:
 def range_note(model: BlockModel, family: expfam.Family) -> tuple[str, ...]:
     """A note if the cells can stray where the criterion is not defined."""
     low, high = model.family.domain
-    if is_additive(model):
+    if model.family._is_location:
         noise = (
             model.noise.support()
             if model.noise

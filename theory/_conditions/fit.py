@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from plbicl import Biclustering, check_matrix, expfam
-from theory._arguments import AssumptionError, Floats, between
-from theory._certificate import Certificate, make_certificate, noise_scale
+from plbicl._utils.types import Floats
 from theory._conditions.figures import separation_text, smoothness
 from theory._conditions.report import TITLES, Condition, FitReport
-from theory._data import Data, unadjusted_only
-from theory._lack_of_fit import lack_of_fit
-from theory._printing import DERIVED
-from theory._residuals import Residuals
-from theory._separation import separations
+from theory._core.arguments import AssumptionError, between
+from theory._core.data import Data, unadjusted_only
+from theory._core.guarantee import DERIVED
+from theory._core.lack_of_fit import lack_of_fit
+from theory._core.residuals import Residuals
+from theory._lemmas.separations import separations
+from theory._theorems.theorem_c import Certificate, make_certificate, noise_scale
 
 
 def check_fit(
@@ -131,7 +132,7 @@ def _distinct(data: Data, means: Floats, certificate: Certificate | None) -> Con
 
 def _smooth(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     found = smoothness(family, means)
-    if isinstance(family, expfam.Gaussian):
+    if family._is_location:
         return found
     openings = {"fails": "It fails for the fitted means, which need not be the true ones."}
     return {

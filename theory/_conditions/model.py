@@ -3,26 +3,16 @@
 import math
 
 from plbicl import BlockModel, expfam
-from theory._arguments import (
-    LARGEST_SIZE,
-    SIDES,
-    AssumptionError,
-    Criterion,
-    Shape,
-    between,
-    check_model,
-    check_shape,
-    criterion_for,
-)
-from theory._bounds import MisclassificationBound, misclassification_bound
 from theory._conditions.coverage import Limit
 from theory._conditions.figures import Figures, infinite_variance, range_note
 from theory._conditions.report import Condition, ModelReport
-from theory._finite_sample import smallest_class
-from theory._noise import is_additive, sub_gaussian_sigma
-from theory._oracle import OracleError, normal_approximation, oracle_error
-from theory._printing import DERIVED, percent, share_text, size_text
-from theory._separation import model_separations
+from theory._core.arguments import LARGEST_SIZE, SIDES, AssumptionError, Shape, between, check_shape
+from theory._core.guarantee import percent, size_text
+from theory._core.model import Criterion, check_model, criterion_for, proportions, smallest_class
+from theory._core.noise import sub_gaussian_sigma
+from theory._lemmas.separations import model_separations
+from theory._theorems.bounds import MisclassificationBound, misclassification_bound
+from theory._theorems.oracle import OracleError, normal_approximation, oracle_error
 
 
 def check_conditions(
@@ -86,8 +76,8 @@ def check_conditions(
         free = _guarantee(model, (LARGEST_SIZE, LARGEST_SIZE), family, alpha)[0]
         covered, theorem = free is not None, free.theorem if free else None
         text = (
-            f"Yes: {theorem} ({DERIVED}) covers this design. Theorem 1 needs ε above 0."
-            if covered
+            f"Yes: {free._source} covers this design. Theorem 1 needs ε above 0."
+            if free
             else "No: no theorem covers ε = 0 here. With a small ε above 0, Theorem 1 does."
         )
     return ModelReport(
@@ -107,11 +97,12 @@ def check_conditions(
 
 def _at_one_size(figures: Figures) -> dict[str, Condition]:
     lyapunov = f" and Lyap(2) = {figures.lyapunov:.3g}" if figures.lyapunov < math.inf else ""
+    lindeberg = "is not known" if math.isnan(figures.lindeberg) else f"= {figures.lindeberg:.3g}"
     found = {
         "C4": (figures.variance, f"v̄/ρ = {figures.variance:.4g}"),
         "C5": (figures.cells, f"ρ√(mn) = {figures.cells:.4g}"),
         "C5′": (figures.line, f"ρ·min(m, n) = {figures.line:.4g} and ν = {figures.nu:.3g}"),
-        "C6": (figures.lindeberg, f"Lind(0.1) = {figures.lindeberg:.3g}{lyapunov}"),
+        "C6": (figures.lindeberg, f"Lind(0.1) {lindeberg}{lyapunov}"),
     }
     return {
         name: Condition("undecided", value, f"Here {text}; it holds if the model stays fixed.")
@@ -122,7 +113,7 @@ def _at_one_size(figures: Figures) -> dict[str, Condition]:
 def _expected_error(
     model: BlockModel, shape: Shape, figures: Figures
 ) -> tuple[OracleError | None, str]:
-    if figures.variance == math.inf:
+    if figures.variance == math.inf or model.family._stabilised(model.means) is None:
         return None, "only a simulation can tell the error: see theory.error_curves."
     try:
         oracle = oracle_error(model, shape)
@@ -146,7 +137,7 @@ def _expected_error(
             if gap < math.inf
         )
         text += f" The signal-to-noise ratio √(nΔ²/v̄) is {' and '.join(ratios)}."
-    if is_additive(model) and sub_gaussian_sigma(model) is None:
+    if model.family._is_location and sub_gaussian_sigma(model) is None:
         text += (
             " With heavy tails, the best fit may spend its clusters on one extreme cell; "
             "min_proportion guards against that."
@@ -162,14 +153,10 @@ def _guarantee(
     except AssumptionError as refusal:
         return None, f"No finite-sample bound applies: {refusal}."
     text = (
-        f"By {bound.theorem} ({DERIVED}), if the class sizes are in the given proportions, then "
-        f"with probability {percent(1 - alpha)} or more for each: "
-        f"{share_text('rows', bound.rows, bound.rows_vacuous)}; "
-        f"{share_text('columns', bound.columns, bound.columns_vacuous)}."
+        f"By {bound._source}, if the class sizes are in the given proportions, then "
+        f"with {bound._claim}"
     )
-    for side, p, size in zip(
-        SIDES, (model.row_proportions, model.column_proportions), shape, strict=True
-    ):
+    for side, p, size in zip(SIDES, proportions(model), shape, strict=True):
         empty = float(1 - p.min()) ** size
         if empty > alpha / 10 and not bound.vacuous:
             text += (

@@ -1,24 +1,18 @@
 """The conditions for a sequence of models."""
 
-import dataclasses
 import math
 
 import numpy as np
 import pandas as pd
 
 from plbicl import BlockModel
-from theory._arguments import Criterion, between, criterion_for, decimal
 from theory._conditions.coverage import Limit
 from theory._conditions.figures import Figures, infinite_variance, range_note
 from theory._conditions.report import Condition, RegimeReport
-from theory._curvature import (
-    depends_on_scale,
-    distance_to_edge,
-    largest_derivative,
-    least_curvature,
-)
-from theory._separation import model_separations
-from theory._simulation import Models, model_at
+from theory._core.arguments import between, decimal
+from theory._core.curvature import distance_to_edge, largest_derivative, least_curvature
+from theory._core.model import Criterion, Models, criterion_for, model_at, scaled
+from theory._lemmas.separations import model_separations
 
 _SIZES = (10**3, 10**4, 10**5, 10**6)
 # The figure behind each condition, and what it must do.
@@ -93,10 +87,6 @@ def check_regime(
     )
 
 
-def scaled(model: BlockModel, rho: float) -> BlockModel:
-    return model if rho == 1 else dataclasses.replace(model, means=rho * model.means)
-
-
 def _from_trends(models: list[BlockModel], r: float, criterion: Criterion) -> RegimeReport:
     scales = [float(abs(model.means).max()) or 1.0 for model in models]
     trends, conditions = _trends(models, scales, r, criterion), {}
@@ -129,7 +119,7 @@ def _trends(
     for n, model, rho in zip(_SIZES, models, scales, strict=True):
         family, m = criterion_for(model, criterion), max(1, round(n**r))
         figures = Figures.of(model, (m, n), rho)
-        means = model.means if depends_on_scale(family) else model.means / rho
+        means = model.means / rho if family._is_scale_invariant else model.means
         edge, span = distance_to_edge(family, means), (means.min(), means.max())
         records.append(
             {

@@ -6,11 +6,11 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
-from theory._bounds import MisclassificationBound
-from theory._certificate import Certificate
-from theory._lack_of_fit import LackOfFit
-from theory._oracle import OracleError
-from theory._printing import DERIVED, Printable, paragraph, table
+from theory._core.guarantee import DERIVED, Printable, paragraph, table
+from theory._core.lack_of_fit import LackOfFit
+from theory._theorems.bounds import MisclassificationBound
+from theory._theorems.oracle import OracleError
+from theory._theorems.theorem_c import Certificate
 
 Status: TypeAlias = Literal["holds", "fails", "undecided"]
 

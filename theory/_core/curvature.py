@@ -1,0 +1,35 @@
+"""The extremes of a criterion's derivatives over an interval of means."""
+
+import numpy as np
+
+from plbicl import expfam
+from plbicl._utils.types import Floats
+
+
+def least_curvature(family: expfam.Family, low: float, high: float) -> float:
+    """κ₀, the infimum of f″ = 1 / variance on [low, high]."""
+    if family._variance_peak is not None:
+        return float(family.conjugate(np.clip(family._variance_peak, low, high), 2))
+    for _ in range(3):  # each grid zooms in on the minimum of the one before
+        x = np.linspace(low, high, 33)
+        curvature = np.nan_to_num(family.conjugate(x, 2), nan=np.inf, posinf=np.inf)
+        best = int(curvature.argmin())
+        low, high = x[max(best - 1, 0)], x[min(best + 1, 32)]
+    return float(curvature[best])
+
+
+def largest_derivative(family: expfam.Family, low: float, high: float, order: int) -> float:
+    """The supremum of |f′| or |f‴|. A family with known extremes reaches it at an end."""
+    x = np.linspace(low, high, 257 if family._variance_peak is None else 2)
+    return float(np.nan_to_num(abs(family.conjugate(x, order)), nan=np.inf, posinf=np.inf).max())
+
+
+def distance_to_edge(family: expfam.Family, means: Floats) -> float:
+    """How far inside the criterion's domain the means lie; negative if outside."""
+    return float(min(means.min() - family.domain[0], family.domain[1] - means.max()))
+
+
+def grid_assumption(family: expfam.Family) -> tuple[str, ...]:
+    """What a bound takes on trust if it uses these extremes."""
+    grid = ("a grid finds the extremes of f's derivatives",)
+    return grid if family._variance_peak is None else ()

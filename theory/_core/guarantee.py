@@ -1,0 +1,160 @@
+"""How results print, and what a guarantee says about itself."""
+
+import dataclasses
+import html
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict, cast
+
+import numpy as np
+import pandas as pd
+
+from plbicl import expfam
+
+WIDTH = 88
+FROM_PAPER = "from the paper"
+DERIVED = "derived for this project, not peer reviewed"
+
+
+class Printable(ABC):
+    """A result that shows the same text in a terminal and in a notebook."""
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields and properties, fit for JSON: a number that is not finite is None."""
+        names = [name for name in dir(self) if not name.startswith("_")]
+        values = {name: getattr(self, name) for name in names}
+        return {name: _plain(value) for name, value in values.items() if not callable(value)}
+
+
+class Basis(TypedDict):
+    """The fields of a `Guarantee`."""
+
+    theorem: str
+    from_paper: bool
+    criterion: str
+    noise: str
+    assumptions: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Guarantee(Printable):
+    """A figure, with the result that it comes from and all that this assumes."""
+
+    theorem: str
+    from_paper: bool
+    criterion: str
+    noise: str
+    assumptions: tuple[str, ...]
+
+    @property
+    def _basis(self) -> Basis:
+        return cast(Basis, {name: getattr(self, name) for name in Basis.__annotations__})
+
+    @property
+    def _source(self) -> str:
+        return f"{self.theorem} ({FROM_PAPER if self.from_paper else DERIVED})"
+
+    @abstractmethod
+    def _findings(self) -> list[str]: ...
+
+    def __str__(self) -> str:
+        basis = {
+            "Result": self._source,
+            "Criterion": self.criterion,
+            "Noise": self.noise,
+            "Assumes": "; ".join(self.assumptions),
+        }
+        return "\n".join([*map(paragraph, self._findings()), "", table(basis)])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ProbabilityBound(Guarantee):
+    """An upper bound on the probability of ``event``, kept as its logarithm."""
+
+    event: str
+    log_probability: float
+
+    @property
+    def probability(self) -> float:
+        return math.exp(min(self.log_probability, 0.0))
+
+    @property
+    def vacuous(self) -> bool:
+        return self.log_probability >= 0
+
+    def _findings(self) -> list[str]:
+        bound = f"exp({self.log_probability:.10g})"
+        if self.vacuous:
+            bound += ". That is 1 or more, so the bound is vacuous: it says nothing here"
+        elif self.probability > 0:
+            bound += f" = {self.probability:.3g}"
+        return [f"The probability that {self.event} is at most {bound}."]
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
+
+
+def table(lines: Mapping[str, str]) -> str:
+    indent = max(map(len, lines)) + 2
+    return "\n".join(
+        textwrap.fill(
+            text,
+            WIDTH,
+            initial_indent=name.ljust(indent),
+            subsequent_indent=" " * indent,
+            break_on_hyphens=False,
+        )
+        for name, text in lines.items()
+    )
+
+
+def percent(share: float) -> str:
+    if 0.999999 < share < 1:
+        return "99.9999%"  # never rounded up to certainty
+    return "under 0.001%" if 0 < share < 1e-5 else f"{100 * share:.{3 + 3 * (share > 0.99)}g}%"
+
+
+def size_text(shape: tuple[int, int]) -> str:
+    return " × ".join(str(size) if size < 10**9 else f"{size:.3g}" for size in shape)
+
+
+def criterion_text(family: expfam.Family) -> str:
+    return "least squares (gaussian)" if family._is_location else family.name
+
+
+def share_text(side: str, share: float, vacuous: bool) -> str:
+    """What a bound on the misclassified share of a side says."""
+    if vacuous:
+        return f"nothing is shown for the {side} (the bound is vacuous)"
+    return (
+        f"at most {100 * share:.3g}% of the {side} are wrong" if share else f"no {side} are wrong"
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Printable):
+        return value.to_dict()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return _plain(dataclasses.asdict(value))
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.reset_index().to_dict("records"))
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""The lemmas behind the theorems: gaps, sets, separations and deviations."""

@@ -1,0 +1,1 @@
+"""Planning a study: sample sizes, error curves and plots."""

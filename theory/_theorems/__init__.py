@@ -1,0 +1,1 @@
+"""The finite-sample results, a module for each, and their one table."""

@@ -1,0 +1,308 @@
+"""Theorems C and C′: a bound on the error of any labels, from the data alone."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from plbicl import BiclusteringWarning, BlockModel
+from plbicl._utils.types import Floats
+from theory._core.arguments import AssumptionError, Shape, between, check_interval
+from theory._core.data import Data
+from theory._core.guarantee import Basis, Guarantee, percent, share_text
+from theory._core.lack_of_fit import LackOfFit, lack_of_fit
+from theory._core.model import proportions
+from theory._core.noise import sub_gaussian_sigma
+from theory._core.residuals import Residuals
+from theory._lemmas.separations import (
+    error_from_loss,
+    model_separations,
+    require_distinct,
+    separations,
+    worst_error,
+)
+from theory._theorems.base import SizeGoal, SizeRule
+from theory._theorems.one_labelling import UnionBound
+
+
+class SideCertificate(NamedTuple):
+    """The bound for one side, its ingredients, and the number of lines that it concerns."""
+
+    share: float
+    vacuous: bool
+    s_fit: float
+    s_noise: float
+    separation: float
+    lines: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Certificate(Guarantee):
+    """Bounds on the misclassified shares, which hold together unless ``doubts`` are right."""
+
+    row_details: SideCertificate
+    column_details: SideCertificate
+    alpha: float
+    lack_of_fit: LackOfFit
+    doubts: tuple[str, ...]
+
+    @property
+    def rows(self) -> float:
+        return self.row_details.share
+
+    @property
+    def columns(self) -> float:
+        return self.column_details.share
+
+    @property
+    def rows_vacuous(self) -> bool:
+        return self.row_details.vacuous
+
+    @property
+    def columns_vacuous(self) -> bool:
+        return self.column_details.vacuous
+
+    @property
+    def sentence(self) -> str:
+        rows = share_text(f"{self.row_details.lines} rows", self.rows, self.rows_vacuous)
+        columns = share_text(
+            f"{self.column_details.lines} columns", self.columns, self.columns_vacuous
+        )
+        claim = f"with probability {percent(1 - self.alpha)} or more, {rows}, and {columns}"
+        if self.doubts:
+            return (
+                f"Not certified: {' and '.join(self.doubts)}. These figures therefore guarantee "
+                f"nothing: {claim}."
+            )
+        vacuous = self.rows_vacuous or self.columns_vacuous
+        comfort = " A vacuous bound is no evidence of a bad fit." if vacuous else ""
+        return f"If the assumptions hold, then {claim}.{comfort}"
+
+    def _findings(self) -> list[str]:
+        return [self.sentence, self.lack_of_fit.sentence]
+
+
+def certify(
+    result: Any,
+    X: Any,
+    *,
+    sigma: float | None = None,
+    alpha: float = 0.05,
+    interval: tuple[float, float] | None = None,
+    max_missing: float = 1.0,
+    rng: Any = 0,
+) -> Certificate:
+    """Bound the error of a fit from the data alone, however its labels were found.
+
+    The certificate assumes a block model with independent sub-Gaussian noise and at most K
+    and L classes. On other data it means nothing, so it comes with a test of lack of fit.
+
+    Parameters
+    ----------
+    result : Biclustering, or (row_labels, column_labels)
+        The labels. Every cluster must be in use.
+    X : matrix
+        The data.
+    sigma : float, optional
+        An upper bound on the noise's sub-Gaussian σ, known in advance: an estimate from the
+        residuals makes the result a heuristic. Only for Gaussian noise is it the standard
+        deviation. By default, half the length of ``interval``.
+    alpha : float, default 0.05
+        The chance that either bound fails.
+    interval : (float, float), optional
+        Known limits of every cell, seen or not; (0, 1) for 0/1 data. Missing cells need it,
+        and may then be missing for any reason.
+    max_missing : float, default 1
+        Leave lines with a larger share of missing cells out of their side's bound, which
+        then concerns only the others. Lines labelled −1 are always left out.
+    rng : int or numpy.random.Generator, default 0
+        For the shuffles of the lack-of-fit test.
+
+    Returns
+    -------
+    Certificate
+        ``rows`` and ``columns`` bound the misclassified shares, unless ``rows_vacuous`` or
+        ``columns_vacuous``. ``doubts`` lists the assumptions that the data contradict, and
+        the bounds guarantee nothing unless it is empty. ``lack_of_fit`` has ``statistic``
+        and ``pvalue``.
+
+    Warns
+    -----
+    BiclusteringWarning
+        If there are doubts.
+
+    Examples
+    --------
+    >>> import plbicl, theory
+    >>> model = plbicl.BlockModel([[0.9, 0.1], [0.1, 0.9]], [0.5, 0.5], [0.5, 0.5], "bernoulli")
+    >>> X = model.sample((200, 200), rng=0).X
+    >>> certificate = theory.certify(plbicl.fit(X, 2, rng=0), X)
+    >>> round(certificate.rows, 2), certificate.doubts
+    (0.02, ())
+    """
+    data = Data.of(result, X)
+    alpha = between("alpha", alpha, 0, 1)
+    scale = noise_scale(data, sigma, interval)
+    residuals = Residuals(data)
+    test = lack_of_fit(data, residuals, alpha, rng)
+    certificate = make_certificate(data, residuals, test, scale, alpha, max_missing)
+    if certificate.doubts:
+        message = f"the certificate guarantees nothing: {' and '.join(certificate.doubts)}"
+        warnings.warn(message, BiclusteringWarning, stacklevel=2)
+    return certificate
+
+
+class NoiseScale(NamedTuple):
+    sigma: float
+    interval: tuple[float, float] | None
+
+
+def noise_scale(data: Data, sigma: float | None, interval: Any) -> NoiseScale:
+    if interval is None and data.is_binary:
+        interval = 0, 1
+    if interval is not None:
+        low, high = interval = check_interval(interval)
+        if data.value_range[0] < low or data.value_range[1] > high:
+            raise AssumptionError(
+                f"the certificate assumes that every cell lies in [{low:g}, {high:g}], but X "
+                "runs from {:g} to {:g}".format(*data.value_range)
+            )
+        sigma = (high - low) / 2 if sigma is None else sigma
+    elif data.has_missing:
+        raise AssumptionError(
+            "with missing cells, the certificate assumes known limits for every cell; "
+            "give them as interval"
+        )
+    if sigma is None:
+        raise AssumptionError(
+            "the certificate assumes sub-Gaussian noise with a σ known in advance; give sigma, "
+            "or an interval that holds every cell (Poisson counts have neither)"
+        )
+    return NoiseScale(between("sigma", sigma, 0, math.inf), interval)
+
+
+def make_certificate(
+    data: Data,
+    residuals: Residuals,
+    test: LackOfFit,
+    scale: NoiseScale,
+    alpha: float,
+    max_missing: float = 1.0,
+) -> Certificate:
+    if not 0 <= max_missing <= 1:
+        raise ValueError(f"max_missing must be from 0 to 1, not {max_missing}")
+    doubts = ["the lack-of-fit test rejects the block model"] if test.rejected else []
+    if evidence := _against_sigma(data, residuals, scale.sigma):
+        doubts.append(f"{evidence}, so sigma={scale.sigma:g} is too small or the labels are poor")
+    assumptions = [
+        "independent cells",
+        "at most {} row and {} column classes".format(*data.n_clusters),
+    ]
+    if scale.interval:
+        assumptions.append("every cell, seen or not, lies in [{:g}, {:g}]".format(*scale.interval))
+    return Certificate(
+        row_details=_certify_rows(data, scale, alpha, max_missing),
+        column_details=_certify_rows(data.transposed(), scale, alpha, max_missing),
+        alpha=alpha,
+        lack_of_fit=test,
+        doubts=tuple(doubts),
+        theorem="Theorem C′" if data.has_missing else "Theorem C",
+        from_paper=False,
+        criterion="any: the labels may come from anywhere",
+        noise=f"sub-Gaussian with σ = {scale.sigma:g}, known in advance",
+        assumptions=tuple(assumptions),
+    )
+
+
+def _against_sigma(data: Data, residuals: Residuals, sigma: float) -> str | None:
+    """Evidence against σ. With the right σ and labels, each kind has a chance of 0.001 at most."""
+    x = math.log(1000) / residuals.cells
+    spread = math.sqrt(residuals.sum_of_squares / residuals.cells)
+    if spread > sigma * math.sqrt(1 + 2 * math.sqrt(x) + 2 * x):
+        return f"the residuals have the standard deviation {spread:.4g}"
+    largest = math.sqrt(residuals.largest_square)
+    if largest > sigma * math.sqrt(2 * math.log(2000 * residuals.cells)):
+        return f"a residual of {largest:.4g} is too far out for sub-Gaussian noise"
+    if sigma < 0.5 and data.is_binary:
+        ones, sizes = data.block_totals()
+        rarer = np.minimum(ones, sizes - ones)
+        # The chance of the rarer value is at least this in some block (Clopper and Pearson).
+        limits = betaincinv(rarer, sizes - rarer + 1, 0.0005 / sizes.size)
+        chance = float(limits[rarer > 0].max(initial=0))
+        # A Bernoulli variable's least σ, which exceeds its standard deviation (Kearns and Saul).
+        needed = math.sqrt((0.5 - chance) / math.log(1 / chance - 1)) if chance else 0.0
+        if needed > sigma:
+            return f"0/1 cells with these block means need a σ of at least {needed:.3g}"
+    return None
+
+
+class TheoremC(UnionBound):
+    """What the certificate of the true labels typically shows. It serves planning only.
+
+    It has the assumptions of the least-squares bounds, whichever criterion finds the labels.
+    """
+
+    name, method = "Theorem C", "certificate"
+    is_guarantee, assumptions = False, UnionBound.assumptions[:-1]
+    legend, line_style, legend_place = "typical certificate, {name}{dagger}", ":", 1
+
+    def __init__(self, *options: Any) -> None:
+        super().__init__("gaussian")
+
+    def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
+        require_distinct(model, "the bound", shape)
+        sigma, apart = sub_gaussian_sigma(model) or 0.0, model_separations(model)
+
+        def share(m: int, n: int, p: Floats, L: int, distance: float) -> float:
+            spread = sigma * math.sqrt((m - len(p)) * L) + _s_noise(sigma, m, n, L, alpha)
+            return error_from_loss(spread**2 / (m * n * distance), float(p.min()), len(p))
+
+        (m, n), (p, q) = shape, proportions(model)
+        return [share(m, n, p, len(q), apart.rows), share(n, m, q, len(p), apart.columns)]
+
+    def basis(self, model: BlockModel, shape: Shape) -> Basis:
+        return super().basis(model, shape) | {"criterion": "any"}
+
+    def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
+        claim = f"the certificate of good labels typically shows that {goal.text}; it need not"
+        return super().size_rule(goal, large_model)._replace(claim=claim)
+
+
+def _certify_rows(
+    data: Data, scale: NoiseScale, alpha: float, max_missing: float
+) -> SideCertificate:
+    (m, n), (K, L) = data.shape, data.n_clusters
+    sums, seen = data.line_totals
+    # The bound holds for any column labels, so a column without one may join cluster 0.
+    widths = np.bincount(data.column_labels.clip(min=0), minlength=L)
+    kept = (data.row_labels >= 0) & ((n - seen.sum(axis=1)) / n <= max_missing)
+    labels, hidden = data.row_labels[kept], widths - seen[kept]
+    heights = np.bincount(labels, minlength=K)
+    if not (heights.all() and widths.all()):
+        raise AssumptionError(
+            "the certificate assumes that every label is in use, but a cluster is empty"
+            + ("; raise max_missing" if max_missing < 1 else "")
+        )
+    if hidden.any() and scale.interval is None:
+        raise AssumptionError("with lines labelled -1, the certificate needs an interval")
+    low, high = scale.interval or (0.0, 0.0)
+    block_sums, block_sizes = data.block_totals(kept)
+    means = np.where(block_sizes > 0, block_sums / block_sizes.clip(min=1), (low + high) / 2)
+    # Missing cells take whichever limit puts the row's mean farther from its block's.
+    gaps = [abs((sums[kept] + hidden * end) / widths - means[labels]) for end in (low, high)]
+    s_fit = math.sqrt((np.maximum(*gaps) ** 2 @ widths).sum())
+    s_noise = _s_noise(scale.sigma, m, n, L, alpha)
+    separation = separations(means, heights / len(labels), widths / n).rows
+    most = (s_fit + s_noise) ** 2 / (len(labels) * n * separation) if separation else math.inf
+    smallest = float(heights.min() / len(labels))
+    share = error_from_loss(most, smallest, K)
+    vacuous = K > 1 and share >= worst_error(K)
+    return SideCertificate(share, vacuous, s_fit, s_noise, separation, len(labels))
+
+
+def _s_noise(sigma: float, m: int, n: int, L: int, alpha: float) -> float:
+    x = n * math.log(L) + math.log(2 / alpha)
+    return sigma * math.sqrt(m * L + 2 * math.sqrt(m * L * x) + 2 * x)

@@ -1,0 +1,196 @@
+"""What the lemmas claim of any criterion, as checks that return a complaint or None."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from plbicl import confusion, expfam
+from plbicl._utils.types import Floats, Integers
+from theory import strategies
+from theory._core.curvature import distance_to_edge, least_curvature
+from theory._lemmas.gaps import jensen_gap, self_consistency_gap
+from theory._lemmas.population import expected_means
+from theory._lemmas.separations import separations
+from theory._lemmas.sets import mixing
+
+
+class Property(NamedTuple):
+    """``check(family, **example)`` for each example that the strategy draws."""
+
+    name: str
+    check: Callable[..., str | None]
+    examples: st.SearchStrategy[dict[str, Any]]
+
+
+def properties(
+    family: expfam.Family, interval: tuple[float, float] | None, most_classes: int = 4
+) -> list[Property]:
+    span = interval or strategies.usual_interval(family)
+    inner = strategies.means(family, edges=False, interval=interval)
+    coarse = st.sampled_from(strategies.grid(*span).tolist())
+    counts = st.integers(2, most_classes)
+
+    def matrices(shape: tuple[int, int], entries: Any) -> Any:
+        size = shape[0] * shape[1]
+        return st.lists(entries, min_size=size, max_size=size).map(lambda v: np.reshape(v, shape))
+
+    def with_sides(sides: Any, names: tuple[str, str], entries: Any = None) -> Any:
+        @cache
+        def build(shape: tuple[int, int]) -> Any:
+            M = strategies.mean_matrices(family, shape, interval=interval)
+            parts = {name: sides(count) for name, count in zip(names, shape, strict=True)}
+            return st.fixed_dictionaries(
+                {"M": M if entries is None else matrices(shape, entries), **parts}
+            )
+
+        return st.tuples(counts, counts).flatmap(build)
+
+    points = counts.flatmap(
+        lambda count: st.fixed_dictionaries(
+            {
+                "x": st.lists(
+                    strategies.means(family, interval=interval), min_size=count, max_size=count
+                ),
+                "weights": strategies.proportions(count),
+            }
+        )
+    )
+    labelled, confused = ("rows", "columns"), ("C", "D")
+    found = [
+        Property(
+            "strict convexity",
+            is_strictly_convex,
+            st.fixed_dictionaries({"x": coarse, "y": coarse}),
+        ),
+        Property("derivatives", has_its_derivatives, st.fixed_dictionaries({"x": inner})),
+        Property(
+            "F equals G without noise",
+            agrees_without_noise,
+            with_sides(strategies.labellings, labelled),
+        ),
+        Property(
+            "self-consistency",
+            is_self_consistent,
+            with_sides(strategies.confusion_matrices, confused),
+        ),
+        Property(
+            "equality only at the truth",
+            peaks_only_at_truth,
+            with_sides(strategies.labellings, labelled, coarse),
+        ),
+        Property("refined Jensen", meets_refined_jensen, points),
+        Property(
+            "perturbation bounds",
+            meets_gap_bounds,
+            with_sides(strategies.confusion_matrices, confused),
+        ),
+    ]
+    if family._has_likelihood:  # a custom ψ is defined by this very relation
+        found.append(Property("conjugacy", is_conjugate, st.fixed_dictionaries({"x": inner})))
+    return found
+
+
+def is_strictly_convex(family: expfam.Family, x: float, y: float) -> str | None:
+    f = family.conjugate([x, y, (x + y) / 2])
+    if x != y and not (f[0] + f[1]) / 2 - f[2] > 1e-13 * abs(f).max():
+        return f"f at the midpoint, {f[2]:.10g}, is not below the chord, {(f[0] + f[1]) / 2:.10g}"
+    return None
+
+
+def has_its_derivatives(family: expfam.Family, x: float) -> str | None:
+    """Each derivative, integrated over a short interval, gives the rise of the one before."""
+    half = min(distance_to_edge(family, np.array([x])), max(abs(x), 1)) / 100
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    for order, name in enumerate(("f′", "f″", "f‴"), start=1):
+        ends = family.conjugate([x - half, x + half], order - 1)
+        slopes = family.conjugate(x + half * nodes, order)
+        found, expected = slopes @ weights / 2, (ends[1] - ends[0]) / (2 * half)
+        rounding = (1e-13 if order == 1 else 1e-7) * abs(ends).max() / half
+        if not abs(found - expected) <= 1e-5 * abs(slopes).max() + rounding:
+            return f"{name} averages {found:.8g} around x, but differences give {expected:.8g}"
+    return None
+
+
+def is_conjugate(family: expfam.Family, x: float) -> str | None:
+    f, eta, curvature = (family.conjugate(x, order) for order in range(3))
+    psi, mean, variance = (family.cumulant(eta, order) for order in range(3))
+    for claim, left, right in (
+        ("ψ′(η) = x", mean, x),
+        ("ψ(η) + ψ*(x) = xη", psi + f, x * eta),
+        ("ψ″(η) ψ*″(x) = 1", variance * curvature, 1),
+    ):
+        if not abs(left - right) <= _tolerance(left, right, psi, f):
+            return f"{claim} fails at η = ψ*′(x): {left:.10g} against {right:.10g}"
+    return None
+
+
+def agrees_without_noise(family: expfam.Family, M: Floats, rows: Any, columns: Any) -> str | None:
+    F = expfam.criterion(M[rows[0]][:, columns[0]], rows[1], columns[1], family)
+    G = expfam.population_criterion(*_confusions(M, rows, columns), M, family)
+    return None if abs(F - G) <= _slack(family, M) else f"F = {F:.10g}, but G = {G:.10g}"
+
+
+def is_self_consistent(family: expfam.Family, M: Floats, C: Floats, D: Floats) -> str | None:
+    gap = self_consistency_gap(C, D, M, family).gap
+    if not gap >= -_slack(family, M):
+        return f"G exceeds its value at the truth by {-gap:.6g}"
+    if mixing(C) == mixing(D) == 0 and gap > _slack(family, M):
+        return f"G falls by {gap:.6g} although the labels only rename the classes"
+    return None
+
+
+def peaks_only_at_truth(family: expfam.Family, M: Floats, rows: Any, columns: Any) -> str | None:
+    C, D = _confusions(M, rows, columns)
+    wrong = confusion.misclassification(*rows) + confusion.misclassification(*columns)
+    if wrong and separations(M, C.sum(axis=1), D.sum(axis=1)).least > 0:
+        gap = self_consistency_gap(C, D, M, family).gap
+        # Only the blocks that mix classes count, so the rounding is measured by the least f.
+        if not gap > 1e-14 * abs(family.conjugate(M)).min():
+            return f"wrong labels score as high as the truth: G* − G = {gap:.6g}"
+    return None
+
+
+def meets_refined_jensen(family: expfam.Family, x: list[float], weights: Floats) -> str | None:
+    found = jensen_gap(family, x, weights)
+    if _at_least(found.gap, found.bound, family, np.array(x)):
+        return None
+    return f"the gap {found.gap:.10g} is below its bound {found.bound:.10g}"
+
+
+def meets_gap_bounds(family: expfam.Family, M: Floats, C: Floats, D: Floats) -> str | None:
+    found = self_consistency_gap(C, D, M, family)
+    # Γ/(mn), the mean squared distance of the true means from those of the labelling.
+    distances = (M[:, None, :, None] - np.nan_to_num(expected_means(C, D, M))[:, None]) ** 2
+    spread = float(np.einsum("ak,bl,akbl->", C, D, distances))
+    curvature = least_curvature(family, M.min(), M.max())
+    bounds = {"κη²δ": found.bound, "κ₀Δ²δ/2": found.sharp_bound}
+    if M.min() < M.max():
+        bounds["κ₀Γ/(2mn)"] = curvature * spread / 2
+    for name, bound in bounds.items():
+        if curvature >= 0 and not _at_least(found.gap, bound, family, M):
+            return f"G* − G = {found.gap:.10g} is below {name} = {bound:.10g}"
+    return None
+
+
+def _confusions(
+    M: Floats, rows: tuple[Integers, Integers], columns: tuple[Integers, Integers]
+) -> tuple[Floats, Floats]:
+    K, L = M.shape
+    return confusion.matrix(*rows, shape=(K, K)), confusion.matrix(*columns, shape=(L, L))
+
+
+def _at_least(gap: float, bound: float, family: expfam.Family, means: Floats) -> bool:
+    # A custom f″ may be numerical, with some seven digits.
+    allowance = 0.0 if family._has_likelihood else 1e-6 * abs(bound)
+    return bool(gap >= bound - allowance - _slack(family, means))
+
+
+def _slack(family: expfam.Family, means: Floats) -> float:
+    return _tolerance(*family.conjugate(means).flat)
+
+
+def _tolerance(*terms: float) -> float:
+    return 1e-10 * (1 + max(map(abs, terms)))

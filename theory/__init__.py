@@ -15,14 +15,18 @@ from theory._conditions.fit import check_fit
 from theory._conditions.model import check_conditions
 from theory._conditions.regime import check_regime
 from theory._core.arguments import AssumptionError
-from theory._lemmas.deviations import concentration_bound, criterion_gap_bound
+from theory._lemmas.deviations import (
+    concentration_bound,
+    criterion_gap_bound,
+    expected_means,
+    residual_matrix,
+)
 from theory._lemmas.gaps import (
     criterion_gap,
     jensen_gap,
     population_gap_bound,
     self_consistency_gap,
 )
-from theory._lemmas.population import expected_means, residual_matrix
 from theory._lemmas.separations import separations
 from theory._lemmas.sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
 from theory._planning.curves import error_curves

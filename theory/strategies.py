@@ -49,7 +49,7 @@ _BOOLEANS = st.booleans()
 
 
 def families() -> st.SearchStrategy[expfam.Family]:
-    """The seven named families, with small and large parameters.
+    """Named families, discrete and continuous, with small and large parameters.
 
     Examples
     --------
@@ -62,10 +62,9 @@ def families() -> st.SearchStrategy[expfam.Family]:
     return st.one_of(
         st.sampled_from([expfam.Gaussian(), expfam.Poisson(), expfam.Bernoulli()]),
         st.builds(expfam.Binomial, st.integers(1, 50)),
-        *(
-            st.builds(kind, parameters)
-            for kind in (expfam.NegativeBinomial, expfam.Gamma, expfam.InverseGaussian)
-        ),
+        st.builds(expfam.NegativeBinomial, parameters),
+        st.builds(expfam.Gamma, parameters),
+        st.builds(expfam.InverseGaussian, parameters),
     )
 
 
@@ -199,7 +198,7 @@ def confusion_matrices(draw: Any, n_classes: int | None = None) -> Floats:
 
 @st.composite
 def labellings(draw: Any, n_classes: int | None = None) -> tuple[Integers, Integers]:
-    """The classes of one side, with 1 to 8 lines each, and labels for them.
+    """The classes of one side, with 1 to 8 members each, and labels for them.
 
     The labels are the truth, the truth with a few changes, or arbitrary; their names are
     permuted, and some may be unused.
@@ -221,8 +220,8 @@ def labellings(draw: Any, n_classes: int | None = None) -> tuple[Integers, Integ
     labels, m = classes.copy(), len(classes)
     if draw(_BOOLEANS):
         labels[:] = draw(_arrays(_below(K), m))
-    for line, new in draw(_changes(m, K)):
-        labels[line] = new
+    for item, new in draw(_changes(m, K)):
+        labels[item] = new
     return classes, np.array(draw(_orders(K)))[labels]
 
 
@@ -272,8 +271,8 @@ def _orders(count: int) -> Any:
 
 
 @cache
-def _changes(lines: int, labels: int) -> Any:
-    return st.lists(st.tuples(_below(lines), _below(labels)), max_size=3)
+def _changes(items: int, labels: int) -> Any:
+    return st.lists(st.tuples(_below(items), _below(labels)), max_size=3)
 
 
 def usual_interval(family: expfam.Family) -> tuple[float, float]:
@@ -289,7 +288,7 @@ def grid(low: float, high: float) -> Floats:
 
 
 def _coarse(x: float, low: float, high: float) -> float:
-    """Without differences so small that their squares underflow."""
+    """The value x, or 0 if x is so small that squared differences would underflow."""
     return x if abs(x) > 1e-12 * (high - low) else min(max(0.0, low), high)
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from plbicl._fit.summary import interaction_share
 from scipy import linalg, sparse
 from scipy.special import xlogy
 
 import plbicl
 from plbicl import confusion
+from plbicl._fit.summary import interaction_share
 from tests.support import naive, real_data
 
 FAMILIES = {"poisson": sm.families.Poisson(), "gaussian": sm.families.Gaussian()}

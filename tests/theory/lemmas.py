@@ -11,7 +11,7 @@ from scipy.special import xlogy
 import theory
 from plbicl import BlockModel, confusion, expfam
 from theory._core.curvature import least_curvature
-from theory._core.data import Data
+from theory._core.data import LabelledData
 from theory._lemmas.separations import error_from_loss, loss
 from theory._theorems import theorem_c
 
@@ -172,7 +172,7 @@ def h12(case, noise, hidden=None, s_fit=lambda found, X: found.s_fit):
     """Also H16, with hidden cells. S_noise is replaced by the true ‖Z P_h‖."""
     X = np.where(False if hidden is None else hidden, np.nan, case.theta + noise)
     scale = theorem_c.NoiseScale(1.0, None if hidden is None else (0, 1))
-    found = theorem_c._certify_rows(Data.of((case.g, case.h), X), scale, 0.05, 1.0)
+    found = theorem_c._certify_rows(LabelledData.of((case.g, case.h), X), scale, 0.05, 1.0)
     spread = s_fit(found, X) + np.linalg.norm(noise @ projection(case.h))
     most = spread**2 / (X.size * found.separation) if found.separation > 1e-20 else math.inf
     bound = error_from_loss(most * (1 + 1e-9), np.bincount(case.g).min() / len(X), case.K)

@@ -11,9 +11,9 @@ import theory
 from plbicl import BlockModel, confusion, expfam
 from tests.support.cases import allow_warnings
 from tests.theory.designs import HALVES, PLUS_MINUS, design_1, design_2, plus_minus, sorted_classes
-from theory._core.data import Data
+from theory._core.data import LabelledData
 from theory._core.residuals import Residuals
-from theory._theorems.oracle import _tilt
+from theory._theorems.oracle import _saddlepoint
 
 pytestmark = allow_warnings
 
@@ -153,7 +153,7 @@ def test_the_oracle_rate_is_that_of_a_simulated_oracle(family):
 @pytest.mark.parametrize("design", ["poisson", "bernoulli"])
 def test_the_saddlepoint_approximation_is_near_the_exact_rate(design):
     model = BlockModel.from_paper(design, 5, 200)
-    approximate, _ = _tilt(
+    approximate, _ = _saddlepoint(
         model.family, model.means, model.row_proportions, 200 * model.column_proportions
     )
     assert approximate == pytest.approx(theory.oracle_error(model, (200, 200)).rows, rel=0.02)
@@ -231,7 +231,7 @@ def test_residuals_and_their_shuffles_in_every_storage(unstored):
     X[:6, :3] = 2  # a constant block
     stored = np.nonzero(X != 0 if unstored == "zero" else ~np.isnan(X))
     values = sparse.csr_array((X[stored], stored), shape=X.shape) if unstored else X
-    residuals = Residuals(Data(values, unstored, g, h, (2, 3)))
+    residuals = Residuals(LabelledData(values, unstored, g, h, (2, 3)))
     plain, shuffled = (residuals.standardised(r) @ np.eye(9) for r in (None, rng))
     assert not np.allclose(plain, shuffled)
     assert not shuffled[np.isnan(X)].any()

@@ -3,28 +3,25 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from plbicl import BlockModel, expfam
-from theory._conditions.figures import distinct_classes, infinite_variance, smoothness
+from theory._conditions.figures import REQUIREMENTS, distinct_classes, infinite_variance, smoothness
 from theory._conditions.report import TITLES, Condition
 from theory._core.arguments import decimal
 from theory._core.guarantee import DERIVED, criterion_text
 from theory._core.noise import noise_mean, unknown_fact, variances
 from theory._theorems.one_labelling import has_own_likelihood
 
-
-class Coverage(NamedTuple):
-    covered: bool | None
-    theorem: str | None
-    text: str
+# Whether a theorem gives consistency (None if undecided), its name, and the sentence that says so.
+Coverage: TypeAlias = tuple[bool | None, str | None, str]
 
 
 @dataclass(frozen=True)
-class Limit:
-    """The means are n^−a times the model's, and m grows as n^r."""
+class Regime:
+    """A sequence of models whose means are n^−a times the model's, while m grows as n^r."""
 
     model: BlockModel
     a: Fraction = Fraction(0)
@@ -45,12 +42,12 @@ class Limit:
     @property
     def noise_vanishes(self) -> bool:
         """Whether ν → 0."""
-        fast_enough = self.a * (2 - self.k) < min(Fraction(1), self.r)
+        fast_enough = self.a * (2 - self.k) < min(1, self.r)
         return self.noiseless or (fast_enough and not infinite_variance(self.model))
 
     def conditions(self, family: expfam.Family) -> dict[str, Condition]:
         model, a, r = self.model, self.a, self.r
-        # A fit uses ρ = 1, so a criterion that notices the scale meets the shrinking means.
+        # A fit uses ρ = 1, so a criterion that depends on the scale is judged where the means end.
         shift = noise_mean(model)
         shrinking = a > 0 and (not family._is_scale_invariant or shift != 0)
         smooth = smoothness(family, shift + (np.zeros(1) if shrinking else model.means))
@@ -60,35 +57,32 @@ class Limit:
                 n: Condition(c.status, c.value, f"{why} {c.reason}") for n, c in smooth.items()
             }
         growth = Fraction(0) if self.noiseless else a * (1 - self.k)
-        shorter = min(Fraction(1), r)
-        found = {
-            "C1": distinct_classes(model),
-            **smooth,
-            "C4": _power("v̄/ρ", growth, growth <= 0, "stay bounded"),
-            "C5": _power("ρ√(mn)", (1 + r) / 2 - a, a < (1 + r) / 2, "grow without bound"),
-            "C5′": _power("ρ·min(m, n)", shorter - a, a < shorter, "grow without bound"),
-        }
+        found = {"C1": distinct_classes(model), **smooth}
+        for name, power in ("C4", growth), ("C5", (1 + r) / 2 - a), ("C5′", min(1, r) - a):
+            figure, need = REQUIREMENTS[name]
+            trend = f"goes as n^{float(power):g}" if power else "tends to a constant"
+            holds = power <= 0 if name == "C4" else power > 0
+            reason = f"{figure} {trend}, and must {need}."
+            found[name] = Condition("holds" if holds else "fails", float(power), reason)
         if a == 0 or self.noiseless:
             found["C6"] = Condition("holds", 0.0, "The noise is fixed and has a finite variance.")
         elif model.family._has_sparse_lindeberg and found["C5"].status == "holds":
-            found["C6"] = Condition(
-                "holds", 0.0, f"For {model.family.name} data it follows from C5."
-            )
+            reason = f"For {model.family.name} data it follows from C5."
+            found["C6"] = Condition("holds", 0.0, reason)
         else:
             found["C6"] = Condition("undecided", math.nan, "No general rule decides this case.")
         return found | infinite_variance(model)
 
     def coverage(self, family: expfam.Family, subject: str) -> Coverage:
-        """Whether a theorem covers the criterion, and if the paper's does not, which it does."""
-        found = self._coverage(family, subject)
-        if self.conditions(family)["C2"].status == "holds":
-            return found
-        for other in (self.model.family, expfam.Gaussian()):
-            theorem = self._coverage(other, subject).theorem or ""
-            if theorem.startswith("Theorem 1"):
-                hint = f" With the criterion {criterion_text(other)}, {theorem} covers it."
-                return found._replace(text=found.text + hint.replace(", extended", ", extended,"))
-        return found
+        """Whether a theorem covers this criterion. If C2 is in question, it names a covered one."""
+        covered, theorem, text = self._coverage(family, subject)
+        if self.conditions(family)["C2"].status != "holds":
+            for other in (self.model.family, expfam.Gaussian()):
+                name = (self._coverage(other, subject)[1] or "").replace("extended", "extended,")
+                if name.startswith("Theorem 1"):
+                    text += f" With the criterion {criterion_text(other)}, {name} covers it."
+                    break
+        return covered, theorem, text
 
     def _coverage(self, family: expfam.Family, subject: str) -> Coverage:
         status = {name: c.status for name, c in self.conditions(family).items()}
@@ -101,32 +95,26 @@ class Limit:
                 if failed
                 else "The conditions are those of the complete matrix."
             )
-            return Coverage(False, None, f"No: no theorem here allows missing cells. {rest}")
+            return False, None, f"No: no theorem here allows missing cells. {rest}"
         if status["C1"] == "holds" and self.noise_vanishes and status["C2"] != "fails":
             if status["C2"] == "undecided":
                 text = f"Undecided: Theorem 1 covers {subject}, if that f meets C2 and C3."
-                return Coverage(None, None, text)
+                return None, None, text
             if self.r == 1 and set(status.values()) == {"holds"}:
                 text = (
                     f"Yes: the paper's Theorem 1 covers {subject}. The error tends to 0, in a "
                     "fit with a small min_proportion above 0."
                 )
-                return Coverage(True, "Theorem 1", text)
+                return True, "Theorem 1", text
             text = (
                 f"Yes: an extension of Theorem 1 ({DERIVED}) covers {subject}, since the noise "
                 "in a line's mean vanishes beside ρ (ν → 0). The paper's own statement does not, "
                 + (f"as {cause}." if failed else "as it needs m ∝ n and C6.")
             )
-            return Coverage(True, "Theorem 1, extended", text)
+            return True, "Theorem 1, extended", text
         own = has_own_likelihood(self.model, family)
         if own and status["C1"] == status["C5′"] == "holds":
             text = f"Yes: Theorem D ({DERIVED}) covers {subject}. Theorem 1 does not, as {cause}."
-            return Coverage(True, "Theorem D", text)
+            return True, "Theorem D", text
         cause = cause if failed else "the noise in a line's mean does not vanish beside ρ"
-        return Coverage(False, None, f"No: no theorem covers {subject}, as {cause}.")
-
-
-def _power(figure: str, exponent: Fraction, holds: bool, need: str) -> Condition:
-    behaviour = f"goes as n^{float(exponent):g}" if exponent else "tends to a constant"
-    reason = f"{figure} {behaviour}, and must {need}."
-    return Condition("holds" if holds else "fails", float(exponent), reason)
+        return False, None, f"No: no theorem covers {subject}, as {cause}."

@@ -1,7 +1,6 @@
 """The verdicts on the means (C1 to C3), and the figures behind C4 to C6."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,28 +12,31 @@ from theory._core.curvature import distance_to_edge, largest_derivative, least_c
 from theory._core.noise import average, fourth_moment, tail_variance, variances
 from theory._lemmas.separations import Separations, model_separations, why_not_distinct
 
+# The figure behind each condition, and what it must do as n grows.
+REQUIREMENTS = {
+    "C1": ("Δ²/ρ²", "stay away from 0"),
+    "C2": ("min f″", "stay away from 0"),
+    "C3": ("max |f‴|", "stay bounded"),
+    "C4": ("v̄/ρ", "stay bounded"),
+    "C5": ("ρ√(mn)", "grow without bound"),
+    "C5′": ("ρ·min(m, n)", "grow without bound"),
+    "C6": ("Lind(0.1)", "tend to 0"),
+}
 
-def distinct_classes(model: BlockModel, rho: float = 1.0) -> Condition:
-    apart = model_separations(model, model.means / rho)
+
+def distinct_classes(model: BlockModel) -> Condition:
+    """The verdict on C1."""
+    apart = model_separations(model)
     if reason := why_not_distinct(model):
         return Condition("fails", 0.0, f"No method can find the classes, since {reason}.")
     if model.means.size == 1:
         return Condition("holds", math.inf, "There is one class on each side.")
-    return Condition(
-        "holds",
-        apart.least,
-        f"{separation_text(apart)}; τ = {apart.tau:.4g}, τ* = {apart.tau_star:.4g}.",
-    )
+    reason = f"{separation_text(apart)}; τ = {apart.tau:.4g}, τ* = {apart.tau_star:.4g}."
+    return Condition("holds", apart.least, reason)
 
 
 def separation_text(apart: Separations) -> str:
-    sides = (
-        ("row", apart.rows, apart.closest_rows),
-        ("column", apart.columns, apart.closest_columns),
-    )
-    parts = [
-        f"{side}s ({pair[0]} and {pair[1]}): {value:.4g}" for side, value, pair in sides if pair
-    ]
+    parts = [f"{side}s ({a} and {b}): {value:.4g}" for side, value, (a, b) in apart._closest()]
     return f"Δ² of the closest {', and of the closest '.join(parts)}"
 
 
@@ -49,10 +51,8 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
             "C2": Condition("fails", math.nan, reason),
             "C3": Condition("fails", math.inf, reason),
         }
-    curvature, third = (
-        least_curvature(family, low, high),
-        largest_derivative(family, low, high, 3),
-    )
+    curvature = least_curvature(family, low, high)
+    third = largest_derivative(family, low, high, 3)
     c2 = f"The least f″ between the means is {curvature:.4g}"
     c2 += f"; they are {margin:.4g} from the edge." if margin < math.inf else "."
     c3 = f"The largest |f‴| between the means is {third:.4g}."
@@ -61,11 +61,8 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     caveat = f" That is from a grid, which cannot prove it for a {family.name} f."
     second = Condition("undecided", curvature, c2 + caveat)
     if (flat := _flat_point(family, means, margin)) is not None:
-        second = Condition(
-            "fails",
-            min(curvature, 0.0),
-            f"f″ is negative, or 0 to within rounding, at {flat:.4g}.",
-        )
+        reason = f"f″ is negative, or 0 to within rounding, at {flat:.4g}."
+        second = Condition("fails", min(curvature, 0.0), reason)
     return {"C2": second, "C3": Condition("undecided", third, c3 + caveat)}
 
 
@@ -79,32 +76,22 @@ def _flat_point(family: expfam.Family, means: Floats, margin: float) -> float | 
     return float(x[flat][0]) if flat.any() else None
 
 
-class Figures(NamedTuple):
-    """What C4 to C6 are about, at one size."""
-
-    variance: float  # v̄/ρ
-    cells: float  # ρ√(mn)
-    line: float  # ρ min(m, n)
-    nu: float  # √(v̄ / min(m, n)) / ρ
-    lindeberg: float  # Lind(0.1)
-    lyapunov: float  # Lyap(2)
-
-    @classmethod
-    def of(cls, model: BlockModel, shape: Shape, rho: float) -> "Figures":
-        m, n = map(float, shape)
-        variance, cells = average(model, variances(model)), rho * math.sqrt(m * n)
-        return cls(
-            variance=variance / rho,
-            cells=cells,
-            line=rho * min(m, n),
-            nu=math.sqrt(variance / min(m, n)) / rho,
-            lindeberg=tail_variance(model, 0.1 * cells) / rho / rho,
-            lyapunov=fourth_moment(model) / cells / cells / rho / rho,
-        )
+def noise_figures(model: BlockModel, shape: Shape, rho: float) -> dict[str, float]:
+    """The figures behind C4 to C6 at one size, under the names that reports print."""
+    m, n = map(float, shape)
+    variance, cells = average(model, variances(model)), rho * math.sqrt(m * n)
+    return {
+        "v̄/ρ": variance / rho,
+        "ρ√(mn)": cells,
+        "ρ·min(m, n)": rho * min(m, n),
+        "ν": math.sqrt(variance / min(m, n)) / rho,
+        "Lind(0.1)": tail_variance(model, 0.1 * cells) / rho / rho,
+        "Lyap(2)": fourth_moment(model) / cells / cells / rho / rho,
+    }
 
 
 def infinite_variance(model: BlockModel) -> dict[str, Condition]:
-    """C4 and C6, if the noise decides them at any size."""
+    """The failures of C4 and C6 if the variance is infinite, and otherwise nothing."""
     if np.isfinite(variances(model)).all():
         return {}
     failure = Condition("fails", math.inf, "The noise has no finite variance.")
@@ -112,23 +99,14 @@ def infinite_variance(model: BlockModel) -> dict[str, Condition]:
 
 
 def range_note(model: BlockModel, family: expfam.Family) -> tuple[str, ...]:
-    """A note if the cells can stray where the criterion is not defined."""
+    """A note if a cell can fall outside the criterion's domain."""
     low, high = model.family.domain
     if model.family._is_location:
-        noise = (
-            model.noise.support()
-            if model.noise
-            else (-math.inf, math.inf)
-            if model.sigma
-            else (0, 0)
-        )
+        gaussian = (-math.inf, math.inf) if model.sigma else (0, 0)
+        noise = model.noise.support() if model.noise else gaussian
         low, high = model.means.min() + noise[0], model.means.max() + noise[1]
-    reaches_zero = low == 0 and model.family.conjugate(0) < math.inf
-    if (
-        low < family.domain[0]
-        or high > family.domain[1]
-        or (reaches_zero and family.conjugate(0) == math.inf)
-    ):
+    meets_pole = low == 0 and model.family.conjugate(0) < math.inf == family.conjugate(0)
+    if low < family.domain[0] or high > family.domain[1] or meets_pole:
         return (
             f"The cells can fall outside the range of the {family.name} criterion, and "
             "plbicl.fit refuses a matrix in which one does.",

@@ -10,7 +10,7 @@ from plbicl._utils.types import Floats
 from theory._conditions.figures import separation_text, smoothness
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._core.arguments import AssumptionError, between
-from theory._core.data import Data, unadjusted_only
+from theory._core.data import LabelledData, unadjusted_only
 from theory._core.guarantee import DERIVED
 from theory._core.lack_of_fit import lack_of_fit
 from theory._core.residuals import Residuals
@@ -66,12 +66,12 @@ def check_fit(
     if result.adjustments:
         check_matrix(X, like=result)
         return _not_covered(result)
-    data, alpha = Data.of(result, X), between("alpha", alpha, 0, 1)
+    data, alpha = LabelledData.of(result, X), between("alpha", alpha, 0, 1)
     residuals, means = Residuals(data), data.block_means()
-    test = lack_of_fit(data, residuals, alpha, rng)
+    test = lack_of_fit(residuals, alpha, rng)
     try:
         scale = noise_scale(data, sigma, interval)
-        certificate = make_certificate(data, residuals, test, scale, alpha)
+        certificate = make_certificate(residuals, test, scale, alpha)
         certified = (
             f"{certificate.sentence} That is {certificate.theorem} ({DERIVED}); it assumes "
             f"{'; '.join(certificate.assumptions)}; and noise that is {certificate.noise}."
@@ -91,9 +91,9 @@ def check_fit(
         covered=False if test.rejected or data.has_missing else None,
         theorem=None,
         conditions={
-            "C1": _distinct(data, means, certificate),
-            **_smooth(result.family, means[~np.isnan(means)]),
-            **_noise(data, residuals),
+            "C1": _judge_c1(data, means, certificate),
+            **_judge_c2_c3(result.family, means[~np.isnan(means)]),
+            **_judge_c4_to_c6(data, residuals),
         },
         lack_of_fit=test,
         certificate=certificate,
@@ -116,7 +116,7 @@ def _not_covered(result: Biclustering) -> FitReport:
     )
 
 
-def _distinct(data: Data, means: Floats, certificate: Certificate | None) -> Condition:
+def _judge_c1(data: LabelledData, means: Floats, certificate: Certificate | None) -> Condition:
     if means.size == 1:
         return Condition("undecided", math.inf, "The fit has one cluster on each side.")
     if np.isnan(means).any():
@@ -130,39 +130,29 @@ def _distinct(data: Data, means: Floats, certificate: Certificate | None) -> Con
     return Condition("undecided", apart.least, reason)
 
 
-def _smooth(family: expfam.Family, means: Floats) -> dict[str, Condition]:
+def _judge_c2_c3(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     found = smoothness(family, means)
     if family._is_location:
         return found
-    openings = {"fails": "It fails for the fitted means, which need not be the true ones."}
-    return {
-        name: Condition(
-            "undecided",
-            c.value,
-            f"{openings.get(c.status, 'The true means are unknown.')} {c.reason}",
-        )
-        for name, c in found.items()
-    }
+    for name, c in found.items():
+        fitted = "It fails for the fitted means, which need not be the true ones."
+        opening = fitted if c.status == "fails" else "The true means are unknown."
+        found[name] = Condition("undecided", c.value, f"{opening} {c.reason}")
+    return found
 
 
-def _noise(data: Data, residuals: Residuals) -> dict[str, Condition]:
+def _judge_c4_to_c6(data: LabelledData, residuals: Residuals) -> dict[str, Condition]:
     variance = residuals.sum_of_squares / residuals.cells
     heaviest = residuals.largest_square / residuals.sum_of_squares if variance else 0.0
     m, n = data.shape
     level, scale = 1.0, "with ρ = 1,"
     if data.value_range[0] >= 0 and not np.nansum(data.stored % 1):
-        level, scale = (
-            data.block_totals()[0].sum() / residuals.cells,
-            "with the mean count for ρ,",
-        )
-    cells, line = float(level * math.sqrt(m * n)), float(level * min(m, n))
+        level, scale = data.block_totals()[0].sum() / residuals.cells, "with the mean count for ρ,"
+    cells, per_item = float(level * math.sqrt(m * n)), float(level * min(m, n))
     found = {
-        "C4": (
-            variance,
-            f"The mean squared residual is {variance:.4g}; fitting biases it low.",
-        ),
+        "C4": (variance, f"The mean squared residual is {variance:.4g}; fitting biases it low."),
         "C5": (cells, f"ρ cannot be identified; {scale} ρ√(mn) = {cells:.4g}."),
-        "C5′": (line, f"ρ cannot be identified; {scale} ρ·min(m, n) = {line:.4g}."),
+        "C5′": (per_item, f"ρ cannot be identified; {scale} ρ·min(m, n) = {per_item:.4g}."),
         "C6": (heaviest, f"The largest squared residual is {heaviest:.3g} of their sum."),
     }
     return {name: Condition("undecided", *figure) for name, figure in found.items()}

@@ -3,8 +3,8 @@
 import math
 
 from plbicl import BlockModel, expfam
-from theory._conditions.coverage import Limit
-from theory._conditions.figures import Figures, infinite_variance, range_note
+from theory._conditions.coverage import Regime
+from theory._conditions.figures import REQUIREMENTS, infinite_variance, noise_figures, range_note
 from theory._conditions.report import Condition, ModelReport
 from theory._core.arguments import LARGEST_SIZE, SIDES, AssumptionError, Shape, between, check_shape
 from theory._core.guarantee import percent, size_text
@@ -59,17 +59,16 @@ def check_conditions(
     """
     family, shape = criterion_for(check_model(model), criterion), check_shape(shape)
     alpha = between("alpha", alpha, 0, 1)
-    limit, figures = Limit(model), Figures.of(model, shape, 1.0)
+    limit, figures = Regime(model), noise_figures(model, shape, 1.0)
     covered, theorem, text = limit.coverage(family, "this design, held fixed as the matrix grows")
-    oracle, expected = _expected_error(model, shape, figures)
+    oracle, expected = _expected_error(model, shape, figures["v̄/ρ"])
     bound, guaranteed = _guarantee(model, shape, family, alpha)
-    if epsilon is not None and between("epsilon", epsilon, 0, 1, from_low=True) >= smallest_class(
-        model
-    ):
+    smallest = smallest_class(model)
+    if epsilon is not None and between("epsilon", epsilon, 0, 1, from_low=True) >= smallest:
         covered, theorem, bound = False, None, None
         text = (
             f"No: ε = {epsilon:g} is not below the smallest class proportion, "
-            f"{smallest_class(model):g}, so the true classes are not among the labellings searched."
+            f"{smallest:g}, so the true classes are not among the labellings searched."
         )
         guaranteed = "No finite-sample bound applies either."
     elif epsilon == 0 and (theorem or "").startswith("Theorem 1"):
@@ -81,12 +80,7 @@ def check_conditions(
             else "No: no theorem covers ε = 0 here. With a small ε above 0, Theorem 1 does."
         )
     return ModelReport(
-        answer=(
-            text,
-            f"At {size_text(shape)}, {expected}",
-            guaranteed,
-            *range_note(model, family),
-        ),
+        answer=(text, f"At {size_text(shape)}, {expected}", guaranteed, *range_note(model, family)),
         covered=covered,
         theorem=theorem,
         conditions=limit.conditions(family) | _at_one_size(figures) | infinite_variance(model),
@@ -95,25 +89,25 @@ def check_conditions(
     )
 
 
-def _at_one_size(figures: Figures) -> dict[str, Condition]:
-    lyapunov = f" and Lyap(2) = {figures.lyapunov:.3g}" if figures.lyapunov < math.inf else ""
-    lindeberg = "is not known" if math.isnan(figures.lindeberg) else f"= {figures.lindeberg:.3g}"
-    found = {
-        "C4": (figures.variance, f"v̄/ρ = {figures.variance:.4g}"),
-        "C5": (figures.cells, f"ρ√(mn) = {figures.cells:.4g}"),
-        "C5′": (figures.line, f"ρ·min(m, n) = {figures.line:.4g} and ν = {figures.nu:.3g}"),
-        "C6": (figures.lindeberg, f"Lind(0.1) {lindeberg}{lyapunov}"),
-    }
-    return {
-        name: Condition("undecided", value, f"Here {text}; it holds if the model stays fixed.")
-        for name, (value, text) in found.items()
-    }
+def _at_one_size(figures: dict[str, float]) -> dict[str, Condition]:
+    """C4 to C6, which one size leaves undecided, with their figures."""
+    extras = {"C5′": f" and ν = {figures['ν']:.3g}"}
+    if figures["Lyap(2)"] < math.inf:
+        extras["C6"] = f" and Lyap(2) = {figures['Lyap(2)']:.3g}"
+    found = {}
+    for name, digits in ("C4", 4), ("C5", 4), ("C5′", 4), ("C6", 3):
+        figure = REQUIREMENTS[name][0]
+        value = figures[figure]
+        text = "is not known" if math.isnan(value) else f"= {value:.{digits}g}"
+        reason = f"Here {figure} {text}{extras.get(name, '')}; it holds if the model stays fixed."
+        found[name] = Condition("undecided", value, reason)
+    return found
 
 
 def _expected_error(
-    model: BlockModel, shape: Shape, figures: Figures
+    model: BlockModel, shape: Shape, variance: float
 ) -> tuple[OracleError | None, str]:
-    if figures.variance == math.inf or model.family._stabilised(model.means) is None:
+    if variance == math.inf or model.family._stabilised(model.means) is None:
         return None, "only a simulation can tell the error: see theory.error_curves."
     try:
         oracle = oracle_error(model, shape)
@@ -121,7 +115,7 @@ def _expected_error(
         who = "even an oracle that knows the means and the other side's classes gets"
     except AssumptionError:
         oracle, (rows, columns) = None, normal_approximation(model, shape)
-        # No floor for every method: with other noise, the cells say more than their sums.
+        # This is no lower bound for all methods: with other noise, sums are not sufficient.
         who = "by a normal approximation, judging each line by its sums and the true means gets"
     text = (
         f"{who} {percent(rows)} of the rows and {percent(columns)} of the columns wrong on "
@@ -129,11 +123,11 @@ def _expected_error(
     )
     renamed = max(rows, columns) > 0.25
     text += "; labels so near to guesses gain a little by their best renaming." if renamed else "."
-    if figures.variance > 0 and model.means.size > 1:
+    if variance > 0 and model.means.size > 1:
         apart, (m, n) = model_separations(model), shape
         ratios = (
-            f"{math.sqrt(size * gap / figures.variance):.3g} for a {line}"
-            for size, gap, line in ((n, apart.rows, "row"), (m, apart.columns, "column"))
+            f"{math.sqrt(size * gap / variance):.3g} for a {side}"
+            for size, gap, side in ((n, apart.rows, "row"), (m, apart.columns, "column"))
             if gap < math.inf
         )
         text += f" The signal-to-noise ratio √(nΔ²/v̄) is {' and '.join(ratios)}."

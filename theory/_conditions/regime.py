@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from plbicl import BlockModel
-from theory._conditions.coverage import Limit
-from theory._conditions.figures import Figures, infinite_variance, range_note
+from theory._conditions.coverage import Regime
+from theory._conditions.figures import REQUIREMENTS, infinite_variance, noise_figures, range_note
 from theory._conditions.report import Condition, RegimeReport
 from theory._core.arguments import between, decimal
 from theory._core.curvature import distance_to_edge, largest_derivative, least_curvature
@@ -15,16 +15,6 @@ from theory._core.model import Criterion, Models, criterion_for, model_at, scale
 from theory._lemmas.separations import model_separations
 
 _SIZES = (10**3, 10**4, 10**5, 10**6)
-# The figure behind each condition, and what it must do.
-_WATCHED = {
-    "C1": ("Δ²/ρ²", "stay away from 0"),
-    "C2": ("min f″", "stay away from 0"),
-    "C3": ("max |f‴|", "stay bounded"),
-    "C4": ("v̄/ρ", "stay bounded"),
-    "C5": ("ρ√(mn)", "grow without bound"),
-    "C5′": ("ρ·min(m, n)", "grow without bound"),
-    "C6": ("Lind(0.1)", "tend to 0"),
-}
 
 
 def check_regime(
@@ -73,7 +63,7 @@ def check_regime(
             raise ValueError("a function of n gives its own means; leave rho_exponent out")
         return _from_trends([model_at(model, n) for n in _SIZES], r, criterion)
     model = model_at(model, 0)
-    limit, family = Limit(model, decimal(a), decimal(r)), criterion_for(model, criterion)
+    limit, family = Regime(model, decimal(a), decimal(r)), criterion_for(model, criterion)
     means = f"means that shrink as n^-{a:g}" if a else "fixed means"
     rows = "in proportion to n" if r == 1 else f"as n^{r:g}"
     covered, theorem, text = limit.coverage(family, f"{means} and m growing {rows}")
@@ -90,7 +80,7 @@ def check_regime(
 def _from_trends(models: list[BlockModel], r: float, criterion: Criterion) -> RegimeReport:
     scales = [float(abs(model.means).max()) or 1.0 for model in models]
     trends, conditions = _trends(models, scales, r, criterion), {}
-    for name, (figure, need) in _WATCHED.items():
+    for name, (figure, need) in REQUIREMENTS.items():
         values = trends[figure].to_numpy()
         slope, trend = math.nan, f"goes from {values[0]:.4g} to {values[-1]:.4g}"
         if (values > 0).all() and np.isfinite(values).all():
@@ -118,7 +108,6 @@ def _trends(
     records = []
     for n, model, rho in zip(_SIZES, models, scales, strict=True):
         family, m = criterion_for(model, criterion), max(1, round(n**r))
-        figures = Figures.of(model, (m, n), rho)
         means = model.means / rho if family._is_scale_invariant else model.means
         edge, span = distance_to_edge(family, means), (means.min(), means.max())
         records.append(
@@ -129,12 +118,7 @@ def _trends(
                 "distance to edge": edge,
                 "min f″": least_curvature(family, *span) if edge >= 0 else math.nan,
                 "max |f‴|": largest_derivative(family, *span, 3),
-                "v̄/ρ": figures.variance,
-                "ρ√(mn)": figures.cells,
-                "ρ·min(m, n)": figures.line,
-                "ν": figures.nu,
-                "Lind(0.1)": figures.lindeberg,
-                "Lyap(2)": figures.lyapunov,
+                **noise_figures(model, (m, n), rho),
             }
         )
     return pd.DataFrame(records, index=pd.Index(_SIZES, name="n"))

@@ -40,7 +40,6 @@ class Condition:
     reason: str
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Report(Printable):
     """The conditions, as ``report["C1"]`` and so on, and what follows from them.
 
@@ -83,7 +82,6 @@ class Report(Printable):
         return "\n\n".join([*sections, paragraph(FOOTNOTE)])
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ModelReport(Report):
     """With the ``oracle`` error and the finite-sample ``bound``, or None where they refuse."""
 
@@ -91,7 +89,6 @@ class ModelReport(Report):
     bound: MisclassificationBound | None
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RegimeReport(Report):
     """With the figures behind the conditions at a few sizes, as ``trends``."""
 
@@ -102,7 +99,6 @@ class RegimeReport(Report):
         return [f"The figures as n grows\n{text}"]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FitReport(Report):
     """With the test of ``lack_of_fit``, and the ``certificate``; None where they refuse."""
 

@@ -32,7 +32,7 @@ class AssumptionError(ValueError):
 
 
 def check_size(name: str, value: Any) -> int:
-    """A whole number from 1. A float such as 1e30 will do."""
+    """A positive whole number, which may be given as a float such as 1e30."""
     if between(name, value, 0, math.inf) > float(LARGEST_SIZE) or value != int(value):
         raise ValueError(f"{name} must be a whole number from 1 to 1e60, not {value}")
     return int(value)
@@ -75,6 +75,6 @@ def check_interval(interval: Any) -> tuple[float, float]:
 
 
 def decimal(number: float) -> Fraction:
-    """The fraction that was meant: in floating point, 0.29 × 100 falls short of 29."""
+    """The number as an exact fraction. In floating point, 0.29 × 100 would fall short of 29."""
     simple = Fraction(number).limit_denominator(10**9)
     return simple if float(simple) == number else Fraction(repr(float(number)))

@@ -30,6 +30,6 @@ def distance_to_edge(family: expfam.Family, means: Floats) -> float:
 
 
 def grid_assumption(family: expfam.Family) -> tuple[str, ...]:
-    """What a bound takes on trust if it uses these extremes."""
+    """The assumption that a bound adds if a grid has found these extremes."""
     grid = ("a grid finds the extremes of f's derivatives",)
     return grid if family._variance_peak is None else ()

@@ -13,8 +13,8 @@ from theory._core.arguments import AssumptionError, Shape
 
 
 @dataclass(frozen=True)
-class Data:
-    """``values`` and ``unstored`` are as from `plbicl.check_matrix`."""
+class LabelledData:
+    """A matrix and its labels. ``values`` and ``unstored`` are as from `plbicl.check_matrix`."""
 
     values: Any
     unstored: str | None
@@ -23,7 +23,7 @@ class Data:
     n_clusters: Shape
 
     @classmethod
-    def of(cls, result: Any, X: Any) -> "Data":
+    def of(cls, result: Any, X: Any) -> "LabelledData":
         """From a fit, or a pair of label vectors, and the matrix."""
         if isinstance(result, plbicl.Biclustering):
             if result.adjustments:
@@ -68,16 +68,21 @@ class Data:
         return bool(((self.stored == 0) | (self.stored == 1) | np.isnan(self.stored)).all())
 
     @property
-    def cluster_sizes(self) -> list[Integers]:
-        sides = zip((self.row_labels, self.column_labels), self.n_clusters, strict=True)
-        return [np.bincount(labels[labels >= 0], minlength=count) for labels, count in sides]
+    def sides(self) -> list[tuple[Integers, int]]:
+        return [(self.row_labels, self.n_clusters[0]), (self.column_labels, self.n_clusters[1])]
 
-    def transposed(self) -> "Data":
+    @property
+    def cluster_sizes(self) -> list[Integers]:
+        return [np.bincount(labels[labels >= 0], minlength=count) for labels, count in self.sides]
+
+    def transposed(self) -> "LabelledData":
         K, L = self.n_clusters
-        return Data(self.values.T, self.unstored, self.column_labels, self.row_labels, (L, K))
+        return LabelledData(
+            self.values.T, self.unstored, self.column_labels, self.row_labels, (L, K)
+        )
 
     @cached_property
-    def line_totals(self) -> tuple[Floats, Floats]:
+    def row_totals(self) -> tuple[Floats, Floats]:
         """The sum and the number of each row's observed cells in each column cluster."""
         members = indicators(self.column_labels, self.n_clusters[1])
         missing = np.isnan(self.stored)
@@ -89,7 +94,7 @@ class Data:
     def block_totals(self, rows: Any = slice(None)) -> tuple[Floats, Floats]:
         """The sum and the number of the observed cells of each block, in these rows."""
         members = indicators(self.row_labels[rows], self.n_clusters[0]).T
-        sums, sizes = self.line_totals
+        sums, sizes = self.row_totals
         return members @ sums[rows], members @ sizes[rows]
 
     def block_means(self) -> Floats:
@@ -111,7 +116,7 @@ def unadjusted_only(result: plbicl.Biclustering) -> str:
 
 
 def indicators(labels: Integers, n_clusters: int) -> Floats:
-    """A row for each line, with a 1 under its label; none for −1."""
+    """The indicator matrix of the labels, items by clusters. The label −1 gives a row of zeros."""
     return np.asarray(labels[:, None] == np.arange(n_clusters), dtype=float)
 
 

@@ -1,26 +1,30 @@
 """How results print, and what a guarantee says about itself."""
 
 import dataclasses
-import html
 import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, TypedDict, cast
+from typing import Any, TypeAlias, dataclass_transform
 
 import numpy as np
 import pandas as pd
 
 from plbicl import expfam
+from plbicl._utils.types import Text
 
 WIDTH = 88
 FROM_PAPER = "from the paper"
 DERIVED = "derived for this project, not peer reviewed"
+Basis: TypeAlias = dict[str, Any]  # the fields of `Guarantee`, to be passed as keywords
 
 
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
 class Printable(ABC):
-    """A result that shows the same text in a terminal and in a notebook."""
+    """A result that prints alike in terminals and notebooks. Subclasses are frozen dataclasses."""
+
+    def __init_subclass__(cls, kw_only: bool = True) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=kw_only, repr=False, eq=False)(cls)
 
     @abstractmethod
     def __str__(self) -> str: ...
@@ -29,7 +33,7 @@ class Printable(ABC):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return Text(self)._repr_html_()
 
     def to_dict(self) -> dict[str, Any]:
         """The fields and properties, fit for JSON: a number that is not finite is None."""
@@ -38,29 +42,18 @@ class Printable(ABC):
         return {name: _plain(value) for name, value in values.items() if not callable(value)}
 
 
-class Basis(TypedDict):
-    """The fields of a `Guarantee`."""
-
-    theorem: str
-    from_paper: bool
-    criterion: str
-    noise: str
-    assumptions: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Guarantee(Printable):
     """A figure, with the result that it comes from and all that this assumes."""
 
     theorem: str
     from_paper: bool
-    criterion: str
-    noise: str
+    criterion: str = "any"
+    noise: str = "any"
     assumptions: tuple[str, ...]
 
     @property
     def _basis(self) -> Basis:
-        return cast(Basis, {name: getattr(self, name) for name in Basis.__annotations__})
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(Guarantee)}
 
     @property
     def _source(self) -> str:
@@ -79,7 +72,6 @@ class Guarantee(Printable):
         return "\n".join([*map(paragraph, self._findings()), "", table(basis)])
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ProbabilityBound(Guarantee):
     """An upper bound on the probability of ``event``, kept as its logarithm."""
 
@@ -103,21 +95,15 @@ class ProbabilityBound(Guarantee):
         return [f"The probability that {self.event} is at most {bound}."]
 
 
-def paragraph(text: str) -> str:
-    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
+def paragraph(text: str, **indents: Any) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False, **indents)
 
 
-def table(lines: Mapping[str, str]) -> str:
-    indent = max(map(len, lines)) + 2
+def table(rows: Mapping[str, str]) -> str:
+    width = max(map(len, rows)) + 2
     return "\n".join(
-        textwrap.fill(
-            text,
-            WIDTH,
-            initial_indent=name.ljust(indent),
-            subsequent_indent=" " * indent,
-            break_on_hyphens=False,
-        )
-        for name, text in lines.items()
+        paragraph(text, initial_indent=name.ljust(width), subsequent_indent=" " * width)
+        for name, text in rows.items()
     )
 
 

@@ -1,14 +1,14 @@
 """A permutation test of whether a block model with independent cells describes the data."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from plbicl.expfam import Gaussian
-from theory._core.data import Data
+from theory._core.data import LabelledData
 from theory._core.guarantee import DERIVED, Printable, paragraph
 from theory._core.residuals import Residuals
 from theory._core.simulation import quiet_fit
@@ -19,8 +19,7 @@ _MOST_SHUFFLES = 99
 _EXTREME = 5  # standard deviations
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class LackOfFit(Printable):
+class LackOfFit(Printable, kw_only=False):
     """The largest singular value of the standardised residuals, and its p-value.
 
     ``expected`` is its mean over the shuffles, which keep only the block structure. If
@@ -62,11 +61,11 @@ class LackOfFit(Printable):
         return paragraph(self.sentence)
 
 
-def lack_of_fit(data: Data, residuals: Residuals, alpha: float, rng: Any) -> LackOfFit:
+def lack_of_fit(residuals: Residuals, alpha: float, rng: Any) -> LackOfFit:
     # A smaller α makes a certificate stricter, and must not make its check more lenient.
-    level, rng = max(alpha, 0.05), np.random.default_rng(rng)
+    data, level, rng = residuals.data, max(alpha, 0.05), np.random.default_rng(rng)
     test = _shuffle_test(residuals, level, rng)
-    # One extreme cell can take its line to the wrong cluster, or take a block for itself. That
+    # One extreme cell can move its row to the wrong cluster, or take a block for itself. That
     # is no evidence against the model, unless labels that resist such cells fail too.
     if not test.rejected or (clipped := _clipped(data)) is None:
         return test
@@ -76,8 +75,8 @@ def lack_of_fit(data: Data, residuals: Residuals, alpha: float, rng: Any) -> Lac
     return test if second.rejected else replace(second, refitted=True)
 
 
-def _clipped(data: Data) -> Any:
-    """The matrix with no cell far from the overall mean, or None if there is nothing to refit."""
+def _clipped(data: LabelledData) -> Any:
+    """The matrix with its extreme cells clipped, or None if a refit would not help."""
     if data.is_binary or not all(sizes.all() for sizes in data.cluster_sizes):
         return None
     cells = data.stored[~np.isnan(data.stored)]

@@ -24,7 +24,7 @@ def noise_text(model: BlockModel) -> str:
 
 
 def gaussian_sigma(model: BlockModel) -> float | None:
-    """σ if the noise is Gaussian."""
+    """The standard deviation of the noise if it is Gaussian, and otherwise None."""
     if not model.family._is_location:
         return None
     if model.noise is None:
@@ -71,14 +71,14 @@ def variances(model: BlockModel) -> Floats:
 
 
 def _lacks_moment(law: Any, order: int) -> bool:
-    """SciPy gives the Fréchet law's moments by a formula, also where they do not exist."""
+    """Whether this is a Fréchet law without this moment, for which SciPy still gives a number."""
     if law is None or law.dist.name != "invweibull":
         return False
     return bool((law.args[0] if law.args else law.kwds["c"]) <= order)
 
 
 def noise_mean(model: BlockModel) -> float:
-    """By how much the noise shifts every cell; 0 if that is rounding, or undefined."""
+    """The mean of the noise, or 0 if it is undefined or within rounding of 0."""
     if model.noise is None or _lacks_moment(model.noise, 1):
         return 0.0
     mean = float(model.noise.mean())
@@ -86,7 +86,7 @@ def noise_mean(model: BlockModel) -> float:
 
 
 def average(model: BlockModel, values: Floats) -> float:
-    """Of a figure for each block, over the cells."""
+    """The average over the cells of a value that is given for each block."""
     weights = np.outer(*proportions(model))
     return float(weights[weights > 0] @ values[weights > 0])
 

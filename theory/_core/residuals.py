@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from plbicl._utils.types import Integers
-from theory._core.data import Data, indicators
+from theory._core.data import LabelledData, indicators
 
 
-class _Block:
+class _BlockResiduals:
     """Observed cells of one block: ``values`` at the flat ``places``, and ``zeros`` unstored."""
 
     def __init__(self, matrix: Any, unstored: str | None, rows: slice, columns: slice) -> None:
@@ -27,7 +27,7 @@ class _Block:
         missing = np.isnan(cells)
         self.places: Integers = places[~missing]
         self.values = cells[~missing]
-        self.holes: Integers = np.sort(places[missing])
+        self.missing_places: Integers = np.sort(places[missing])
         self.size = len(self.values) + self.zeros
 
         self.mean = 0.0
@@ -42,19 +42,18 @@ class _Block:
         if not self.zeros:
             return rng.permutation(self.places)
         ranks = rng.choice(len(self.values) + self.zeros, len(self.values), replace=False)
-        return ranks + np.searchsorted(self.holes - np.arange(len(self.holes)), ranks, "right")
+        return ranks + np.searchsorted(
+            self.missing_places - np.arange(len(self.missing_places)), ranks, "right"
+        )
 
 
 class Residuals:
-    """Cells less their block's mean. Lines are sorted by cluster, and those without dropped."""
+    """Residuals from the block means, sorted by cluster. Items without a label are left out."""
 
-    def __init__(self, data: Data) -> None:
-        self._is_dense = data.unstored is None
-        self._n_clusters = data.n_clusters
+    def __init__(self, data: LabelledData) -> None:
+        self.data = data
         orders, self._labels, spans = [], [], []
-        for labels, count in zip(
-            (data.row_labels, data.column_labels), data.n_clusters, strict=True
-        ):
+        for labels, count in data.sides:
             order = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
             edges = np.searchsorted(labels[order], np.arange(count + 1))
             orders.append(order)
@@ -62,18 +61,18 @@ class Residuals:
             spans.append([slice(a, b) for a, b in pairwise(edges.tolist())])
         self.shape = len(orders[0]), len(orders[1])
         values = data.values[orders[0]][:, orders[1]]
-        self._blocks = [_Block(values, data.unstored, *span) for span in product(*spans)]
+        self._blocks = [_BlockResiduals(values, data.unstored, *span) for span in product(*spans)]
         self.cells = sum(block.size for block in self._blocks)
         self.sum_of_squares = sum(block.squares for block in self._blocks)
         self.largest_square = max(block.largest for block in self._blocks)
 
     def standardised(self, rng: Generator | None = None) -> Any:
-        """Divided by each block's standard deviation, with 0 for missing cells.
+        """The residuals divided by their block's standard deviation, with 0 for missing cells.
 
         With ``rng``, the observed cells are first shuffled within their blocks. For sparse
         data this is an operator: a sparse matrix plus a constant for each block.
         """
-        dense = np.zeros(self.shape) if self._is_dense else None
+        dense = np.zeros(self.shape) if self.data.unstored is None else None
         constants, entries = np.zeros(len(self._blocks)), []
         for index, block in enumerate(self._blocks):
             if block.squares == 0:
@@ -83,8 +82,8 @@ class Residuals:
             values = (block.values - block.mean) * scale
             if block.zeros:
                 constants[index] = -block.mean * scale
-                places = np.append(places, block.holes)
-                values = np.append(values, np.zeros(len(block.holes))) - constants[index]
+                places = np.append(places, block.missing_places)
+                values = np.append(values, np.zeros(len(block.missing_places))) - constants[index]
             if dense is not None:
                 dense[block.rows, block.columns].flat[places] = values
             else:
@@ -93,7 +92,7 @@ class Residuals:
         if dense is not None:
             return dense
         values, i, j = map(np.concatenate, zip(*entries, strict=True))
-        left, right = map(indicators, self._labels, self._n_clusters)
-        levels = aslinearoperator(left @ constants.reshape(self._n_clusters))
+        left, right = map(indicators, self._labels, self.data.n_clusters)
+        levels = aslinearoperator(left @ constants.reshape(self.data.n_clusters))
         stored = sparse.csr_array((values, (i, j)), shape=self.shape)
         return aslinearoperator(stored) + levels @ aslinearoperator(right.T)

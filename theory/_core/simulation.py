@@ -1,6 +1,5 @@
-"""The errors of the real search on simulated data."""
+"""The errors of `plbicl.fit` on simulated data."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 import plbicl
 from plbicl import BlockModel, confusion, expfam
+from plbicl._utils.warnings import collecting
 from theory._core.arguments import Shape
 from theory._core.model import Criterion, criterion_for
 
@@ -19,9 +19,8 @@ def draw_entropy(rng: Any) -> list[int]:
 def quiet_fit(
     X: Any, n_clusters: Any, family: expfam.Family, rng: Any, **options: Any
 ) -> plbicl.Biclustering:
-    with warnings.catch_warnings():
-        # Small samples often have twin clusters. Their errors speak for themselves.
-        warnings.simplefilter("ignore", plbicl.BiclusteringWarning)
+    """A fit whose warnings are dropped, since small samples often give identical clusters."""
+    with collecting():
         return plbicl.fit(
             X, n_clusters, family=family, search="kl", n_init=10, rng=rng, progress=False, **options
         )
@@ -34,16 +33,12 @@ def simulated_errors(
     for replicate in range(replicates):
         rng = np.random.default_rng([*entropy, *shape, replicate])
         X, row_classes, column_classes = model.sample(shape, rng)
-        if _too_few_lines(X, model):
+        observed, (K, L) = ~np.isnan(X), model.means.shape
+        if observed.any(axis=1).sum() < K or observed.any(axis=0).sum() < L:  # cannot be fitted
             yield 1.0, 1.0
             continue
-        result = quiet_fit(X, model.means.shape, criterion_for(model, criterion), rng)
+        result = quiet_fit(X, (K, L), criterion_for(model, criterion), rng)
         yield (
             confusion.misclassification(row_classes, result.row_labels),
             confusion.misclassification(column_classes, result.column_labels),
         )
-
-
-def _too_few_lines(X: Any, model: BlockModel) -> bool:
-    observed, (K, L) = ~np.isnan(X), model.means.shape
-    return bool(observed.any(axis=1).sum() < K or observed.any(axis=0).sum() < L)

@@ -1,11 +1,24 @@
-"""The paper's bounds on how far Gaussian noise moves the block means and the criterion."""
+"""The deviations of block means from their expectations, and the paper's Gaussian tail bounds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
-from plbicl import BlockModel, expfam
-from theory._core.arguments import AssumptionError, Shape, between, check_interval, check_shape
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plbicl import BlockModel, confusion, expfam
+from plbicl._utils.types import Floats
+from theory._core.arguments import (
+    AssumptionError,
+    Shape,
+    between,
+    check_interval,
+    check_shape,
+    check_shares,
+)
 from theory._core.curvature import grid_assumption, largest_derivative
+from theory._core.data import LabelledData
 from theory._core.guarantee import ProbabilityBound, criterion_text
 from theory._core.model import Criterion, check_model, criterion_for
 from theory._core.noise import gaussian_sigma, noise_text, require_complete
@@ -14,7 +27,83 @@ from theory._lemmas.sets import smallest_block
 ASSUMED = ("independent cells", "the right K and L")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+def expected_means(C: ArrayLike, D: ArrayLike, M: ArrayLike) -> Floats:
+    """E(g, h), the expected block means of a labelling: [CᵀMD]_kl / (p̂_k q̂_l).
+
+    Parameters
+    ----------
+    C, D : array_like
+        Its confusion matrices, with classes down and labels across.
+    M : array_like
+        The means of the classes.
+
+    Returns
+    -------
+    ndarray
+        NaN for an empty label.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.expected_means([[0.25, 0.25], [0, 0.5]], [[1]], [[3], [6]])
+    array([[3.],
+           [5.]])
+    """
+    C, D, M = check_shares("C", C, 2), check_shares("D", D, 2), np.asarray(M, dtype=float)
+    if M.shape != (len(C), len(D)):
+        raise ValueError(f"M has shape {M.shape}, but C and D have {len(C), len(D)} classes")
+    with np.errstate(invalid="ignore"):
+        return np.asarray((C / C.sum(axis=0)).T @ M @ (D / D.sum(axis=0)))
+
+
+def residual_matrix(
+    sample: Any, row_labels: ArrayLike, column_labels: ArrayLike, M: ArrayLike, *, rho: float = 1.0
+) -> Floats:
+    """R(g, h) = (X̄ − E)/ρ: how far the block means of a labelling are from their expectation.
+
+    Parameters
+    ----------
+    sample : (X, row_classes, column_classes)
+        As from `plbicl.BlockModel.sample`, without missing cells.
+    row_labels, column_labels : array_like of int
+        g and h, counted from 0.
+    M : array_like
+        The means of the classes.
+    rho : float, default 1
+        The sparsity scale ρ.
+
+    Returns
+    -------
+    ndarray
+        NaN for an empty label.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.residual_matrix(([[1.5], [2.0]], [0, 1], [0]), [0, 1], [0], [[1], [2]])
+    array([[0.5],
+           [0. ]])
+    """
+    C, D, means = label_sample(sample, row_labels, column_labels, np.shape(M))
+    return (means - expected_means(C, D, M)) / between("rho", rho, 0, math.inf)
+
+
+def label_sample(
+    sample: Any, row_labels: ArrayLike, column_labels: ArrayLike, n_classes: tuple[int, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """The confusion matrices C and D of a labelling of a sample, and its block means."""
+    X, row_classes, column_classes = sample
+    data = LabelledData.of((row_labels, column_labels), X)
+    if data.has_missing or min(data.row_labels.min(), data.column_labels.min()) < 0:
+        raise AssumptionError("E and R assume that no cell is missing, and that no label is -1")
+    if len(n_classes) != 2:
+        raise ValueError(f"M must be 2-D, but has shape {n_classes}")
+    K, L = data.n_clusters
+    C = confusion.matrix(row_classes, data.row_labels, shape=(n_classes[0], K))
+    D = confusion.matrix(column_classes, data.column_labels, shape=(n_classes[1], L))
+    return C, D, data.block_means()
+
+
 class DeviationBound(ProbabilityBound):
     """A bound on a deviation over all of J_ε. ``c`` is 1 for the residual matrix itself."""
 
@@ -69,7 +158,6 @@ def concentration_bound(
         c=1.0,
         theorem=theorem + ("" if rho == 1 else ", with σ/ρ for σ"),
         from_paper=True,
-        criterion="any",
         noise=noise_text(model),
         assumptions=(*ASSUMED, f"ε = {epsilon:g}"),
     )
@@ -91,12 +179,8 @@ def criterion_gap_bound(
 
     Parameters
     ----------
-    model : BlockModel
-        With Gaussian noise.
-    shape : (int, int)
-        m and n.
-    epsilon : float
-        ε of J_ε.
+    model, shape, epsilon
+        As in `concentration_bound`.
     t : float
         The limit on |F − G|.
     criterion : str or Family, optional
@@ -132,21 +216,15 @@ def criterion_gap_bound(
             f"{theorem} assumes that the interval reaches t/c beyond the means on both sides, "
             f"and [{low:g}, {high:g}] does not, with c = {c:g}; widen it, or leave it out"
         )
+    assumed = f"𝓜 = [{low:.6g}, {high:.6g}]", *grid_assumption(family)
     residuals = concentration_bound(model, shape, epsilon=epsilon, t=t / c)
-    return DeviationBound(
+    return replace(
+        residuals,
         event=f"|F − G| exceeds {t:g} for some labelling in J_ε",
-        log_probability=residuals.log_probability,
-        T_n=residuals.T_n,
         c=c,
         theorem=theorem,
-        from_paper=True,
         criterion=criterion_text(family),
-        noise=residuals.noise,
-        assumptions=(
-            *residuals.assumptions,
-            f"𝓜 = [{low:.6g}, {high:.6g}]",
-            *grid_assumption(family),
-        ),
+        assumptions=residuals.assumptions + assumed,
     )
 
 
@@ -161,7 +239,7 @@ def require_gaussian(model: BlockModel, theorem: str) -> float:
 
 
 def log_union(model: BlockModel, shape: Shape) -> float:
-    """The logarithm of two tails for each block of each labelling."""
+    """The log number of events in the union bound: two tails for each block of each labelling."""
     (m, n), (K, L) = shape, model.means.shape
     return math.log(2) + (m + 1) * math.log(K) + (n + 1) * math.log(L)
 

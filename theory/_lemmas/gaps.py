@@ -1,7 +1,6 @@
-"""Three gaps on which the consistency proof rests, each beside its bound."""
+"""The gaps on which the consistency proof rests, each with its bound."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,15 @@ from plbicl import BlockModel, expfam
 from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError, between, check_shares
 from theory._core.curvature import grid_assumption, largest_derivative, least_curvature
-from theory._core.guarantee import DERIVED, Guarantee, criterion_text
+from theory._core.guarantee import DERIVED, Basis, Guarantee, criterion_text
 from theory._core.model import Criterion, check_model, criterion_for, smallest_class
-from theory._lemmas.population import expected_means, label_sample
+from theory._lemmas.deviations import expected_means, label_sample
 from theory._lemmas.separations import VARIANTS, Separation, gap_constant, separations
 from theory._lemmas.sets import mixing
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class JensenGap(Guarantee):
     """``gap`` is at least ``bound``. ``curvature`` is the infimum of f″."""
 
@@ -68,18 +66,13 @@ def jensen_gap(family: str | expfam.Family, x: ArrayLike, weights: ArrayLike) ->
     z = np.clip(w @ x, x.min(), x.max())
     curvature = least_curvature(family, x.min(), x.max())
     return JensenGap(
-        gap=_accurate(float(w @ (f - family.conjugate(z))), family, x, z, w),
+        gap=_without_cancellation(float(w @ (f - family.conjugate(z))), family, x, z, w),
         bound=_product(curvature / 2, w @ (x - z) ** 2),
         curvature=curvature,
-        theorem="the refined Jensen inequality",
-        from_paper=True,
-        criterion=criterion_text(family),
-        noise="none",
-        assumptions=_smoothness(family),
+        **_basis("the refined Jensen inequality", family, "none"),
     )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SelfConsistencyGap(Guarantee):
     """``gap`` = G* − G is at least ``bound`` = κη²δ, and at least ``sharp_bound``."""
 
@@ -101,14 +94,12 @@ class SelfConsistencyGap(Guarantee):
 def self_consistency_gap(
     C: ArrayLike, D: ArrayLike, M: ArrayLike, family: str | expfam.Family
 ) -> SelfConsistencyGap:
-    """How far a labelling's G falls below that of the truth, and how far it must.
+    """The gap G* − G between the truth and a labelling, with its lower bounds.
 
     Parameters
     ----------
-    C, D : array_like
-        Its confusion matrices, with classes down and labels across.
-    M : array_like
-        The means of the classes; M₀ in a sparse regime.
+    C, D, M : array_like
+        As in `expected_means`. In a sparse regime, give M₀ for M.
     family : str or Family
         Gives f.
 
@@ -139,21 +130,16 @@ def self_consistency_gap(
     means = expected_means(C, D, M).clip(M.min(), M.max())
     weights = np.einsum("ak,bl->abkl", C, D)
     return SelfConsistencyGap(
-        gap=_accurate(gap, family, M[:, :, None, None], means, weights),
+        gap=_without_cancellation(gap, family, M[:, :, None, None], means, weights),
         bound=_product(kappa, eta**2 * delta),
         sharp_bound=_product(curvature / 2, _product(apart.least, delta)),
         kappa=kappa,
         eta=eta,
         delta=delta,
-        theorem="self-consistency and its perturbation bound",
-        from_paper=True,
-        criterion=criterion_text(family),
-        noise="none",
-        assumptions=("f is convex", *_smoothness(family)),
+        **_basis("self-consistency and its perturbation bound", family, "none", "f is convex"),
     )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PopulationGapBound(Guarantee):
     """G* − G is at least ``bound`` = κ₀ωδ."""
 
@@ -177,7 +163,7 @@ def population_gap_bound(
     criterion: Criterion = None,
     separation: Separation = "tau",
 ) -> PopulationGapBound:
-    """The least that G falls for a labelling in J_ε outside P_δ × Q_δ: κ₀ωδ.
+    """The lower bound κ₀ωδ on G* − G, for every labelling in J_ε outside P_δ × Q_δ.
 
     Parameters
     ----------
@@ -217,12 +203,10 @@ def population_gap_bound(
         theorem=theorem + VARIANTS[separation],
         from_paper=separation == "tau",
         criterion=criterion_text(family),
-        noise="any",
         assumptions=(f"ε = {epsilon:g}", f"δ = {delta:g}", "ρ = 1", *grid_assumption(family)),
     )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CriterionGap(Guarantee):
     """``gap`` = |F − G| is at most ``bound`` = c‖R‖∞."""
 
@@ -253,16 +237,10 @@ def criterion_gap(
 
     Parameters
     ----------
-    sample : (X, row_classes, column_classes)
-        As from `plbicl.BlockModel.sample`, without missing cells.
-    row_labels, column_labels : array_like of int
-        g and h, counted from 0.
-    M : array_like
-        The means of the classes.
+    sample, row_labels, column_labels, M, rho
+        As in `residual_matrix`.
     family : str or Family
         Gives f.
-    rho : float, default 1
-        The sparsity scale ρ.
 
     Returns
     -------
@@ -292,20 +270,19 @@ def criterion_gap(
         bound=_product(c, residual),
         c=c,
         residual=residual,
-        theorem="the inequality behind F ≈ G",
-        from_paper=True,
-        criterion=criterion_text(family),
-        noise="any",
-        assumptions=_smoothness(family),
+        **_basis("the inequality behind F ≈ G", family, "any"),
     )
 
 
-def _smoothness(family: expfam.Family) -> tuple[str, ...]:
-    return ("f is smooth", *grid_assumption(family))
+def _basis(theorem: str, family: expfam.Family, noise: str, *assumptions: str) -> Basis:
+    """The source and assumptions of a lemma of the paper that holds for any smooth f."""
+    assumptions += ("f is smooth", *grid_assumption(family))
+    basis = {"theorem": theorem, "from_paper": True, "criterion": criterion_text(family)}
+    return basis | {"noise": noise, "assumptions": assumptions}
 
 
-def _accurate(gap: float, family: expfam.Family, x: Floats, z: Any, w: Floats) -> float:
-    """The gap Σ w (f(x) − f(z)), z being a mean of the x, afresh if subtraction has lost it."""
+def _without_cancellation(gap: float, family: expfam.Family, x: Floats, z: Any, w: Floats) -> float:
+    """The gap Σ w (f(x) − f(z)), for a mean z of the x, recomputed if cancellation spoiled it."""
     # A custom f″ is what `verify` tests, so it cannot stand in for f.
     if not family._has_likelihood or abs(gap) > 1e-6 * abs(family.conjugate(x)).max():
         return gap
@@ -323,5 +300,5 @@ def _accurate(gap: float, family: expfam.Family, x: Floats, z: Any, w: Floats) -
 
 
 def _product(a: float, b: float) -> float:
-    """a·b, where 0·∞ is 0: a derivative at the edge, or a side with one class."""
+    """The product, with 0·∞ = 0. ∞ comes from a derivative at an edge, or from a single class."""
     return 0.0 if a == 0 or b == 0 else float(a * b)

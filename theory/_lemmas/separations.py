@@ -1,4 +1,4 @@
-"""How far apart the classes are, and what that costs a wrong labelling."""
+"""The separations between classes, condition C1, and the loss φ of the gap lemma."""
 
 import math
 from dataclasses import dataclass
@@ -31,6 +31,12 @@ class Separations:
     @property
     def least(self) -> float:
         return min(self.rows, self.columns)
+
+    def _closest(self) -> list[tuple[str, float, tuple[int, int]]]:
+        """The name, Δ² and closest pair of each side that has two classes or more."""
+        rows = "row", self.rows, self.closest_rows
+        columns = "column", self.columns, self.closest_columns
+        return [(side, distance, pair) for side, distance, pair in (rows, columns) if pair]
 
 
 def separations(
@@ -67,9 +73,9 @@ def separations(
     if M.shape != (len(p), len(q)) or not np.isfinite(M).all():
         raise ValueError(f"means must be finite, and of shape {len(p), len(q)}")
     distances, pairs, tau, tau_star = [], [], math.inf, math.inf
-    for lines, weights in ((M, q), (M.T, p)):
-        a, b = np.triu_indices(len(lines), 1)
-        squares = (lines[a] - lines[b]) ** 2
+    for profiles, weights in ((M, q), (M.T, p)):
+        a, b = np.triu_indices(len(profiles), 1)
+        squares = (profiles[a] - profiles[b]) ** 2
         distance = squares @ weights
         distances.append(float(distance.min(initial=math.inf)))
         pairs.append((int(a[distance.argmin()]), int(b[distance.argmin()])) if len(a) else None)
@@ -98,18 +104,14 @@ def why_not_distinct(model: BlockModel) -> str | None:
     for side, shares in (("row", model.row_proportions), ("column", model.column_proportions)):
         if shares.min() == 0:
             return f"{side} class {shares.argmin()} is empty"
-    found = model_separations(model)
-    for side, distance, pair in (
-        ("row", found.rows, found.closest_rows),
-        ("column", found.columns, found.closest_columns),
-    ):
-        if pair and distance == 0:
+    for side, distance, pair in model_separations(model)._closest():
+        if distance == 0:
             return f"{side} classes {pair[0]} and {pair[1]} have the same means"
     return None
 
 
-def fewest_lines(shares: Floats) -> int:
-    """The least size of a side at which each class has a line."""
+def fewest_items(shares: Floats) -> int:
+    """The least number of rows or columns at which no class is empty."""
     return math.ceil(1 / float(shares.min()) * (1 - 1e-9))
 
 
@@ -118,7 +120,7 @@ def require_distinct(model: BlockModel, theorem: str, shape: Shape | None = None
         raise AssumptionError(f"{theorem} assumes C1, distinct classes, but {reason}")
     sides = zip(("rows", "columns"), proportions(model), strict=True)
     for (side, shares), size in zip(sides, shape or (), strict=False):
-        if size < fewest_lines(shares):
+        if size < fewest_items(shares):
             raise AssumptionError(
                 f"{theorem} assumes that no class is empty, but a share of {shares.min():g} "
                 f"of {size} {side} is less than one"
@@ -126,20 +128,20 @@ def require_distinct(model: BlockModel, theorem: str, shape: Shape | None = None
 
 
 def loss(error: Any, smallest: float) -> Any:
-    """φ(e; π) of the gap lemma: the least that an error e costs, per cell and per Δ²."""
+    """φ(e; π) of the gap lemma: a labelling with the error e has Γ ≥ mn·Δ²·φ(e; π)."""
     capped = np.minimum(error, smallest)
     return smallest * capped / (smallest + capped)
 
 
 def error_from_loss(most: float, smallest: float, n_classes: int) -> float:
-    """inv(t; π, K): the largest error whose `loss` is at most t."""
+    """The inverse of φ: the largest error whose `loss` is at most the given one."""
     if most < smallest / 2 and n_classes > 1:
         return smallest * most / (smallest - most)
     return worst_error(n_classes)
 
 
 def worst_error(n_classes: int) -> float:
-    """No labelling has a larger error, so a bound of this size is vacuous."""
+    """The largest error of any labelling, 1 − 1/K. A bound of this size is vacuous."""
     return 1 - 1 / n_classes
 
 

@@ -1,7 +1,6 @@
 """The sets J_ε, P_δ and Q_δ, and the step from δ to a misclassified share."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +24,7 @@ def is_balanced(
     Parameters
     ----------
     row_labels, column_labels : array_like of int
-        Counted from 0. Lines labelled −1 are left out.
+        Counted from 0. Items labelled −1 are left out.
     n_clusters : (int, int)
         K and L.
     epsilon : float
@@ -137,7 +136,6 @@ def is_near_diagonal(C: ArrayLike, delta: float) -> bool:
     return mixing(C) < between("delta", delta, 0, math.inf)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ShareBound(Guarantee):
     """The misclassified share is at most ``share``."""
 
@@ -188,8 +186,6 @@ def share_bound(proportions: ArrayLike, *, epsilon: float, delta: float) -> Shar
         share=share,
         theorem="the share lemma",
         from_paper=False,
-        criterion="any",
-        noise="any",
         assumptions=(f"every label has a share above {epsilon:g}", f"mix(C) < {delta:g}"),
     )
 

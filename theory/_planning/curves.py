@@ -89,9 +89,5 @@ def error_curves(
             ("simulated_quantile", np.quantile(errors, 1 - alpha, axis=1, method="higher")),
         ):
             variables[name] = ("n", "side"), values
-    coordinates = {
-        "n": points,
-        "side": list(SIDES),
-        "m": ("n", [shape[0] for _, shape in cases]),
-    }
+    coordinates = {"n": points, "side": list(SIDES), "m": ("n", [shape[0] for _, shape in cases])}
     return xr.Dataset(variables, coordinates, {"alpha": alpha, "replicates": replicates})

@@ -97,7 +97,7 @@ def plot_criterion_convergence(
     rng: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """F against G for labellings from true to random. The points near the diagonal as n grows.
+    """F against G for labellings from true to random, as n grows. The points approach the diagonal.
 
     Parameters
     ----------
@@ -105,12 +105,10 @@ def plot_criterion_convergence(
         Gives one square sample of each size.
     sizes : iterable of int
         The values of m = n.
-    criterion : str or Family, optional
-        By default the model's own family.
+    criterion, ax
+        As in `plot_population_criterion`.
     rng : int or numpy.random.Generator, optional
         For the samples and the labellings.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; a new figure if not given.
 
     Returns
     -------
@@ -164,12 +162,10 @@ def plot_mean_convergence(
         The values of m = n.
     rho_exponent : float, default 0
         The samples' means are ρ = n^−rho_exponent times M₀.
-    criterion : str or Family, optional
-        By default the model's own family.
+    criterion, ax
+        As in `plot_population_criterion`.
     rng : int or numpy.random.Generator, optional
         For the samples and the fits.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; a new figure if not given.
 
     Returns
     -------
@@ -194,12 +190,7 @@ def plot_mean_convergence(
     ax = _axes(ax)
     for index, (k, l) in enumerate(np.ndindex(model.means.shape)):
         ax.plot(
-            points,
-            paths[:, k, l],
-            "o-",
-            color=_colour(index),
-            markersize=4,
-            label=f"({k}, {l})",
+            points, paths[:, k, l], "o-", color=_colour(index), markersize=4, label=f"({k}, {l})"
         )
         ax.axhline(float(model.means[k, l]), color=_colour(index), linestyle="--", linewidth=0.8)
     _mark_sizes(ax, points)
@@ -237,13 +228,13 @@ def plot_error_curves(
     choice("side", side, SIDES)
     ax, data, level = _axes(ax), curves.sel(side=side), percent(1 - curves.attrs["alpha"])
     n = data["n"].to_numpy().astype(float)
-    lines = [(4, "simulated_quantile", f"simulated, {level} quantile", "^-")]
+    entries = [(4, "simulated_quantile", f"simulated, {level} quantile", "^-")]
     for index, theorem in enumerate(THEOREMS.values(), start=len(THEOREMS)):
         dagger = "" if theorem.origin == FROM_PAPER else "†"
         label = theorem.legend.format(level=level, name=theorem.name, dagger=dagger)
         place = index if theorem.legend_place is None else theorem.legend_place
-        lines.append((place, theorem.method.replace("-", "_"), label, theorem.line_style))
-    for index, (_, name, label, style) in enumerate(sorted(lines)):
+        entries.append((place, theorem.method.replace("-", "_"), label, theorem.line_style))
+    for index, (_, name, label, style) in enumerate(sorted(entries)):
         if name in data and data[name].notnull().any():
             ax.plot(n, data[name], style, color=_colour(index), label=label)
     if "simulated" in data:

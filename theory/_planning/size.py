@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
@@ -13,7 +12,7 @@ from theory._core.guarantee import Guarantee, criterion_text, percent, size_text
 from theory._core.model import Criterion, Models, check_model, criterion_for, model_at, shape_at
 from theory._core.noise import noise_text
 from theory._core.simulation import draw_entropy, simulated_errors
-from theory._lemmas.separations import Separation, fewest_lines, require_distinct
+from theory._lemmas.separations import Separation, fewest_items, require_distinct
 from theory._theorems.base import SizeGoal, SizeRule
 from theory._theorems.table import THEOREMS
 from theory._theorems.theorem_2 import finite_sample_bound, rule_for_delta
@@ -21,7 +20,6 @@ from theory._theorems.theorem_2 import finite_sample_bound, rule_for_delta
 _MOST_SIMULATED_CELLS = 4_000_000
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RequiredSize(Guarantee):
     """The smallest ``shape`` at which ``claim`` holds."""
 
@@ -32,9 +30,8 @@ class RequiredSize(Guarantee):
         return [f"At {size_text(self.shape)}, {self.claim}."]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SimulatedSize(RequiredSize):
-    """With the share of replicates that failed there, and the n that the noise leaves open."""
+    """A simulated size, with its failure rate and the range of n that Monte Carlo error allows."""
 
     failure_rate: float
     standard_error: float
@@ -66,7 +63,7 @@ def required_size(
 ) -> RequiredSize:
     """The smallest matrix at which the misclassified share is at most ``error``.
 
-    The sizes tried are those that give every class a whole number of lines, if that takes
+    The sizes tried are those that give every class a whole number of members, if that takes
     steps of no more than 100 columns; otherwise all.
 
     Parameters
@@ -85,7 +82,7 @@ def required_size(
         ``"bound"`` (Theorem B), ``"closed-form"`` (Theorem A) and ``"paper"`` (Theorem 2)
         give sizes that suffice. ``"certificate"`` gives the size at which `certify`
         typically shows the error. ``"oracle"`` is optimistic: the size at which the oracle's
-        *mean* error is small enough, or for exact recovery its mean number of wrong lines
+        *mean* error is small enough, or for exact recovery its mean number of wrong items
         is at most α. ``"simulation"`` runs 10 starts of ``search="kl"``, and serves any model.
     criterion : str or Family, optional
         By default the model's own family.
@@ -167,7 +164,7 @@ def smallest_size(
 
 
 class CandidateSizes:
-    """The sizes to choose from: ``step`` · k columns, from the first that holds every class."""
+    """The sizes searched: multiples of ``step`` columns, from the first with no empty class."""
 
     def __init__(self, model: Models, aspect: float) -> None:
         self._model, self._aspect = model, between("aspect", aspect, 1e-12, 1e12)
@@ -178,7 +175,7 @@ class CandidateSizes:
         shares[: len(p)] = [share * decimal(aspect) for share in shares[: len(p)]]
         step = math.lcm(*(share.denominator for share in shares))
         self.step = step if step <= 100 else 1
-        fewest = max(fewest_lines(q), math.ceil(fewest_lines(p) / aspect * (1 - 1e-12)))
+        fewest = max(fewest_items(q), math.ceil(fewest_items(p) / aspect * (1 - 1e-12)))
         self.first = math.ceil(fewest / self.step)
 
     def at(self, k: int) -> tuple[BlockModel, Shape]:
@@ -209,7 +206,7 @@ class CandidateSizes:
         while high - low > max(1, precision * high):
             middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
             low, high = (low, middle) if passes(middle) else (middle, high)
-        # Whole numbers of lines make the bounds wobble, so a smaller size may pass too.
+        # Rounding to whole items makes the bounds non-monotone, so a smaller size may pass too.
         earlier = range(max(self.first, low - look_back), low) if high < 10**4 else ()
         return self.at(next(filter(passes, earlier), high))
 
@@ -234,7 +231,7 @@ def _simulate_size(
         for errors in simulated_errors(model, shape, criterion, replicates, entropy):
             drawn += 1
             failures += any(errors[side] > goal.error for side in goal.sides)
-            if failures > 3 * goal.alpha * replicates:  # hopeless already
+            if failures > 3 * goal.alpha * replicates:  # the size is clearly too small
                 break
         tried[shape[1]] = failures, drawn
         return failures <= goal.alpha * replicates

@@ -1,6 +1,5 @@
 """The public bounds on the error of the maximiser, each computed by a theorem of the table."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from plbicl import BlockModel
@@ -14,7 +13,6 @@ from theory._theorems.theorem_a import TheoremA
 from theory._theorems.theorem_b import TheoremB, UnionSum
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MisclassificationBound(Guarantee):
     """Upper bounds on the misclassified shares, each of which fails with probability ``alpha``."""
 

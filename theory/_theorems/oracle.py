@@ -1,7 +1,6 @@
 """The error of an oracle that knows the model and the other side's classes."""
 
 import math
-from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -26,11 +25,11 @@ from theory._theorems.base import SizeGoal, SizeRule, Theorem
 
 _LARGEST_GRID = 3_000_000
 _MOST_CLASSES_INTEGRATED = 40
-_FLOOR_ONLY = "a lower bound, from the closest two classes"
+_LOWER_BOUND_ONLY = "a lower bound, from the closest two classes"
 
 
 class SideOracle(NamedTuple):
-    """One side's error, how it was found, and three bounds on it.
+    """The oracle's error on one side, the method that computed it, and three bounds on it.
 
     ``lower`` and ``upper`` are the largest and the sum of the errors between two classes.
     """
@@ -42,7 +41,6 @@ class SideOracle(NamedTuple):
     chernoff: float
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OracleError(Guarantee):
     """The oracle's expected misclassified shares."""
 
@@ -150,7 +148,7 @@ def _side_oracles(model: BlockModel, shape: Shape, *, integrate: bool = True) ->
 
 
 def normal_approximation(model: BlockModel, shape: Shape) -> list[float]:
-    """Roughly the oracle's errors, were a line's sums Gaussian on a stabilised scale."""
+    """The oracle's errors if each item's sums were normal on the variance-stabilised scale."""
     m, n = (size * (1 - model.missing) for size in shape)
     sd = math.sqrt(variances(model)[0, 0]) if model.family._is_location else 1.0
     return [
@@ -162,18 +160,18 @@ def normal_approximation(model: BlockModel, shape: Shape) -> list[float]:
 
 
 def _sides(model: BlockModel, m: float, n: float) -> list[tuple[Floats, Floats, Floats]]:
-    """For each side: its classes' means and proportions, and a line's cells in each column."""
+    """For each side: the class means and proportions, and an item's number of cells per block."""
     M, p, q = model.means, model.row_proportions, model.column_proportions
     return [(M[p > 0], p[p > 0], float(n) * q), (M.T[q > 0], q[q > 0], float(m) * p)]
 
 
 def _gaussian_oracle(centres: Floats, p: Floats, sigma: float, integrate: bool) -> SideOracle:
-    """A line of class a is the point ``centres[a]`` plus N(0, σ²) noise in each coordinate."""
+    """The oracle when an item of class a is ``centres[a]`` plus independent N(0, σ²) noise."""
     found = _from_pairs(*_gaussian_pairs(centres, p, sigma), p, "exact")
     if found.upper <= found.lower * (1 + 1e-9):
         return found
     if len(p) > _MOST_CLASSES_INTEGRATED or not sigma or not integrate:
-        return found._replace(error=found.lower, method=_FLOOR_ONLY)
+        return found._replace(error=found.lower, method=_LOWER_BOUND_ONLY)
     error = np.clip(_gaussian_union(centres / sigma, p), found.lower, found.upper)
     return found._replace(error=float(error), method="by numerical integration")
 
@@ -225,7 +223,10 @@ def _gaussian_union(centres: Floats, p: Floats) -> float:
 def _family_oracle(
     family: expfam.Family, M: Floats, p: Floats, cells: Floats, integrate: bool
 ) -> SideOracle:
-    tilted = [_tilt(family, M[[a, b]], p[[a, b]], cells) for a, b in combinations(range(len(p)), 2)]
+    """The oracle for a named family: exact if the sums can be listed, else by saddlepoint."""
+    tilted = [
+        _saddlepoint(family, M[[a, b]], p[[a, b]], cells) for a, b in combinations(range(len(p)), 2)
+    ]
     approximate, bounds = [pair[0] for pair in tilted], [pair[1] for pair in tilted]
     if sum(bounds) == 0:
         return _from_pairs(bounds, bounds, p, "exact")
@@ -235,15 +236,14 @@ def _family_oracle(
         if found.upper <= found.lower * (1 + 1e-9):
             return found
         if len(p) > _MOST_CLASSES_INTEGRATED or not integrate:
-            return found._replace(error=found.lower, method=_FLOOR_ONLY)
-        # The sum over pairs counts a line once for each rival that wins. Normal sums show
-        # by how much.
+            return found._replace(error=found.lower, method=_LOWER_BOUND_ONLY)
+        # The sum over pairs counts an item once for each rival class that beats its own. The
+        # normal approximation estimates that overcount.
         centres = stabilised_means(family, M, "the oracle rate") * np.sqrt(cells)
         summed = sum(_gaussian_pairs(centres, p, 1.0)[0])
         once = _gaussian_union(centres, p) / summed if summed > 1e-300 else 1.0
-        return found._replace(
-            error=float(np.clip(once * sum(approximate), found.lower, found.upper))
-        )
+        error = np.clip(once * sum(approximate), found.lower, found.upper)
+        return found._replace(error=float(error))
     pairs = [np.minimum(a, b).sum() for a, b in combinations(joint, 2)]
     error, likeliest = 0.0, joint[0]
     for chances in joint[1:]:
@@ -255,7 +255,7 @@ def _family_oracle(
 def _joint_chances(
     family: expfam.Family, M: Floats, p: Floats, cells: Floats
 ) -> list[Floats] | None:
-    """p_a times the chance of each vector of a line's sums, unless these are too many."""
+    """The joint probabilities of an item's class and its sums, or None if they are too many."""
     if cells.max() > 1e15:
         return None
     if not family._is_divisible:
@@ -265,10 +265,8 @@ def _joint_chances(
         return None
     with np.errstate(all="ignore"):  # SciPy also computes the skewness, of constants too
         moments = [law.stats("mv") for law in laws]
-    if (
-        math.prod(1 + np.ptp(mean) + 14 * np.sqrt(var.max()) for mean, var in moments)
-        > _LARGEST_GRID
-    ):
+    widths = (1 + np.ptp(mean) + 14 * np.sqrt(var.max()) for mean, var in moments)
+    if math.prod(widths) > _LARGEST_GRID:
         return None
     spans = [(max(law.ppf(1e-14).min(), 0), law.isf(1e-14).max() + 1) for law in laws]
     if len(p) * math.prod(stop - start for start, stop in spans) > _LARGEST_GRID:
@@ -277,7 +275,7 @@ def _joint_chances(
     return [reduce(np.multiply.outer, [m[a] for m in margins], p[a]) for a in range(len(p))]
 
 
-def _tilt(family: expfam.Family, M: Floats, p: Floats, cells: Floats) -> tuple[float, float]:
+def _saddlepoint(family: expfam.Family, M: Floats, p: Floats, cells: Floats) -> tuple[float, float]:
     """For two classes: the saddlepoint approximation of their error, and Chernoff's bound."""
     low, high = family.domain
     eta = family.conjugate(M.clip(low + 1e-100, high * (1 - 2**-53)), 1)

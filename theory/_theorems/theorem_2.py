@@ -6,7 +6,7 @@ rate = T_n ω² / (16 c²σ²).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from plbicl import BlockModel, expfam
@@ -29,7 +29,6 @@ from theory._theorems.base import SizeGoal, SizeRule, Theorem
 _TIE = "two means in a row or a column of M are equal, so τ = 0"
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FiniteSampleBound(ProbabilityBound):
     """Theorem 2, with its constants. The paper admits δ below ``max_delta``."""
 

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import betaincinv
 from plbicl import BiclusteringWarning, BlockModel
 from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError, Shape, between, check_interval
-from theory._core.data import Data
+from theory._core.data import LabelledData
 from theory._core.guarantee import Basis, Guarantee, percent, share_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
@@ -29,7 +28,7 @@ from theory._theorems.one_labelling import UnionBound
 
 
 class SideCertificate(NamedTuple):
-    """The bound for one side, its ingredients, and the number of lines that it concerns."""
+    """The bound for one side, its terms, and in ``lines`` the number of items that it covers."""
 
     share: float
     vacuous: bool
@@ -39,9 +38,8 @@ class SideCertificate(NamedTuple):
     lines: int
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Certificate(Guarantee):
-    """Bounds on the misclassified shares, which hold together unless ``doubts`` are right."""
+    """Bounds on the misclassified shares, which hold together if ``doubts`` is empty."""
 
     row_details: SideCertificate
     column_details: SideCertificate
@@ -78,8 +76,8 @@ class Certificate(Guarantee):
                 f"nothing: {claim}."
             )
         vacuous = self.rows_vacuous or self.columns_vacuous
-        comfort = " A vacuous bound is no evidence of a bad fit." if vacuous else ""
-        return f"If the assumptions hold, then {claim}.{comfort}"
+        remark = " A vacuous bound is no evidence of a bad fit." if vacuous else ""
+        return f"If the assumptions hold, then {claim}.{remark}"
 
     def _findings(self) -> list[str]:
         return [self.sentence, self.lack_of_fit.sentence]
@@ -116,8 +114,8 @@ def certify(
         Known limits of every cell, seen or not; (0, 1) for 0/1 data. Missing cells need it,
         and may then be missing for any reason.
     max_missing : float, default 1
-        Leave lines with a larger share of missing cells out of their side's bound, which
-        then concerns only the others. Lines labelled −1 are always left out.
+        Leave rows and columns with a larger share of missing cells out of their side's bound,
+        which then concerns only the others. Those labelled −1 are always left out.
     rng : int or numpy.random.Generator, default 0
         For the shuffles of the lack-of-fit test.
 
@@ -132,7 +130,7 @@ def certify(
     Warns
     -----
     BiclusteringWarning
-        If there are doubts.
+        If the data contradict an assumption.
 
     Examples
     --------
@@ -143,12 +141,12 @@ def certify(
     >>> round(certificate.rows, 2), certificate.doubts
     (0.02, ())
     """
-    data = Data.of(result, X)
+    data = LabelledData.of(result, X)
     alpha = between("alpha", alpha, 0, 1)
     scale = noise_scale(data, sigma, interval)
     residuals = Residuals(data)
-    test = lack_of_fit(data, residuals, alpha, rng)
-    certificate = make_certificate(data, residuals, test, scale, alpha, max_missing)
+    test = lack_of_fit(residuals, alpha, rng)
+    certificate = make_certificate(residuals, test, scale, alpha, max_missing)
     if certificate.doubts:
         message = f"the certificate guarantees nothing: {' and '.join(certificate.doubts)}"
         warnings.warn(message, BiclusteringWarning, stacklevel=2)
@@ -160,7 +158,8 @@ class NoiseScale(NamedTuple):
     interval: tuple[float, float] | None
 
 
-def noise_scale(data: Data, sigma: float | None, interval: Any) -> NoiseScale:
+def noise_scale(data: LabelledData, sigma: float | None, interval: Any) -> NoiseScale:
+    """The σ and the limits of the cells that the certificate assumes, from those given."""
     if interval is None and data.is_binary:
         interval = 0, 1
     if interval is not None:
@@ -185,18 +184,14 @@ def noise_scale(data: Data, sigma: float | None, interval: Any) -> NoiseScale:
 
 
 def make_certificate(
-    data: Data,
-    residuals: Residuals,
-    test: LackOfFit,
-    scale: NoiseScale,
-    alpha: float,
-    max_missing: float = 1.0,
+    residuals: Residuals, test: LackOfFit, scale: NoiseScale, alpha: float, max_missing: float = 1.0
 ) -> Certificate:
+    data = residuals.data
     if not 0 <= max_missing <= 1:
         raise ValueError(f"max_missing must be from 0 to 1, not {max_missing}")
-    doubts = ["the lack-of-fit test rejects the block model"] if test.rejected else []
+    reasons = ["the lack-of-fit test rejects the block model"] if test.rejected else []
     if evidence := _against_sigma(data, residuals, scale.sigma):
-        doubts.append(f"{evidence}, so sigma={scale.sigma:g} is too small or the labels are poor")
+        reasons.append(f"{evidence}, so sigma={scale.sigma:g} is too small or the labels are poor")
     assumptions = [
         "independent cells",
         "at most {} row and {} column classes".format(*data.n_clusters),
@@ -208,7 +203,7 @@ def make_certificate(
         column_details=_certify_rows(data.transposed(), scale, alpha, max_missing),
         alpha=alpha,
         lack_of_fit=test,
-        doubts=tuple(doubts),
+        doubts=tuple(reasons),
         theorem="Theorem C′" if data.has_missing else "Theorem C",
         from_paper=False,
         criterion="any: the labels may come from anywhere",
@@ -217,8 +212,8 @@ def make_certificate(
     )
 
 
-def _against_sigma(data: Data, residuals: Residuals, sigma: float) -> str | None:
-    """Evidence against σ. With the right σ and labels, each kind has a chance of 0.001 at most."""
+def _against_sigma(data: LabelledData, residuals: Residuals, sigma: float) -> str | None:
+    """Evidence that σ is too small, from three tests, each at the level 0.001."""
     x = math.log(1000) / residuals.cells
     spread = math.sqrt(residuals.sum_of_squares / residuals.cells)
     if spread > sigma * math.sqrt(1 + 2 * math.sqrt(x) + 2 * x):
@@ -272,10 +267,11 @@ class TheoremC(UnionBound):
 
 
 def _certify_rows(
-    data: Data, scale: NoiseScale, alpha: float, max_missing: float
+    data: LabelledData, scale: NoiseScale, alpha: float, max_missing: float
 ) -> SideCertificate:
+    """The row bound e ≤ φ⁻((S_fit + S_noise)² / (mn Δ̂²_row))."""
     (m, n), (K, L) = data.shape, data.n_clusters
-    sums, seen = data.line_totals
+    sums, seen = data.row_totals
     # The bound holds for any column labels, so a column without one may join cluster 0.
     widths = np.bincount(data.column_labels.clip(min=0), minlength=L)
     kept = (data.row_labels >= 0) & ((n - seen.sum(axis=1)) / n <= max_missing)
@@ -304,5 +300,6 @@ def _certify_rows(
 
 
 def _s_noise(sigma: float, m: int, n: int, L: int, alpha: float) -> float:
+    """S_noise: with probability 1 − α/2, it bounds ‖ZP_h‖ for all column labels h."""
     x = n * math.log(L) + math.log(2 / alpha)
     return sigma * math.sqrt(m * L + 2 * math.sqrt(m * L * x) + 2 * x)

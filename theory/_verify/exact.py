@@ -1,7 +1,6 @@
 """The true maximiser of the criterion, by enumeration."""
 
 import math
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -14,12 +13,11 @@ from theory._core.arguments import Shape, between, check_shape, decimal
 from theory._core.data import as_dense
 from theory._core.guarantee import Printable, table
 
-MOST_LINES, MOST_PARTITIONS, MOST_LABELLINGS = 1000, 10**6, 10**8
+MOST_ITEMS, MOST_PARTITIONS, MOST_LABELLINGS = 1000, 10**6, 10**8
 MOST_CLUSTERS = 20
 _BATCH_CELLS = 1 << 20
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ExactFit(Printable):
     """The best of ``n_labellings``. Labels and figures are as on `plbicl.Biclustering`."""
 
@@ -30,18 +28,18 @@ class ExactFit(Printable):
     n_labellings: int
 
     def __str__(self) -> str:
-        lines = {
+        rows = {
             "Row labels": " ".join(map(str, self.row_labels)),
             "Column labels": " ".join(map(str, self.column_labels)),
             "Log-likelihood": f"{self.loglik:.10g}",
         }
-        return f"The best of all {self.n_labellings:,} labellings\n{table(lines)}"
+        return f"The best of all {self.n_labellings:,} labellings\n{table(rows)}"
 
 
 def exact_fit(
     X: Any, n_clusters: int | Shape, *, family: str | expfam.Family, min_proportion: float = 0.0
 ) -> ExactFit:
-    """The maximiser of F of which the theorems speak, found by trying every labelling.
+    """The global maximiser of F, which the theorems concern, found by trying every labelling.
 
     Labellings that differ only in their names are tried once. Those with an empty cluster
     are left out, since splitting a cluster never lowers a convex criterion.
@@ -66,7 +64,7 @@ def exact_fit(
     Raises
     ------
     ValueError
-        At once, beyond 10⁸ labellings, 10⁶ partitions of one side, 1,000 lines or 20
+        At once, beyond 10⁸ labellings, 10⁶ partitions of one side, 1,000 rows or columns, or 20
         clusters. That admits 10 × 10 at 3 × 3, 12 × 11 at 2 × 3, and 14 × 14 at 2 × 2, in up
         to a minute.
 
@@ -83,9 +81,9 @@ def exact_fit(
     pair = (n_clusters, n_clusters) if isinstance(n_clusters, int | np.integer) else n_clusters
     K, L = check_shape(pair, "n_clusters")
     share = between("min_proportion", min_proportion, 0, 1, from_low=True)
-    if max(np.shape(X), default=0) > MOST_LINES or max(K, L) > MOST_CLUSTERS:
+    if max(np.shape(X), default=0) > MOST_ITEMS or max(K, L) > MOST_CLUSTERS:
         raise ValueError(
-            f"exact_fit takes at most {MOST_LINES} lines and {MOST_CLUSTERS} clusters a side; "
+            f"exact_fit takes at most {MOST_ITEMS} lines and {MOST_CLUSTERS} clusters a side; "
             "use plbicl.fit"
         )
     cells = as_dense(*plbicl.check_matrix(X))
@@ -133,7 +131,7 @@ def count_partitions(size: int, n_clusters: int) -> int:
 
 
 def _partitions(size: int, n_clusters: int, share: float) -> Integers:
-    """Every labelling whose labels first appear in order, and all hold more than the share."""
+    """Every partition whose clusters all hold more than the share, each under one naming."""
     labels, used = np.zeros((1, 1), np.int16), np.ones(1, np.int16)
     choices = np.arange(n_clusters, dtype=np.int16)
     for left in range(size - 2, -1, -1):

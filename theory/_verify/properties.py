@@ -1,24 +1,25 @@
-"""What the lemmas claim of any criterion, as checks that return a complaint or None."""
+"""The lemmas as checks of a criterion. Each returns a message if it fails, and otherwise None."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
 
 from plbicl import confusion, expfam
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.types import Floats
 from theory import strategies
 from theory._core.curvature import distance_to_edge, least_curvature
+from theory._lemmas.deviations import expected_means
 from theory._lemmas.gaps import jensen_gap, self_consistency_gap
-from theory._lemmas.population import expected_means
 from theory._lemmas.separations import separations
 from theory._lemmas.sets import mixing
+from theory.strategies import _arrays
 
 
 class Property(NamedTuple):
-    """``check(family, **example)`` for each example that the strategy draws."""
+    """A property holds if ``check(family, **example)`` returns None for all its examples."""
 
     name: str
     check: Callable[..., str | None]
@@ -28,68 +29,40 @@ class Property(NamedTuple):
 def properties(
     family: expfam.Family, interval: tuple[float, float] | None, most_classes: int = 4
 ) -> list[Property]:
+    """The properties to check, with examples of 2 to ``most_classes`` classes on each side."""
+    inner = st.fixed_dictionaries({"x": strategies.means(family, edges=False, interval=interval)})
     span = interval or strategies.usual_interval(family)
-    inner = strategies.means(family, edges=False, interval=interval)
-    coarse = st.sampled_from(strategies.grid(*span).tolist())
-    counts = st.integers(2, most_classes)
+    coarse, counts = st.sampled_from(strategies.grid(*span).tolist()), st.integers(2, most_classes)
 
-    def matrices(shape: tuple[int, int], entries: Any) -> Any:
-        size = shape[0] * shape[1]
-        return st.lists(entries, min_size=size, max_size=size).map(lambda v: np.reshape(v, shape))
+    def points(count: int) -> Any:
+        x = st.lists(strategies.means(family, interval=interval), min_size=count, max_size=count)
+        return st.fixed_dictionaries({"x": x, "weights": strategies.proportions(count)})
 
-    def with_sides(sides: Any, names: tuple[str, str], entries: Any = None) -> Any:
+    def designs(side: Any, names: tuple[str, str], on_grid: bool = False) -> Any:
+        """A matrix of means M, and under each name a draw from ``side`` that fits its shape."""
+
         @cache
         def build(shape: tuple[int, int]) -> Any:
             M = strategies.mean_matrices(family, shape, interval=interval)
-            parts = {name: sides(count) for name, count in zip(names, shape, strict=True)}
-            return st.fixed_dictionaries(
-                {"M": M if entries is None else matrices(shape, entries), **parts}
-            )
+            sides = {name: side(count) for name, count in zip(names, shape, strict=True)}
+            return st.fixed_dictionaries({"M": _arrays(coarse, *shape) if on_grid else M, **sides})
 
         return st.tuples(counts, counts).flatmap(build)
 
-    points = counts.flatmap(
-        lambda count: st.fixed_dictionaries(
-            {
-                "x": st.lists(
-                    strategies.means(family, interval=interval), min_size=count, max_size=count
-                ),
-                "weights": strategies.proportions(count),
-            }
-        )
-    )
-    labelled, confused = ("rows", "columns"), ("C", "D")
+    labelled = partial(designs, strategies.labellings, ("rows", "columns"))
+    confused = designs(strategies.confusion_matrices, ("C", "D"))
+    pairs = st.fixed_dictionaries({"x": coarse, "y": coarse})
     found = [
-        Property(
-            "strict convexity",
-            is_strictly_convex,
-            st.fixed_dictionaries({"x": coarse, "y": coarse}),
-        ),
-        Property("derivatives", has_its_derivatives, st.fixed_dictionaries({"x": inner})),
-        Property(
-            "F equals G without noise",
-            agrees_without_noise,
-            with_sides(strategies.labellings, labelled),
-        ),
-        Property(
-            "self-consistency",
-            is_self_consistent,
-            with_sides(strategies.confusion_matrices, confused),
-        ),
-        Property(
-            "equality only at the truth",
-            peaks_only_at_truth,
-            with_sides(strategies.labellings, labelled, coarse),
-        ),
-        Property("refined Jensen", meets_refined_jensen, points),
-        Property(
-            "perturbation bounds",
-            meets_gap_bounds,
-            with_sides(strategies.confusion_matrices, confused),
-        ),
+        Property("strict convexity", is_strictly_convex, pairs),
+        Property("derivatives", has_its_derivatives, inner),
+        Property("F equals G without noise", agrees_without_noise, labelled()),
+        Property("self-consistency", is_self_consistent, confused),
+        Property("equality only at the truth", peaks_only_at_truth, labelled(on_grid=True)),
+        Property("refined Jensen", meets_refined_jensen, counts.flatmap(points)),
+        Property("perturbation bounds", meets_gap_bounds, confused),
     ]
     if family._has_likelihood:  # a custom ψ is defined by this very relation
-        found.append(Property("conjugacy", is_conjugate, st.fixed_dictionaries({"x": inner})))
+        found.append(Property("conjugacy", is_conjugate, inner))
     return found
 
 
@@ -101,7 +74,7 @@ def is_strictly_convex(family: expfam.Family, x: float, y: float) -> str | None:
 
 
 def has_its_derivatives(family: expfam.Family, x: float) -> str | None:
-    """Each derivative, integrated over a short interval, gives the rise of the one before."""
+    """Each derivative, integrated over a short interval, gives the change in the one before."""
     half = min(distance_to_edge(family, np.array([x])), max(abs(x), 1)) / 100
     nodes, weights = np.polynomial.legendre.leggauss(5)
     for order, name in enumerate(("f′", "f″", "f‴"), start=1):
@@ -175,9 +148,7 @@ def meets_gap_bounds(family: expfam.Family, M: Floats, C: Floats, D: Floats) -> 
     return None
 
 
-def _confusions(
-    M: Floats, rows: tuple[Integers, Integers], columns: tuple[Integers, Integers]
-) -> tuple[Floats, Floats]:
+def _confusions(M: Floats, rows: Any, columns: Any) -> tuple[Floats, Floats]:
     K, L = M.shape
     return confusion.matrix(*rows, shape=(K, K)), confusion.matrix(*columns, shape=(L, L))
 

@@ -28,8 +28,7 @@ class Failure:
         return f"{paragraph(f'{self.name}: {self.message}')}\n    " + "\n    ".join(inputs)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Verification(Printable):
+class Verification(Printable, kw_only=False):
     """The ``checked`` properties, and the ``failures`` among them."""
 
     criterion: str
@@ -121,7 +120,7 @@ def find_failure(
     from hypothesis import HealthCheck, Phase, find, settings
     from hypothesis.errors import NoSuchExample
 
-    def complaint(example: dict[str, Any]) -> str | None:
+    def failure_message(example: dict[str, Any]) -> str | None:
         try:
             with np.errstate(all="ignore"):
                 return item.check(family, **example)
@@ -138,8 +137,8 @@ def find_failure(
     )
     try:
         example = find(
-            item.examples, lambda e: bool(complaint(e)), settings=options, random=Random(seed)
+            item.examples, lambda e: bool(failure_message(e)), settings=options, random=Random(seed)
         )
     except NoSuchExample:
         return None
-    return Failure(item.name, complaint(example) or "", example)
+    return Failure(item.name, failure_message(example) or "", example)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from plbicl import expfam
-from theory._arguments import check_interval, check_size
-from theory._curvature import distance_to_edge
-from theory._printing import Printable, paragraph
+from theory._core.arguments import check_interval, check_size
+from theory._core.curvature import distance_to_edge
+from theory._core.guarantee import Printable, paragraph
 
 if TYPE_CHECKING:
-    from theory._properties import Property
+    from theory._verify.properties import Property
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Failure:
         return f"{paragraph(f'{self.name}: {self.message}')}\n    " + "\n    ".join(inputs)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Verification(Printable):
+class Verification(Printable, kw_only=False):
     """The ``checked`` properties, and the ``failures`` among them."""
 
     criterion: str
@@ -97,7 +96,7 @@ def verify(
     'derivatives'
     """
     import theory.strategies  # noqa: F401  (says what to install if Hypothesis is missing)
-    from theory._properties import properties
+    from theory._verify.properties import properties
 
     family, max_examples = expfam.family(family), check_size("max_examples", max_examples)
     if interval is not None:
@@ -121,7 +120,7 @@ def find_failure(
     from hypothesis import HealthCheck, Phase, find, settings
     from hypothesis.errors import NoSuchExample
 
-    def complaint(example: dict[str, Any]) -> str | None:
+    def failure_message(example: dict[str, Any]) -> str | None:
         try:
             with np.errstate(all="ignore"):
                 return item.check(family, **example)
@@ -138,8 +137,8 @@ def find_failure(
     )
     try:
         example = find(
-            item.examples, lambda e: bool(complaint(e)), settings=options, random=Random(seed)
+            item.examples, lambda e: bool(failure_message(e)), settings=options, random=Random(seed)
         )
     except NoSuchExample:
         return None
-    return Failure(item.name, complaint(example) or "", example)
+    return Failure(item.name, failure_message(example) or "", example)

@@ -1,26 +1,20 @@
 """The distribution of a model's cells, and what the theorems ask of it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy  # loads its slow subpackages, such as stats, on first use
 
 from plbicl import BlockModel, expfam
-from theory._arguments import AssumptionError, Floats
-
-
-def is_bernoulli(family: expfam.Family) -> bool:
-    return isinstance(family, expfam.Binomial) and family.trials == 1
-
-
-def is_additive(model: BlockModel) -> bool:
-    """Whether the cells are their means plus noise that does not depend on the means."""
-    return isinstance(model.family, expfam.Gaussian)
+from plbicl._utils.types import Floats
+from theory._core.arguments import AssumptionError
+from theory._core.model import proportions
 
 
 def noise_text(model: BlockModel) -> str:
-    if not is_additive(model):
+    if not model.family._is_location:
         return f"{model.family.name} cells"
     if model.noise is None:
         return f"Gaussian noise with σ = {model.sigma:g}"
@@ -30,8 +24,8 @@ def noise_text(model: BlockModel) -> str:
 
 
 def gaussian_sigma(model: BlockModel) -> float | None:
-    """σ if the noise is Gaussian."""
-    if not is_additive(model):
+    """The standard deviation of the noise if it is Gaussian, and otherwise None."""
+    if not model.family._is_location:
         return None
     if model.noise is None:
         return model.sigma
@@ -40,8 +34,8 @@ def gaussian_sigma(model: BlockModel) -> float | None:
 
 def sub_gaussian_sigma(model: BlockModel) -> float | None:
     """A σ with E exp(tZ) ≤ exp(t²σ²/2), if one is known: by Hoeffding's lemma if bounded."""
-    if isinstance(model.family, expfam.Binomial):
-        return math.sqrt(model.family.trials) / 2
+    if not model.family._is_location:
+        return model.family._sub_gaussian_sigma
     if model.noise is not None and np.isfinite(support := model.noise.support()).all():
         return float(support[1] - support[0]) / 2
     return gaussian_sigma(model)
@@ -54,9 +48,22 @@ def require_complete(model: BlockModel, theorem: str) -> None:
         )
 
 
+def unknown_fact(result: str, fact: str, family: expfam.Family) -> AssumptionError:
+    return AssumptionError(
+        f"{result} needs to know {fact}, and the {family.name} family does not say"
+    )
+
+
+def stabilised_means(family: expfam.Family, means: Floats, result: str) -> Floats:
+    """The means on the scale ∫ √f″, on which a cell's variance is about 1."""
+    if (stabilised := family._stabilised(means)) is None:
+        raise unknown_fact(result, "a variance-stabilising transform", family)
+    return stabilised
+
+
 def variances(model: BlockModel) -> Floats:
     """The variance of a cell of each block; ∞ also where it does not exist."""
-    if not is_additive(model):
+    if not model.family._is_location:
         return np.asarray(1 / model.family.conjugate(model.means, 2))
     variance = model.sigma**2 if model.noise is None else float(model.noise.var())
     exists = variance >= 0 and not _lacks_moment(model.noise, 2)
@@ -64,14 +71,14 @@ def variances(model: BlockModel) -> Floats:
 
 
 def _lacks_moment(law: Any, order: int) -> bool:
-    """SciPy gives the Fréchet law's moments by a formula, also where they do not exist."""
+    """Whether this is a Fréchet law without this moment, for which SciPy still gives a number."""
     if law is None or law.dist.name != "invweibull":
         return False
     return bool((law.args[0] if law.args else law.kwds["c"]) <= order)
 
 
 def noise_mean(model: BlockModel) -> float:
-    """By how much the noise shifts every cell; 0 if that is rounding, or undefined."""
+    """The mean of the noise, or 0 if it is undefined or within rounding of 0."""
     if model.noise is None or _lacks_moment(model.noise, 1):
         return 0.0
     mean = float(model.noise.mean())
@@ -79,15 +86,9 @@ def noise_mean(model: BlockModel) -> float:
 
 
 def average(model: BlockModel, values: Floats) -> float:
-    """Of a figure for each block, over the cells."""
-    weights = np.outer(model.row_proportions, model.column_proportions)
+    """The average over the cells of a value that is given for each block."""
+    weights = np.outer(*proportions(model))
     return float(weights[weights > 0] @ values[weights > 0])
-
-
-def variance_exponent(model: BlockModel) -> int:
-    """k, such that the variances shrink as ρ^k when the means shrink as ρ."""
-    powers = {expfam.Gaussian: 0, expfam.Gamma: 2, expfam.InverseGaussian: 3}
-    return powers.get(type(model.family), 1)
 
 
 def tail_variance(model: BlockModel, cut: float) -> float:
@@ -106,48 +107,18 @@ def fourth_moment(model: BlockModel) -> float:
     return _average_over_laws(model, moment)
 
 
-def _average_over_laws(model: BlockModel, figure: Any) -> float:
+def _average_over_laws(model: BlockModel, figure: Callable[[Any], float]) -> float:
+    """The mean of a figure over the cells' distributions; NaN if the family gives none."""
     spread = variances(model)
-    if is_additive(model):
+    if model.family._is_location:
         if spread[0, 0] in (0, math.inf):
             return float(spread[0, 0])
         return float(figure(model.noise or scipy.stats.norm(scale=model.sigma)))
     figures = np.zeros(spread.shape)
     for mean in np.unique(model.means[spread > 0]):
-        figures[model.means == mean] = figure(sum_law(model.family, mean, 1))
+        law = model.family._sum_law(mean, 1)
+        figures[model.means == mean] = math.nan if law is None else figure(law)
     return average(model, figures)
-
-
-def sum_law(family: expfam.Family, mean: Any, cells: float) -> Any:
-    """The frozen distribution of a sum of cells with this mean."""
-    match family:
-        case expfam.Poisson():
-            return scipy.stats.poisson(cells * mean)
-        case expfam.Binomial(trials=trials):
-            return scipy.stats.binom(cells * trials, mean / trials)
-        case expfam.NegativeBinomial(size=size):
-            return scipy.stats.nbinom(cells * size, size / (size + mean))
-        case expfam.Gamma(shape=shape):
-            return scipy.stats.gamma(cells * shape, scale=mean / shape)
-        case expfam.InverseGaussian(shape=shape):
-            return scipy.stats.invgauss(mean / (cells * shape), scale=cells**2 * shape)
-    raise TypeError(f"{family!r} has no distribution of its own")
-
-
-def stabilised(family: expfam.Family, means: Floats) -> Floats:
-    """The means on the scale ∫ √f″, on which a cell's variance is about 1."""
-    match family:
-        case expfam.Poisson():
-            return 2 * np.sqrt(means)
-        case expfam.Binomial(trials=trials):
-            return 2 * math.sqrt(trials) * np.arcsin(np.sqrt(means / trials))
-        case expfam.NegativeBinomial(size=size):
-            return 2 * math.sqrt(size) * np.arcsinh(np.sqrt(means / size))
-        case expfam.Gamma(shape=shape):
-            return math.sqrt(shape) * np.log(means)
-        case expfam.InverseGaussian(shape=shape):
-            return -2 * np.sqrt(shape / means)
-    return means
 
 
 def _tail_variance(law: Any, cut: float) -> float:

@@ -1,19 +1,15 @@
 """Bounds, the oracle and the simulated error over a range of sizes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from plbicl import BlockModel
-from theory._arguments import SIDES, AssumptionError, Criterion, Shape, between, check_size
-from theory._bounds import Setting
-from theory._certificate import typical_certificate
-from theory._finite_sample import theorem_2_shares
-from theory._oracle import oracle_error
-from theory._printing import DERIVED
-from theory._simulation import Models, draw_entropy, model_at, shape_at, simulated_errors
+from theory._core.arguments import SIDES, AssumptionError, between, check_shape, check_size
+from theory._core.model import Criterion, Models, model_at, shape_at
+from theory._core.simulation import draw_entropy, simulated_errors
+from theory._theorems.table import THEOREMS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,27 +70,16 @@ def error_curves(
         raise ValueError("give at least one size, and no replicates or at least two")
     cases = [(model_at(model, n), shape_at(n, aspect)) for n in points]
 
-    def oracle(model: BlockModel, shape: Shape) -> list[float]:
-        found = oracle_error(model, shape)
-        return [found.rows, found.columns]
-
-    calculators: dict[str, Callable[[BlockModel, Shape], list[float]]] = {
-        "bound": lambda model, shape: Setting.of(model, shape, criterion).quantiles(alpha),
-        "closed_form": lambda model, shape: Setting.of(model, shape, criterion).closed_form(alpha),
-        "paper": lambda model, shape: theorem_2_shares(model, shape, alpha, criterion),
-        "certificate": lambda model, shape: typical_certificate(model, shape, alpha),
-        "oracle": oracle,
-    }
     variables: dict[str, Any] = {}
-    for name, calculate in calculators.items():
-        origin = f"the paper's, with a last step {DERIVED}" if name == "paper" else DERIVED
-        values, attributes = np.full((len(cases), 2), np.nan), {"origin": origin}
-        for index, case in enumerate(cases):
+    for theorem in (entry(criterion) for entry in THEOREMS.values()):
+        values, attributes = np.full((len(cases), 2), np.nan), {"origin": theorem.origin}
+        for index, (design, shape) in enumerate(cases):
             try:
-                values[index] = calculate(*case)
+                theorem.check(design)
+                values[index] = theorem.error(design, check_shape(shape), alpha)
             except AssumptionError as refusal:
                 attributes["refused"] = str(refusal)
-        variables[name] = ("n", "side"), values, attributes
+        variables[theorem.method.replace("-", "_")] = ("n", "side"), values, attributes
     if replicates:
         count, entropy = check_size("replicates", replicates), draw_entropy(rng)
         errors = np.array([[*simulated_errors(*case, criterion, count, entropy)] for case in cases])
@@ -104,9 +89,5 @@ def error_curves(
             ("simulated_quantile", np.quantile(errors, 1 - alpha, axis=1, method="higher")),
         ):
             variables[name] = ("n", "side"), values
-    coordinates = {
-        "n": points,
-        "side": list(SIDES),
-        "m": ("n", [shape[0] for _, shape in cases]),
-    }
+    coordinates = {"n": points, "side": list(SIDES), "m": ("n", [shape[0] for _, shape in cases])}
     return xr.Dataset(variables, coordinates, {"alpha": alpha, "replicates": replicates})

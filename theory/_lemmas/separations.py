@@ -1,14 +1,20 @@
-"""How far apart the classes are, and what that costs a wrong labelling."""
+"""The separations between classes, condition C1, and the loss φ of the gap lemma."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from plbicl import BlockModel
-from theory._arguments import AssumptionError, Floats, Shape, check_shares
+from plbicl._utils.types import Floats
+from theory._core.arguments import AssumptionError, Shape, check_shares, choice
+from theory._core.model import proportions
+
+Separation: TypeAlias = Literal["tau", "tau_star", "distance"]
+# What each choice of separation adds to the name of a result.
+VARIANTS = {"tau": "", "tau_star": " with τ* for τ", "distance": " with ω = Δ²/2"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,12 @@ class Separations:
     @property
     def least(self) -> float:
         return min(self.rows, self.columns)
+
+    def _closest(self) -> list[tuple[str, float, tuple[int, int]]]:
+        """The name, Δ² and closest pair of each side that has two classes or more."""
+        rows = "row", self.rows, self.closest_rows
+        columns = "column", self.columns, self.closest_columns
+        return [(side, distance, pair) for side, distance, pair in (rows, columns) if pair]
 
 
 def separations(
@@ -61,9 +73,9 @@ def separations(
     if M.shape != (len(p), len(q)) or not np.isfinite(M).all():
         raise ValueError(f"means must be finite, and of shape {len(p), len(q)}")
     distances, pairs, tau, tau_star = [], [], math.inf, math.inf
-    for lines, weights in ((M, q), (M.T, p)):
-        a, b = np.triu_indices(len(lines), 1)
-        squares = (lines[a] - lines[b]) ** 2
+    for profiles, weights in ((M, q), (M.T, p)):
+        a, b = np.triu_indices(len(profiles), 1)
+        squares = (profiles[a] - profiles[b]) ** 2
         distance = squares @ weights
         distances.append(float(distance.min(initial=math.inf)))
         pairs.append((int(a[distance.argmin()]), int(b[distance.argmin()])) if len(a) else None)
@@ -74,7 +86,17 @@ def separations(
 
 def model_separations(model: BlockModel, means: Floats | None = None) -> Separations:
     means = model.means if means is None else means
-    return separations(means, model.row_proportions, model.column_proportions)
+    return separations(means, *proportions(model))
+
+
+def gap_constant(model: BlockModel, epsilon: float, separation: str) -> float:
+    """ω: outside P_δ × Q_δ, a labelling in J_ε loses at least κ₀ωδ of G."""
+    choice("separation", separation, VARIANTS)
+    apart = model_separations(model)
+    if separation == "distance":
+        return apart.least / 2
+    tau = apart.tau if separation == "tau" else apart.tau_star
+    return tau * epsilon**2 / (4 * int(max(model.means.shape)) ** 2)
 
 
 def why_not_distinct(model: BlockModel) -> str | None:
@@ -82,27 +104,23 @@ def why_not_distinct(model: BlockModel) -> str | None:
     for side, shares in (("row", model.row_proportions), ("column", model.column_proportions)):
         if shares.min() == 0:
             return f"{side} class {shares.argmin()} is empty"
-    found = model_separations(model)
-    for side, distance, pair in (
-        ("row", found.rows, found.closest_rows),
-        ("column", found.columns, found.closest_columns),
-    ):
-        if pair and distance == 0:
+    for side, distance, pair in model_separations(model)._closest():
+        if distance == 0:
             return f"{side} classes {pair[0]} and {pair[1]} have the same means"
     return None
 
 
-def fewest_lines(shares: Floats) -> int:
-    """The least size of a side at which each class has a line."""
+def fewest_items(shares: Floats) -> int:
+    """The least number of rows or columns at which no class is empty."""
     return math.ceil(1 / float(shares.min()) * (1 - 1e-9))
 
 
 def require_distinct(model: BlockModel, theorem: str, shape: Shape | None = None) -> None:
     if reason := why_not_distinct(model):
         raise AssumptionError(f"{theorem} assumes C1, distinct classes, but {reason}")
-    sides = zip(("rows", "columns"), (model.row_proportions, model.column_proportions), strict=True)
+    sides = zip(("rows", "columns"), proportions(model), strict=True)
     for (side, shares), size in zip(sides, shape or (), strict=False):
-        if size < fewest_lines(shares):
+        if size < fewest_items(shares):
             raise AssumptionError(
                 f"{theorem} assumes that no class is empty, but a share of {shares.min():g} "
                 f"of {size} {side} is less than one"
@@ -110,18 +128,23 @@ def require_distinct(model: BlockModel, theorem: str, shape: Shape | None = None
 
 
 def loss(error: Any, smallest: float) -> Any:
-    """φ(e; π) of the gap lemma: the least that an error e costs, per cell and per Δ²."""
+    """φ(e; π) of the gap lemma: a labelling with the error e has Γ ≥ mn·Δ²·φ(e; π)."""
     capped = np.minimum(error, smallest)
     return smallest * capped / (smallest + capped)
 
 
 def error_from_loss(most: float, smallest: float, n_classes: int) -> float:
-    """inv(t; π, K): the largest error whose `loss` is at most t."""
+    """The inverse of φ: the largest error whose `loss` is at most the given one."""
     if most < smallest / 2 and n_classes > 1:
         return smallest * most / (smallest - most)
     return worst_error(n_classes)
 
 
 def worst_error(n_classes: int) -> float:
-    """No labelling has a larger error, so a bound of this size is vacuous."""
+    """The largest error of any labelling, 1 − 1/K. A bound of this size is vacuous."""
     return 1 - 1 / n_classes
+
+
+def most_wrong(size: int, n_classes: int) -> int:
+    """The largest number of wrong items that any labelling has, under its best renaming."""
+    return size * (n_classes - 1) // n_classes

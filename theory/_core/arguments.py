@@ -7,14 +7,10 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plbicl import BlockModel, expfam
+from plbicl._utils.types import Floats
 
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.signedinteger[Any]]
 Shape: TypeAlias = tuple[int, int]
-Criterion: TypeAlias = str | expfam.Family | None
 
 SIDES = ("rows", "columns")
 LARGEST_SIZE = 10**60
@@ -35,20 +31,8 @@ class AssumptionError(ValueError):
     __module__ = "theory"
 
 
-def check_model(model: Any) -> BlockModel:
-    if not isinstance(model, BlockModel):
-        raise TypeError(f"model must be a plbicl.BlockModel, not {type(model).__name__}")
-    size = float(abs(model.means).max())
-    if size and not 1e-120 <= size <= 1e120:
-        raise ValueError(
-            f"the largest mean is {size:g} in size, and floating point cannot hold the squares "
-            "that the theory needs; rescale the model to between 1e-120 and 1e+120"
-        )
-    return model
-
-
 def check_size(name: str, value: Any) -> int:
-    """A whole number from 1. A float such as 1e30 will do."""
+    """A positive whole number, which may be given as a float such as 1e30."""
     if between(name, value, 0, math.inf) > float(LARGEST_SIZE) or value != int(value):
         raise ValueError(f"{name} must be a whole number from 1 to 1e60, not {value}")
     return int(value)
@@ -90,12 +74,7 @@ def check_interval(interval: Any) -> tuple[float, float]:
     return float(interval[0]), float(interval[1])
 
 
-def criterion_for(model: BlockModel, criterion: Criterion) -> expfam.Family:
-    """The criterion's family; by default, that of the data."""
-    return model.family if criterion is None else expfam.family(criterion)
-
-
 def decimal(number: float) -> Fraction:
-    """The fraction that was meant: in floating point, 0.29 × 100 falls short of 29."""
+    """The number as an exact fraction. In floating point, 0.29 × 100 would fall short of 29."""
     simple = Fraction(number).limit_denominator(10**9)
     return simple if float(simple) == number else Fraction(repr(float(number)))

@@ -57,7 +57,7 @@ class FitProblem:
         return total_weight(self.matrix) * error**2 * precision
 
     def alternate(self, optimum: Optimum, search: SearchProblem, max_iter: int) -> Optimum:
-        """Take an optimum of ``searched`` to one of the model whose effects depend on the labels."""
+        """Continue from an optimum of ``searched``, refitting the effects as the labels change."""
         assert self._fitter
         return self._fitter.alternate(optimum, search, max_iter)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from plbicl._analysis.sides import Lines, match_items
+from plbicl._analysis.sides import ItemNames, match_items
 from plbicl._fit import summary
 from plbicl._fit.record import FitRecord
 from plbicl._io.read import api
@@ -54,7 +54,7 @@ def match_variables(table: pd.DataFrame, X: Any, noun: str, file: str) -> tuple[
     """The table in the order of the rows or columns of X, and whether it was matched by name."""
     both = names_of(X)
     names, named = getattr(both, f"{noun}s"), not isinstance(both, Positions)
-    items = Lines("the matrix", noun, names.astype(str), named)
+    items = ItemNames("the matrix", noun, names.astype(str), named)
     lacking = ~items.names.isin(table.index) & named
     if lacking.all():
         raise ValueError(

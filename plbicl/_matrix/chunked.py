@@ -96,7 +96,7 @@ class ChunkedMatrix:
         ]
 
     def gather(self, rows: Integers, columns: Integers) -> Matrix:
-        """This submatrix, in memory. The cells of the commonest kind are not transferred."""
+        """A submatrix, in memory. The cells of the commonest kind are not transferred."""
         (unstored, _), shape = self.commonest(), (len(rows), len(columns))
         places = tuple(np.full(length, NO_LABEL, np.int32) for length in self.shape)
         places[0][rows], places[1][columns] = map(np.arange, shape)

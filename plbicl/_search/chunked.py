@@ -81,7 +81,7 @@ class ChunkedSearch:
         ]
 
     def start(self, g: Integers, h: Integers) -> ChunkedRun:
-        """A run that starts from the single-block effects, which are final if no cell is missing."""
+        """Start a run from the single-block effects, which are final if no cell is missing."""
         means = [np.nan_to_num(margin.means[:, 0]) for margin in self._margins]
         if self._kind and len(self._axes) == 2:
             overall = self._margins[0].sums.sum() / self._matrix.summary.observed
@@ -90,7 +90,7 @@ class ChunkedSearch:
         return ChunkedRun(labels, [means[axis] if axis in self._axes else None for axis in (0, 1)])
 
     def improve(self, runs: list[ChunkedRun], axis: int, on_pass: Callable[[], object]) -> None:
-        """Take all the runs to local optima. They share the passes, and ``axis`` is updated first."""
+        """Take all the runs to local optima in shared passes, updating ``axis`` first."""
         while active := [r for r in runs if not r.converged and r.steps < 2 * self._max_iter]:
             memberships = [self._memberships(run, 1 - axis) for run in active]
             adjustments = [self._adjustment(run) for run in active]

@@ -190,7 +190,7 @@ class SparseFit(NamedTuple):
         return float((data.squares - explained) / 2 + penalty * np.abs(self.means).sum())
 
     def bic(self, data: Centred) -> float:
-        """The BIC of a refit, in which non-zero blocks have their own means and the rest share one."""
+        """The BIC of a refit in which non-zero blocks have their own means, and the rest one."""
         kept = self.means != 0
         explained = np.sum(self.sums[kept] ** 2 / self.sizes[kept])
         if not kept.all():

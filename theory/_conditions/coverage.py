@@ -42,7 +42,7 @@ class Regime:
     @property
     def noise_vanishes(self) -> bool:
         """Whether ν → 0."""
-        fast_enough = self.a * (2 - self.k) < min(1, self.r)
+        fast_enough = self.a * (2 - self.k) < min(Fraction(1), self.r)
         return self.noiseless or (fast_enough and not infinite_variance(self.model))
 
     def conditions(self, family: expfam.Family) -> dict[str, Condition]:
@@ -57,8 +57,9 @@ class Regime:
                 n: Condition(c.status, c.value, f"{why} {c.reason}") for n, c in smooth.items()
             }
         growth = Fraction(0) if self.noiseless else a * (1 - self.k)
+        shorter = min(Fraction(1), r)
         found = {"C1": distinct_classes(model), **smooth}
-        for name, power in ("C4", growth), ("C5", (1 + r) / 2 - a), ("C5′", min(1, r) - a):
+        for name, power in ("C4", growth), ("C5", (1 + r) / 2 - a), ("C5′", shorter - a):
             figure, need = REQUIREMENTS[name]
             trend = f"goes as n^{float(power):g}" if power else "tends to a constant"
             holds = power <= 0 if name == "C4" else power > 0

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class SplitEstimate(NamedTuple):
-    """The estimates from one split of the data, with its clusters numbered as in the first split."""
+    """The estimates from one split of the data, with clusters numbered as in the first split."""
 
     means: Floats
     row_share: float  # the share of labelled rows whose cluster differs from the first split

@@ -10,7 +10,7 @@ from scipy import stats
 import plbicl
 import theory
 from plbicl import BlockModel
-from tests.theory.test_monte_carlo import TRUE_MODELS, is_rejected
+from tests.theory.designs import TRUE_MODELS, is_rejected
 
 GAUSSIAN = BlockModel.from_paper("gaussian")
 

@@ -4,11 +4,18 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from plbicl import BlockModel
+import plbicl
+import theory
+from plbicl import BlockModel, expfam
 
 PLUS_MINUS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 HALVES = [0.5, 0.5]
+FAMILIES = [
+    *(expfam.Gaussian(), expfam.Bernoulli(), expfam.Poisson(), expfam.Binomial(3), expfam.Gamma(2)),
+    *(expfam.NegativeBinomial(4), expfam.InverseGaussian(2)),
+]
 
 
 def design_1(b=1):
@@ -34,3 +41,29 @@ def sorted_classes(model, shape):
         np.repeat(np.arange(len(p)), np.round(p * size).astype(int))
         for p, size in zip(shares, shape, strict=True)
     ]
+
+
+TRUE_MODELS = {
+    "gaussian": design_1(),
+    "heavy tails": plus_minus(noise=stats.t(2.5)),
+    "heavy tails, weak signal": BlockModel(PLUS_MINUS / 2, HALVES, HALVES, noise=stats.t(3)),
+    "sparse counts": BlockModel([[0.1, 0.01], [0.02, 0.1]], HALVES, HALVES, "poisson"),
+    "sparse binary": BlockModel([[0.12, 0.01], [0.01, 0.06]], HALVES, HALVES, "bernoulli"),
+    "missing": design_2(family="bernoulli", missing=0.3),
+    "no classes": BlockModel([[0.5, 0.5], [0.5, 0.5]], HALVES, HALVES, "bernoulli"),
+}
+
+
+def isolate_extreme_cell(X):
+    places = np.unravel_index(abs(X).argmax(), X.shape)
+    return [(np.arange(size) == place) * 1 for size, place in zip(X.shape, places, strict=True)]
+
+
+def is_rejected(model, shape, seed):
+    rng = np.random.default_rng(seed)  # one stream, so that data and shuffles are independent
+    X = model.sample(shape, rng).X
+    fits = [plbicl.fit(X, model.means.shape, family=model.family, search="kl", n_init=20, rng=rng)]
+    if model.noise is not None:  # often the true maximiser, which random starts seldom find
+        fits.append(plbicl.fit(X, 2, init=isolate_extreme_cell(X)))
+    best = max(fits, key=lambda result: result.loglik)
+    return theory.check_fit(best, X, rng=rng).lack_of_fit.rejected

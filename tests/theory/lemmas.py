@@ -1,4 +1,4 @@
-"""The lemmas H1 to H16 as assertions. Each takes the ingredient that a wrong variant changes."""
+"""The lemmas as assertions. Each takes the ingredient that a wrong variant changes."""
 
 import math
 from fractions import Fraction
@@ -46,20 +46,20 @@ def projection(labels):
     return same / same.sum(axis=1, keepdims=True)
 
 
-def h1(case, family, orient=np.asarray):
+def noiseless_criterion(case, family, orient=np.asarray):
     F = expfam.criterion(case.theta, case.g, case.h, family)
     G = expfam.population_criterion(orient(case.C), case.D, case.M, family)
     assert abs(F - G) <= slack(family.conjugate(case.M))
 
 
-def h2(case, family, needs_c1=True):
+def self_consistency(case, family, needs_c1=True):
     gap, rounding = case.gap(family), slack(family.conjugate(case.M))
     assert gap >= -rounding
     if case.apart.least > 0 or not needs_c1:
         assert (gap <= rounding) == (case.errors == (0, 0))
 
 
-def h3(family, x, conjugate=None):
+def conjugacy(family, x, conjugate=None):
     conjugate = conjugate or family.conjugate
     eta = conjugate(x, 1)
     assert family.cumulant(eta, 1) == pytest.approx(x)
@@ -72,7 +72,7 @@ def h3(family, x, conjugate=None):
             assert f(point, order + 1) == pytest.approx(difference, rel=1e-5, abs=1e-7)
 
 
-def h4(family, x, w, curvature=None):
+def refined_jensen(family, x, w, curvature=None):
     found, spread = theory.jensen_gap(family, x, w), np.cov(x, aweights=w, bias=True)
     bound = found.bound if curvature is None else curvature(np.array(x), np.dot(w, x)) * spread / 2
     assert found.gap >= bound - slack(family.conjugate(x))
@@ -80,7 +80,7 @@ def h4(family, x, w, curvature=None):
         assert found.gap == pytest.approx(bound, abs=1e-10)
 
 
-def h5(case, family, phi=loss, combine=max):
+def gap_lemma(case, family, phi=loss, combine=max):
     gamma = np.mean((case.theta - projection(case.g) @ case.theta @ projection(case.h)) ** 2)
     rows = case.apart.rows * max(phi(case.errors[0], case.p.min()), theory.mixing(case.C))
     columns = case.apart.columns * max(phi(case.errors[1], case.q.min()), theory.mixing(case.D))
@@ -89,7 +89,7 @@ def h5(case, family, phi=loss, combine=max):
     assert case.gap(family) >= curvature * gamma / 2 - slack(family.conjugate(case.M))
 
 
-def h6(case, family, distance=lambda apart: apart.least):
+def perturbation_bounds(case, family, distance=lambda apart: apart.least):
     found = theory.self_consistency_gap(case.C, case.D, case.M, family)
     curvature = least_curvature(family, case.M.min(), case.M.max())
     bound = curvature * distance(case.apart) * max(map(theory.mixing, (case.C, case.D))) / 2
@@ -105,20 +105,20 @@ def guarded_share(p, epsilon, delta):
         return math.inf
 
 
-def h7(classes, labels, share=guarded_share):
+def share_lemma(classes, labels, share=guarded_share):
     C = confusion.matrix(classes, labels)
     beta = share(C.sum(axis=1), C.sum(axis=0).min() - 1e-9, theory.mixing(C) + 1e-12)
     assert confusion.misclassification(classes, labels) < beta
 
 
-def h8(case, noise, square=0.5):
+def criterion_deviation(case, noise, square=0.5):
     sample = case.theta + noise, case.c, case.d
     R = np.nanmax(abs(theory.residual_matrix(sample, case.g, case.h, case.M)))
     found = theory.criterion_gap(sample, case.g, case.h, case.M, "gaussian")
     assert found.gap <= min(abs(case.M).max() * R + square * R**2, found.bound) + slack(found.F)
 
 
-def h9(hundredths, shape, n_clusters, smallest_block=theory.smallest_block):
+def smallest_block_size(hundredths, shape, n_clusters, smallest_block=theory.smallest_block):
     sides = [
         [
             size
@@ -135,7 +135,7 @@ def h9(hundredths, shape, n_clusters, smallest_block=theory.smallest_block):
             smallest_block(shape, n_clusters, hundredths / 100)
 
 
-def h10(model, shape, s, sigma=lambda sigma: sigma):
+def invariance(model, shape, s, sigma=lambda sigma: sigma):
     M, p, q = model.means, model.row_proportions, model.column_proportions
 
     def figures(M, p, q, noise, shape):
@@ -159,7 +159,7 @@ def h10(model, shape, s, sigma=lambda sigma: sigma):
     assert np.ravel(rescaled) == pytest.approx(rows + columns + logs)
 
 
-def h11(X, g, h, rho, count_family="poisson"):
+def sparsity_scaling(X, g, h, rho, count_family="poisson"):
     def F(family, rho):
         return expfam.criterion(X, g, h, family, rho=rho)
 
@@ -168,8 +168,8 @@ def h11(X, g, h, rho, count_family="poisson"):
     assert F(count_family, rho) == pytest.approx(expected, abs=1e-10)
 
 
-def h12(case, noise, hidden=None, s_fit=lambda found, X: found.s_fit):
-    """Also H16, with hidden cells. S_noise is replaced by the true ‖Z P_h‖."""
+def certificate(case, noise, hidden=None, s_fit=lambda found, X: found.s_fit):
+    """Theorem C, or C′ if cells are hidden. S_noise is replaced by the true ‖Z P_h‖."""
     X = np.where(False if hidden is None else hidden, np.nan, case.theta + noise)
     scale = theorem_c.NoiseScale(1.0, None if hidden is None else (0, 1))
     found = theorem_c._certify_rows(LabelledData.of((case.g, case.h), X), scale, 0.05, 1.0)
@@ -182,7 +182,7 @@ def h12(case, noise, hidden=None, s_fit=lambda found, X: found.s_fit):
 def competitive(M, draw, f, draws=4000):
     """For every partition of a 6 × 6 matrix: how often it scores as high as the truth."""
     labels = np.array([(0, *rest) for rest in product((0, 1), repeat=5)])
-    members = np.stack([labels == 0, labels == 1], axis=1) * 1.0  # partition, cluster, line
+    members = np.stack([labels == 0, labels == 1], axis=1) * 1.0  # partition, cluster, item
     truth = labels.tolist().index([0, 0, 0, 1, 1, 1])
     theta = M[labels[truth]][:, labels[truth]]
     X = draw(np.random.default_rng(0), np.broadcast_to(theta, (draws, 6, 6)))
@@ -194,7 +194,7 @@ def competitive(M, draw, f, draws=4000):
 
 
 def one_labelling(simulation, means, log_constant, divisor):
-    """H13 and H15."""
+    """The bound on the chance that one labelling scores as high as the truth."""
     labels, truth, wins, draws = simulation
     theta = means[truth][:, truth]
     assert (wins >= 20).sum() > 1
@@ -213,7 +213,7 @@ def simulate_own_likelihood(name, M):
     )
 
 
-def h14(Z):
+def second_moment_lemma(Z):
     _, m, n = Z.shape
     signs = np.array(list(product((-1, 1), repeat=n))).T
     W = np.mean([abs(one @ signs).sum(axis=0).max() for one in Z])

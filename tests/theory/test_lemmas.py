@@ -11,15 +11,11 @@ from scipy import integrate
 import theory
 from plbicl import BlockModel, expfam
 from tests.theory import lemmas
-from tests.theory.designs import HALVES, PLUS_MINUS, plus_minus
+from tests.theory.designs import FAMILIES, HALVES, PLUS_MINUS, plus_minus
 from tests.theory.lemmas import Labelled
 from theory import strategies
 
 GAUSSIAN, BERNOULLI, POISSON = expfam.Gaussian(), expfam.Bernoulli(), expfam.Poisson()
-FAMILIES = [
-    *(GAUSSIAN, BERNOULLI, POISSON, expfam.Binomial(3), expfam.Gamma(2)),
-    *(expfam.NegativeBinomial(4), expfam.InverseGaussian(2)),
-]
 families = st.sampled_from(FAMILIES)
 each_family = pytest.mark.parametrize("family", FAMILIES, ids=repr)
 grid = st.integers(1, 19).map(lambda k: k / 20)
@@ -52,13 +48,13 @@ ONE, TWO = side([[1]]), side([[1, 0], [0, 1]])
 
 
 @given(labelled(), families)
-def test_h1_f_is_g_without_noise(case, family):
-    lemmas.h1(case, family)
+def test_the_noiseless_criterion_is_the_population_one(case, family):
+    lemmas.noiseless_criterion(case, family)
 
 
-def test_h1_catches_a_transposed_confusion_matrix():
+def test_the_noiseless_criterion_fails_with_a_transposed_confusion_matrix():
     caught(
-        lemmas.h1,
+        lemmas.noiseless_criterion,
         Labelled([[0.1], [0.9]], side([[3, 1], [0, 1]]), ONE),
         GAUSSIAN,
         orient=np.transpose,
@@ -67,17 +63,17 @@ def test_h1_catches_a_transposed_confusion_matrix():
 
 @each_family
 @given(labelled())
-def test_h2_g_peaks_only_at_the_truth(family, case):
-    lemmas.h2(case, family)
+def test_self_consistency(family, case):
+    lemmas.self_consistency(case, family)
 
 
-def test_h2_catches_a_concave_f_and_a_dropped_c1():
+def test_self_consistency_fails_with_a_concave_f_or_without_c1():
     with pytest.raises(AssertionError):
-        lemmas.h2(
+        lemmas.self_consistency(
             Labelled(PLUS_MINUS, side([[2, 0], [1, 1]]), TWO), expfam.Custom(lambda x: -x * x)
         )
     caught(
-        lemmas.h2,
+        lemmas.self_consistency,
         Labelled([[1, 2], [1, 2]], side([[1, 1], [1, 1]]), TWO),
         GAUSSIAN,
         needs_c1=False,
@@ -85,30 +81,35 @@ def test_h2_catches_a_concave_f_and_a_dropped_c1():
 
 
 @given(families, grid)
-def test_h3_conjugacy_and_derivatives(family, x):
-    lemmas.h3(family, x)
+def test_conjugacy_and_derivatives(family, x):
+    lemmas.conjugacy(family, x)
 
 
-def test_h3_catches_a_poisson_conjugate_without_its_linear_term():
-    caught(lemmas.h3, POISSON, 0.5, conjugate=lambda x, k: POISSON.conjugate(x, k) + (k == 0) * x)
+def test_conjugacy_fails_with_a_poisson_conjugate_without_its_linear_term():
+    caught(
+        lemmas.conjugacy,
+        POISSON,
+        0.5,
+        conjugate=lambda x, k: POISSON.conjugate(x, k) + (k == 0) * x,
+    )
 
 
 @each_family
 @given(st.lists(grid, min_size=2, max_size=4), st.data())
-def test_h4_refined_jensen(family, x, data):
-    lemmas.h4(family, x, data.draw(strategies.proportions(len(x))))
+def test_refined_jensen(family, x, data):
+    lemmas.refined_jensen(family, x, data.draw(strategies.proportions(len(x))))
 
 
-def test_h4_catches_curvature_taken_at_the_points_or_at_their_mean():
+def test_refined_jensen_fails_with_curvature_taken_at_the_points_or_at_their_mean():
     caught(
-        lemmas.h4,
+        lemmas.refined_jensen,
         BERNOULLI,
         [0.1, 0.9],
         HALVES,
         curvature=lambda x, z: BERNOULLI.conjugate(x, 2).min(),
     )
     caught(
-        lemmas.h4,
+        lemmas.refined_jensen,
         POISSON,
         [0.05, 0.95],
         [0.95, 0.05],
@@ -117,50 +118,50 @@ def test_h4_catches_curvature_taken_at_the_points_or_at_their_mean():
 
 
 @given(labelled(), families)
-def test_h5_the_gap_lemma(case, family):
-    lemmas.h5(case, family)
+def test_the_gap_lemma(case, family):
+    lemmas.gap_lemma(case, family)
 
 
-def test_h5_catches_a_linear_loss_and_added_bounds():
+def test_the_gap_lemma_fails_with_a_linear_loss_or_added_bounds():
     sharp = Labelled([[0, 0], [1, 1]], side([[6, 0], [1, 13]]), TWO)
-    caught(lemmas.h5, sharp, GAUSSIAN, phi=lambda error, smallest: error)
+    caught(lemmas.gap_lemma, sharp, GAUSSIAN, phi=lambda error, smallest: error)
     mixed = side([[2, 0], [1, 1]])
-    caught(lemmas.h5, Labelled(PLUS_MINUS, mixed, mixed), GAUSSIAN, combine=sum)
+    caught(lemmas.gap_lemma, Labelled(PLUS_MINUS, mixed, mixed), GAUSSIAN, combine=sum)
 
 
 @given(labelled(), families)
-def test_h6_the_perturbation_bounds(case, family):
-    lemmas.h6(case, family)
+def test_the_perturbation_bounds(case, family):
+    lemmas.perturbation_bounds(case, family)
 
 
-def test_h6_catches_tau_star_for_the_distance():
+def test_the_perturbation_bounds_fail_with_tau_star_for_the_distance():
     case = Labelled([[1, 0], [0, 0]], side([[1, 0], [1, 0]]), side([[1, 0], [0, 9]]))
     assert case.gap(GAUSSIAN) == pytest.approx(0.0125)
-    caught(lemmas.h6, case, GAUSSIAN, distance=lambda apart: apart.tau_star)
+    caught(lemmas.perturbation_bounds, case, GAUSSIAN, distance=lambda apart: apart.tau_star)
 
 
 @given(strategies.labellings(), st.integers(1, 200))
-def test_h7_the_share_lemma(pair, copies):
+def test_the_share_lemma(pair, copies):
     classes, labels = pair
     assume(len(set(labels)) == len(set(classes)))
-    # Adding lines that are right brings many examples within the lemma's guard.
+    # Adding items that are right brings many examples within the lemma's guard.
     matches = np.array([np.bincount(labels[classes == a]).argmax() for a in range(classes[-1] + 1)])
     more = np.tile(classes, copies)
-    lemmas.h7(np.append(classes, more), np.append(labels, matches[more]))
+    lemmas.share_lemma(np.append(classes, more), np.append(labels, matches[more]))
 
 
-def test_h7_catches_a_dropped_guard():
+def test_the_share_lemma_fails_with_a_dropped_guard():
     unguarded = {"share": lambda p, epsilon, delta: 2 * min(math.sqrt(delta), 2 * delta / epsilon)}
-    caught(lemmas.h7, *side([[1, 0], [49, 50]]), **unguarded)
+    caught(lemmas.share_lemma, *side([[1, 0], [49, 50]]), **unguarded)
 
 
 @given(labelled(), seeds, st.sampled_from([0.01, 1, 100]))
-def test_h8_f_is_near_g(case, rng, scale):
-    lemmas.h8(case, scale * rng.standard_cauchy(case.theta.shape))
+def test_the_criterion_deviation(case, rng, scale):
+    lemmas.criterion_deviation(case, scale * rng.standard_cauchy(case.theta.shape))
 
 
-def test_h8_catches_a_dropped_square():
-    caught(lemmas.h8, Labelled([[0.1]], ONE, ONE), 1.0, square=0)
+def test_the_criterion_deviation_fails_with_a_dropped_square():
+    caught(lemmas.criterion_deviation, Labelled([[0.1]], ONE, ONE), 1.0, square=0)
 
 
 @given(
@@ -168,50 +169,56 @@ def test_h8_catches_a_dropped_square():
     st.tuples(*[st.integers(1, 200)] * 2),
     st.tuples(*[st.integers(1, 4)] * 2),
 )
-def test_h9_the_smallest_block_is_exact(hundredths, shape, n_clusters):
-    lemmas.h9(hundredths, shape, n_clusters)
+def test_the_smallest_block_is_exact(hundredths, shape, n_clusters):
+    lemmas.smallest_block_size(hundredths, shape, n_clusters)
 
 
-def test_h9_catches_a_floating_point_floor():
+def test_the_smallest_block_fails_with_a_floating_point_floor():
     def in_floats(shape, _, epsilon):
         return math.prod(math.floor(epsilon * size) + 1 for size in shape)
 
-    caught(lemmas.h9, 29, (100, 100), (2, 2), smallest_block=in_floats)
+    caught(lemmas.smallest_block_size, 29, (100, 100), (2, 2), smallest_block=in_floats)
 
 
 @given(labelled(), st.tuples(*[st.integers(64, 3000)] * 2), st.floats(-6, 6), st.floats(0.01, 1))
-def test_h10_the_bounds_ignore_transposing_and_units(case, shape, log_scale, sigma):
+def test_invariance_to_transposing_and_units(case, shape, log_scale, sigma):
     assume(case.apart.least > 0)
-    lemmas.h10(BlockModel(case.M, case.p, case.q, sigma=sigma), shape, 10**log_scale)
+    lemmas.invariance(BlockModel(case.M, case.p, case.q, sigma=sigma), shape, 10**log_scale)
 
 
-def test_h10_catches_sigma_for_its_square():
-    # The refusals of X8 and X9 are in test_counterexamples.py, and fail without their guards.
-    caught(lemmas.h10, plus_minus(), (100, 100), 4, sigma=math.sqrt)
+def test_invariance_fails_with_sigma_for_its_square():
+    caught(lemmas.invariance, plus_minus(), (100, 100), 4, sigma=math.sqrt)
 
 
 @given(labelled(), seeds, st.floats(0.01, 100))
-def test_h11_rho_only_rescales_f(case, rng, rho):
-    lemmas.h11(rng.poisson(3 * case.theta) * 1.0, case.g, case.h, rho)
+def test_sparsity_scaling(case, rng, rho):
+    lemmas.sparsity_scaling(rng.poisson(3 * case.theta) * 1.0, case.g, case.h, rho)
 
 
-def test_h11_catches_the_same_claim_for_bernoulli():
-    caught(lemmas.h11, np.tril(np.ones((3, 3))), [0, 1, 1], [0, 0, 0], 2, count_family="bernoulli")
+def test_sparsity_scaling_fails_for_bernoulli():
+    caught(
+        lemmas.sparsity_scaling,
+        np.tril(np.ones((3, 3))),
+        [0, 1, 1],
+        [0, 0, 0],
+        2,
+        count_family="bernoulli",
+    )
 
 
 @given(labelled(full=True), seeds, st.sampled_from([0, 0.001, 0.03, 1]))
-def test_h12_the_certificate_holds_for_any_noise(case, rng, scale):
-    lemmas.h12(case, scale * rng.standard_t(2, case.theta.shape))
+def test_the_certificate_holds_for_any_noise(case, rng, scale):
+    lemmas.certificate(case, scale * rng.standard_t(2, case.theta.shape))
 
 
 ONE_WRONG_ROW = Labelled([[0.1], [0.9]], side([[9, 1], [0, 10]]), side([[3]]))
 
 
-def test_h12_catches_a_dropped_misfit():
-    caught(lemmas.h12, ONE_WRONG_ROW, np.zeros((20, 3)), s_fit=lambda found, X: 0)
+def test_the_certificate_fails_with_a_dropped_misfit():
+    caught(lemmas.certificate, ONE_WRONG_ROW, np.zeros((20, 3)), s_fit=lambda found, X: 0)
 
 
-def test_h13_the_one_labelling_lemma_and_its_constant():
+def test_the_one_labelling_lemma_and_its_constant():
     simulation = lemmas.competitive(
         PLUS_MINUS, lambda rng, theta: rng.normal(theta), lambda x: x * x / 2
     )
@@ -220,14 +227,16 @@ def test_h13_the_one_labelling_lemma_and_its_constant():
         lemmas.one_labelling(simulation, PLUS_MINUS, 2 * math.log(2), 2)
 
 
-def test_h14_the_second_moment_lemma_and_its_independence():
+def test_the_second_moment_lemma_and_its_independence():
     rng = np.random.default_rng(0)
-    assert lemmas.h14(rng.normal(size=(2000, 10, 6))) == pytest.approx(28.5, abs=0.5)
+    assert lemmas.second_moment_lemma(rng.normal(size=(2000, 10, 6))) == pytest.approx(
+        28.5, abs=0.5
+    )
     with pytest.raises(AssertionError):
-        lemmas.h14(rng.normal(size=(500, 1, 1)) * np.ones((100, 10)))
+        lemmas.second_moment_lemma(rng.normal(size=(500, 1, 1)) * np.ones((100, 10)))
 
 
-def test_h15_theorem_d_and_its_transformation():
+def test_theorem_d_and_its_transformation():
     shares, counts = np.array([[0.9, 0.1], [0.1, 0.9]]), np.array([[12.0, 8], [8, 12]])
     simulation = lemmas.simulate_own_likelihood("bernoulli", shares)
     lemmas.one_labelling(simulation, np.arcsin(np.sqrt(shares)), 2 * math.log(8), 2)
@@ -243,20 +252,20 @@ def test_h15_theorem_d_and_its_transformation():
     st.sampled_from([0, 0.01, 0.05]),
     st.sampled_from([0.02, 0.5]),
 )
-def test_h16_the_certificate_holds_whatever_is_hidden(case, rng, scale, share):
+def test_the_certificate_holds_whatever_is_hidden(case, rng, scale, share):
     noise = rng.uniform(-1, 1, case.theta.shape)
     hidden = noise > 1 - 2 * share  # according to the noise itself
     assume(not hidden.all())
-    lemmas.h12(case, scale * noise, hidden)
+    lemmas.certificate(case, scale * noise, hidden)
 
 
-def test_h16_catches_skipping_the_hidden_cells():
+def test_the_certificate_fails_if_hidden_cells_are_skipped():
     def of_observed_cells(found, X):
         means = [np.nanmean(X[ONE_WRONG_ROW.g == k]) for k in ONE_WRONG_ROW.g]
         return math.sqrt(np.nansum((X - np.array(means)[:, None]) ** 2))
 
     hidden = (ONE_WRONG_ROW.c != ONE_WRONG_ROW.g)[:, None]
-    caught(lemmas.h12, ONE_WRONG_ROW, np.zeros((20, 3)), hidden, s_fit=of_observed_cells)
+    caught(lemmas.certificate, ONE_WRONG_ROW, np.zeros((20, 3)), hidden, s_fit=of_observed_cells)
 
 
 @given(strategies.models())

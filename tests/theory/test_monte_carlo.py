@@ -10,7 +10,16 @@ import plbicl
 import theory
 from plbicl import BlockModel, confusion, expfam
 from tests.support.cases import allow_warnings
-from tests.theory.designs import HALVES, PLUS_MINUS, design_1, design_2, plus_minus, sorted_classes
+from tests.theory.designs import (
+    HALVES,
+    TRUE_MODELS,
+    design_1,
+    design_2,
+    is_rejected,
+    isolate_extreme_cell,
+    plus_minus,
+    sorted_classes,
+)
 from theory._core.data import LabelledData
 from theory._core.residuals import Residuals
 from theory._theorems.oracle import _saddlepoint
@@ -167,32 +176,6 @@ def test_a_simulated_size_lies_between_the_oracle_and_the_bound():
     assert "Monte Carlo standard error" in " ".join(str(found).split())
 
 
-TRUE_MODELS = {
-    "gaussian": design_1(),
-    "heavy tails": plus_minus(noise=stats.t(2.5)),
-    "heavy tails, weak signal": BlockModel(PLUS_MINUS / 2, HALVES, HALVES, noise=stats.t(3)),
-    "sparse counts": BlockModel([[0.1, 0.01], [0.02, 0.1]], HALVES, HALVES, "poisson"),
-    "sparse binary": BlockModel([[0.12, 0.01], [0.01, 0.06]], HALVES, HALVES, "bernoulli"),
-    "missing": design_2(family="bernoulli", missing=0.3),
-    "no classes": BlockModel([[0.5, 0.5], [0.5, 0.5]], HALVES, HALVES, "bernoulli"),
-}
-
-
-def isolate_extreme_cell(X):
-    lines = np.unravel_index(abs(X).argmax(), X.shape)
-    return [(np.arange(size) == line) * 1 for size, line in zip(X.shape, lines, strict=True)]
-
-
-def is_rejected(model, shape, seed):
-    rng = np.random.default_rng(seed)  # one stream, so that data and shuffles are independent
-    X = model.sample(shape, rng).X
-    fits = [plbicl.fit(X, model.means.shape, family=model.family, search="kl", n_init=20, rng=rng)]
-    if model.noise is not None:  # often the true maximiser, which random starts seldom find
-        fits.append(plbicl.fit(X, 2, init=isolate_extreme_cell(X)))
-    best = max(fits, key=lambda result: result.loglik)
-    return theory.check_fit(best, X, rng=rng).lack_of_fit.rejected
-
-
 @pytest.mark.parametrize("has_classes", [True, False])
 @pytest.mark.parametrize("harm", ["a wrong row", "a block of its own"])
 def test_an_extreme_cell_that_misleads_the_fit_is_not_held_against_the_model(harm, has_classes):
@@ -260,7 +243,7 @@ def test_the_statistic_is_the_largest_singular_value(without_shuffles):
         ("gaussian", 15, 6, 0, 1, 8),
     ],
 )
-def test_the_oracle_counts_a_line_once_however_many_rivals_win(family, K, L, level, step, cells):
+def test_the_oracle_counts_an_item_once_however_many_rivals_win(family, K, L, level, step, cells):
     rng, count = np.random.default_rng(0), 100_000
     M = level + step * rng.random((K, L))
     model, classes = BlockModel(M, [1 / K] * K, [1 / L] * L, family), rng.integers(K, size=count)

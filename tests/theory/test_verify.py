@@ -11,7 +11,7 @@ from hypothesis import Phase, find, settings
 import theory
 from plbicl import expfam
 from plbicl.expfam import Custom
-from tests.theory.test_lemmas import FAMILIES
+from tests.theory.designs import FAMILIES
 from theory import strategies
 from theory._verify.properties import properties
 
@@ -100,6 +100,7 @@ def test_the_strategies_reach_the_edges(strategy, edge):
     assert edge(find(strategy, edge, settings=search))
 
 
+@pytest.mark.slow
 def test_all_else_works_without_hypothesis():
     script = """
 import sys

@@ -134,12 +134,12 @@ class BlockModel:
         """
         one_of("design", design, _PAPER_MEANS)
         means = positive_number("b", b) * np.array(_PAPER_MEANS[design])
-        if design == "gaussian":
-            return cls(means, *_PAPER_PROPORTIONS)
         if design == "student-t4":
             from scipy import stats  # takes a second to import
 
             return cls(means, *_PAPER_PROPORTIONS, noise=stats.t(4))
+        if expfam.family(design)._is_location:
+            return cls(means, *_PAPER_PROPORTIONS)
         if n is None:
             raise ValueError(f"the {design} design needs n, since its means shrink as b/√n")
         return cls(means / whole_number("n", n) ** 0.5, *_PAPER_PROPORTIONS, family=design)

@@ -1,23 +1,45 @@
+import gc
 import os
 import sys
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
+import plbicl
 from plbicl.cli import main
 
 matplotlib.use("Agg")
 
 # No deadline, since the first example may compile a kernel.
 common = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
-settings.register_profile("quick", max_examples=100, derandomize=True, **common)
+settings.register_profile("quick", max_examples=25, derandomize=True, **common)
+settings.register_profile("ci", max_examples=100, derandomize=True, **common)
 settings.register_profile("long", max_examples=3000, derandomize=False, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 # Hypothesis would also draw the constants of whichever of our modules are loaded, so the examples
 # would depend on the order of the tests.
 if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
     providers.is_local_module_file = lambda path: False
+
+
+@pytest.hookimpl(tryfirst=True)  # so that no test starts until all the workers are through
+def pytest_collection_finish(session):
+    # Each pass of the garbage collector would otherwise scan all the libraries' objects again.
+    gc.freeze()
+    if worker := getattr(session.config, "workerinput", None):
+        threadpool_limits(1)  # the workers already fill the cores
+        compile_kernels(int(worker["workerid"].removeprefix("gw")), worker["workercount"])
+
+
+def compile_kernels(worker, workers):
+    """Compile one worker's share of the four variants. The others load them from Numba's cache."""
+    X = np.kron([[0, 1], [1, 0]], np.ones((3, 3)))
+    variants = [(X, None), (1000 * X, None), (X / 3, None), (X, 1 + X)]
+    for values, weights in variants[worker::workers]:
+        plbicl.fit(values, 2, weights=weights, search="kl", n_init=1, rng=0)
 
 
 @pytest.fixture(autouse=True)

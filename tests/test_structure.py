@@ -2,6 +2,7 @@
 
 import ast
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import plbicl
@@ -14,11 +15,15 @@ TESTS = Path(__file__).parent
 FAMILY_CLASSES = {kind.__name__ for kind in (*FAMILIES.values(), expfam.Custom)}
 
 
+@cache
 def nodes(*folders):
-    for folder in folders:
-        for path in sorted(folder.rglob("*.py")):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                yield path.relative_to(folder.parent), node
+    return [
+        (path.relative_to(folder.parent), node)
+        for folder in folders
+        for path in sorted(folder.rglob("*.py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.stmt | ast.Call | ast.Compare | ast.MatchClass)
+    ]
 
 
 def asks_which_family(node):

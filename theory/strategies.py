@@ -240,10 +240,14 @@ def models(
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> from theory import strategies
-    >>> find(strategies.models("poisson"), lambda model: True).family
-    Poisson()
+    >>> from hypothesis import given
+    >>> import theory
+    >>> @given(theory.strategies.models("poisson"))
+    ... def test_the_classes_are_distinct(model):
+    ...     assert theory.separations(
+    ...         model.means, model.row_proportions, model.column_proportions
+    ...     ).least > 0
+    >>> test_the_classes_are_distinct()
     """
     family = draw(families()) if family is None else expfam.family(family)
     M = draw(mean_matrices(family, distinct=distinct))

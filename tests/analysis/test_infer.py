@@ -110,6 +110,7 @@ def test_the_fit_does_not_see_the_held_out_cells(X):
     assert (one.means < other.means).all()
 
 
+@pytest.mark.slow
 def test_auto_chooses_from_the_training_cells_alone():
     X = np.random.default_rng(0).normal(size=(24, 12))
     signal = 9.0 * (np.arange(24) % 2)[:, None]

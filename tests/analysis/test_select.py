@@ -69,12 +69,14 @@ def test_icl_is_the_complete_likelihood_less_its_penalty(family):
     assert selection.table["icl"].max() == pytest.approx(fit + labels - penalty, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "b"), [("poisson", 10), ("bernoulli", 20), ("gaussian", 1)])
 def test_the_rules_find_the_papers_designs(design, b):
     picks = plbicl.select(paper(design, b, 200), [1, 2, 3], FEW, method="cv", rng=0).picks
     assert picks == {"icl": (2, 3), "cv": (2, 3), "elbow": (2, 3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "law", [stats.norm(), stats.bernoulli(0.3), stats.poisson(2), stats.nbinom(0.5, 0.05)]
 )
@@ -133,6 +135,7 @@ def test_a_fixed_side_and_a_cluster_for_each_line_are_no_edge():
     assert selection.table["L"].values.tolist() == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_the_most_clusters_that_min_proportion_allows_are_no_edge():
     X = np.kron([[0], [1], [30]], np.ones((20, 20))) + np.random.default_rng(0).random((60, 20))
     selection = plbicl.select(X, columns=1, min_proportion=0.3, rng=0)
@@ -179,6 +182,7 @@ def test_the_unit_and_the_origin_do_not_matter(scale, shift):
     np.testing.assert_allclose(moved.table["deviance"].sel(L=[1, 2, 3]), expected, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "cv", "elbow"])
 @pytest.mark.parametrize("means", [[[0]], [[0.3]], [[0, 1], [1, 0]], [[0.1, 7], [7, 0.3]]])
 def test_data_without_noise(means, method):
@@ -199,6 +203,7 @@ def test_the_default_grid_is_cut_to_the_room():
     assert plbicl.fit([[2.5]]).n_clusters == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_custom_family_is_cross_validated():
     X, squares = paper(), expfam.Custom(lambda x: x * x / 2)
     custom = plbicl.select(X, [1, 2, 3], FEW, family=squares, rng=0)
@@ -217,6 +222,7 @@ def test_held_out_cells_do_not_leak_into_the_fit():
     assert table["cv"].sel(K=1, L=1) == pytest.approx(X.var(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_sparse_data_stay_sparse():
     rng, n = np.random.default_rng(0), 20_000
     X = sparse.coo_array((np.ones(n), rng.integers(n, size=(2, n))), shape=(n, n))
@@ -283,6 +289,7 @@ def test_the_house_votes_give_the_two_parties():
     assert never_rises(selection)
 
 
+@pytest.mark.slow
 @needs_data
 def test_lung_with_four_row_clusters_gives_the_tumour_types():
     types = pd.read_csv(real_data.DATA / "lung/labels.csv")["label"]

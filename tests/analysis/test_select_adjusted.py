@@ -20,7 +20,7 @@ def planted(family, strength, rng, shape=(80, 90), missing=0.0):
     return np.where(rng.random(shape) < missing, np.nan, X), g
 
 
-@pytest.mark.parametrize("method", ["icl", "cv"])
+@pytest.mark.parametrize("method", ["icl", pytest.param("cv", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("family", ["poisson", "gaussian"])
 def test_with_effects_the_pattern_is_found_and_levels_are_not(family, missing, method):
@@ -55,6 +55,7 @@ def test_effects_that_depend_on_the_labels_keep_the_table_true(family):
         assert table.sel(K=pair[0], L=pair[1]) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["icl", "cv"])
 def test_an_exposure_is_not_taken_for_structure(method):
     rng = np.random.default_rng(2)
@@ -66,6 +67,7 @@ def test_an_exposure_is_not_taken_for_structure(method):
     assert selection.table.attrs["dispersion"] == pytest.approx(1, abs=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["bernoulli", "poisson", "gaussian"])
 def test_the_unit_of_the_weights_does_not_matter(family):
     rng = np.random.default_rng(3)

@@ -78,6 +78,7 @@ def test_a_mask_is_not_dropped():
         assert ProfileBiclustering(random_state=0).fit(given).result_.sizes.sum() == X.count()
 
 
+@pytest.mark.slow
 def test_a_grid_search_in_a_pipeline_finds_the_numbers_of_clusters():
     X = plbicl.BlockModel.from_paper("gaussian", b=1).sample((150, 90), rng=0).X
     steps = FunctionTransformer(np.negative), ProfileBiclustering(random_state=0)

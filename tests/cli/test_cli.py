@@ -25,6 +25,7 @@ def fit(run):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
 def test_the_house_votes(run):
     folder = real_data.DATA / "house-113"

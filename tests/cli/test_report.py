@@ -75,6 +75,7 @@ def test_the_report_holds_the_whole_run_and_needs_no_other_file(run):
     assert all(link.startswith(("data:", "#")) for link in links)
 
 
+@pytest.mark.slow
 def test_the_command_in_the_report_repeats_the_run(run):
     Path("in.csv").rename("it's $a b.csv")
     assert run("select", "it's $a b.csv", "--rows", "1-2", "--seed", 5, "--out", "out")[0] == 0
@@ -129,6 +130,7 @@ def test_names_are_text_in_a_notebook():
     assert all(SCRIPT in html.unescape(page) for page in pages[:4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [xr.DataArray, np.array, sparse.csr_array])
 def test_the_output_needs_no_data_frame(run, monkeypatch, kind):
     monkeypatch.setattr(_input, "read_file", lambda _: kind(pd.read_csv("in.csv", index_col=0)))

@@ -80,6 +80,7 @@ def small_subsample(monkeypatch):
     monkeypatch.setattr(_fit_chunked, "_SUBSAMPLE_CELLS", 900)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", DRAWS)
 @pytest.mark.parametrize(
     ("kind", "missing"),
@@ -176,6 +177,7 @@ def test_a_huge_level_does_not_change_the_fit(effects):
     assert far.loglik == pytest.approx(expected.loglik, rel=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
 @pytest.mark.parametrize("options", [{}, {"effects": "both"}, {"min_proportion": 0.3}], ids=str)
 @pytest.mark.usefixtures("small_subsample")
@@ -297,6 +299,7 @@ def test_names_are_kept_and_matched():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dense", "sparse"])
 @pytest.mark.parametrize(
     ("family", "effects"), [("poisson", None), ("poisson", "both"), ("gaussian", "rows")]
@@ -357,6 +360,7 @@ def test_the_best_house_optimum_is_found(chunks, cells, monkeypatch):
     assert plbicl.fit(array, (2, 4), rng=0).loglik == pytest.approx(-36246.8395794, abs=1e-6)
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("chunks", [(1000, 4303), (2000, 1500)])
 def test_the_best_classic3_optimum_is_found(chunks):

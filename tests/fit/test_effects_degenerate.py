@@ -40,6 +40,7 @@ def test_labels_that_the_effects_make_arbitrary_get_a_warning(family, n_clusters
     plbicl.fit(X, n_clusters[::-1], effects=f"{side}s", n_init=1, rng=0)  # these mean something
 
 
+@pytest.mark.slow
 @allow_warnings
 @pytest.mark.parametrize("missing", [False, True])
 @pytest.mark.parametrize("interaction", [0, 1])

@@ -87,6 +87,7 @@ def test_the_deviance_is_that_of_a_glm_on_the_blocks(name, data):
     assert result.deviance == pytest.approx(glm.deviance, rel=1e-8, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("missing", ["none", "few", "most"])
 @pytest.mark.parametrize(("search", "n_init"), [("kl", 10), ("auto", 4)])
@@ -115,6 +116,7 @@ def test_whole_numbers_far_from_zero_fit_as_those_near_it():
     assert far.deviance == pytest.approx(near.deviance, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_the_number_of_threads_changes_nothing(name):
     case = make_case(name, 3, (40, 30), (4, 3), "few")

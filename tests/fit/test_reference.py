@@ -53,6 +53,7 @@ def test_the_house_splits_into_the_two_parties():
 QUICK = [("house-113", [2, 2]), ("house-113", [10, 10]), ("lung", [4, 5]), ("cstr", [4, 4])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "record",
     [record for record in references("optima") if (record["data"], record["clusters"]) in QUICK],

@@ -41,6 +41,7 @@ def assert_local_optimum(result, sums, sizes, f):
                 assert moved <= value + 1e-9 * max(1, abs(value))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", ["none", "few", "most"])
 @pytest.mark.parametrize("name", KINDS)
 def test_a_weighted_fit_is_a_local_optimum(name, missing):

@@ -105,7 +105,7 @@ INDEXES = [
 
 @pytest.mark.parametrize("index", INDEXES, ids=lambda index: str(index.dtype))
 def test_names_of_any_kind_are_exact(index, path):
-    plbicl.fit(pd.DataFrame(X, index), 2, rng=0).save(path)
+    plbicl.fit(pd.DataFrame(X, index), 2, search="kl", n_init=1, rng=0).save(path)
     assert_same(plbicl.load(path).rows.index, index)
 
 

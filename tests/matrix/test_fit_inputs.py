@@ -3,6 +3,7 @@
 import copy
 import pickle
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -74,13 +75,26 @@ CONTAINERS = {
 }
 
 
+@cache
+def fit_of_the_array(*recipe):
+    return fit(counts(*recipe), search="kl")
+
+
 @allow_warnings
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("density", "missing"), [(0.9, 0), (0.9, 0.1), (0.05, 0.01), (1, 0.93)])
 def test_the_container_changes_nothing(container, real, density, missing):
+    X = CONTAINERS[container](counts(density, missing, real))
+    assert_same_fit(fit(X, search="kl"), fit_of_the_array(density, missing, real))
+
+
+@allow_warnings
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("density", "missing"), [(0.9, 0), (0.9, 0.1), (0.05, 0.01), (1, 0.93)])
+def test_the_default_search_ignores_the_container_too(real, density, missing):
     X = counts(density, missing, real)
-    assert_same_fit(fit(CONTAINERS[container](X)), fit(X))
+    assert_same_fit(fit(scrambled(X, "coo")), fit(X))
 
 
 @pytest.mark.parametrize("container", ["masked", "mixed frame", "scrambled coo", "scrambled csr"])

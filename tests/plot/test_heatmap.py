@@ -242,6 +242,7 @@ def test_a_pixel_weighs_its_cells_as_a_block_does():
     assert "count per unit of exposure" in ax.child_axes[0].get_ylabel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_fitted_matrix_is_recognised_under_any_adjustment(seed, tmp_path):
     rng = np.random.default_rng(seed)

@@ -88,6 +88,7 @@ def test_recombining_two_optima_that_are_each_half_right_gives_the_classes():
     assert naive.same_partition(child.rows.labels, classes)
 
 
+@pytest.mark.slow
 @given(cases(), st.integers(0, 99))
 def test_shuffles_keep_the_size_of_every_cluster(case, seed):
     problem, rng = (

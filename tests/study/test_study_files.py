@@ -102,6 +102,7 @@ def test_ctrl_c_saves_all_that_has_ended(path):
     assert plbicl.load_study(path)["count"].squeeze().values.tolist() == [3, 2]
 
 
+@pytest.mark.slow
 def test_a_study_grows_along_every_axis_and_keeps_its_oracle(path):
     small = simulate(path=path, oracle=theory.oracle_error)
     larger = {
@@ -175,6 +176,7 @@ def test_a_study_of_format_1_still_opens():
     assert plbicl.plot_study(study).shape == (3, 1)
 
 
+@pytest.mark.slow
 def test_the_command_runs_saves_and_resumes_a_study_of_the_paper(run):
     command = "simulate gaussian --n 12 --aspect 1 --n-init 2 --oracle --jobs 1 --out out"
     status, text, _ = run(*command.split(), "--replicates", 2, "--seed", 5)

@@ -4,11 +4,13 @@ import time
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.io import savemat
 
 from tests.support.archives import gzipped, saved, zipped
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_clock():
     def files():
         X = np.eye(2)

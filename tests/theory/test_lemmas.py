@@ -236,6 +236,7 @@ def test_the_second_moment_lemma_and_its_independence():
         lemmas.second_moment_lemma(rng.normal(size=(500, 1, 1)) * np.ones((100, 10)))
 
 
+@pytest.mark.slow
 def test_theorem_d_and_its_transformation():
     shares, counts = np.array([[0.9, 0.1], [0.1, 0.9]]), np.array([[12.0, 8], [8, 12]])
     simulation = lemmas.simulate_own_likelihood("bernoulli", shares)

@@ -65,6 +65,7 @@ def test_exact_recovery_of_the_true_maximiser(model, criterion):
     assert_rate_at_most(failures, bound.probability)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "shape", "criterion"),
     [
@@ -110,6 +111,7 @@ def test_the_papers_three_probability_bounds_hold():
         assert_rate_at_most(happened, bound.probability)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "missing"), [("gaussian", 0), ("bernoulli", 0), ("bernoulli", 0.03)]
 )
@@ -168,6 +170,7 @@ def test_the_saddlepoint_approximation_is_near_the_exact_rate(design):
     assert approximate == pytest.approx(theory.oracle_error(model, (200, 200)).rows, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_simulated_size_lies_between_the_oracle_and_the_bound():
     found = theory.required_size(design_1(), error=0.05, method="simulation", replicates=100, rng=0)
     assert 60 < found.shape[1] < 150
@@ -188,6 +191,7 @@ def test_an_extreme_cell_that_misleads_the_fit_is_not_held_against_the_model(har
     assert (found.rejected, found.refitted) == (not has_classes, has_classes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUE_MODELS)
 def test_true_block_models_are_seldom_rejected(name):
     assert_rate_at_most(

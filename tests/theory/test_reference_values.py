@@ -197,6 +197,7 @@ def test_theorem_c_with_missing_cells(without_shuffles):
     assert_certificate(found, "10.6857634 29.5922929 .0302858591 .0348281362")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
 def test_the_house_votes_get_figures_that_guarantee_nothing():
     X = real_data.load("house-113")

@@ -33,6 +33,7 @@ def test_every_named_family_passes(family):
     theory.verify(family, max_examples=EXAMPLES).require()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [

@@ -1,5 +1,6 @@
 """The ``plbicl`` command. Its modules import the library late, so that ``--help`` is quick."""
 
+import argparse
 import atexit
 import gc
 import io
@@ -13,14 +14,13 @@ from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
 from plbicl.cli import _check, _demo, _fit, _select, _simulate
-from plbicl.cli._options import Parser
 
 __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for a user's mistake, 130 for Ctrl-C."""
-    parser = Parser(
+    parser = argparse.ArgumentParser(
         prog="plbicl",
         description="Group the rows and columns of a matrix at once, by profile likelihood.",
     )

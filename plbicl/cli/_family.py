@@ -12,13 +12,6 @@ _EXAMPLES = (
 )
 
 
-def family_help() -> str:
-    names = [name for name in FAMILIES if name not in _NEED_PARAMETER]
-    names += [f"{name}:{parameter.upper()}" for name, parameter in _NEED_PARAMETER.items()]
-    default = "bernoulli for 0/1 data, poisson for counts, else gaussian"
-    return f"{', '.join(names[:-1])} or {names[-1]} (default: {default})"
-
-
 def from_flag(text: str) -> str | expfam.Family:
     """The family for text such as ``negative-binomial:5``. A plain name is returned unchanged."""
     name, colon, number = text.partition(":")

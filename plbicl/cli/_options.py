@@ -36,18 +36,6 @@ READING: dict[str, dict[str, Any]] = {
 }
 
 
-class Parser(argparse.ArgumentParser):
-    """A parser that lists the families only when its help is shown, as their table loads slowly."""
-
-    def format_help(self) -> str:
-        for action in self._actions:
-            if action.dest == "family":
-                from plbicl.cli._family import family_help
-
-                action.help = family_help()
-        return super().format_help()
-
-
 def add_file_argument(parser: Any) -> None:
     text = "a table or a matrix file, a 10x folder, a Zarr store, or - for standard input"
     parser.add_argument("file", metavar="FILE", type=Path, help=text)
@@ -65,7 +53,14 @@ def add_clusters_option(parser: Any, default: str = "") -> None:
 
 def add_fit_options(parser: Any) -> None:
     add = parser.add_argument
-    add("--family", metavar="NAME", default="auto")  # `Parser` supplies the help
+    add(  # The names are spelt out, since importing their table would slow --help by a second.
+        "--family",
+        metavar="NAME",
+        default="auto",
+        help="bernoulli, poisson, gaussian, gamma, inverse-gaussian, binomial:TRIALS or "
+        "negative-binomial:SIZE (default: bernoulli for 0/1 data, poisson for counts, else "
+        "gaussian)",
+    )
     add(
         "--effects",
         choices=("rows", "columns", "both"),

@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import xarray as xr
 import plbicl
 from plbicl._io.command import read_variables
 from plbicl.cli import _options
+from plbicl.expfam._table import FAMILIES
 from tests.support.archives import gzipped
 
 TABLE = "site;u;v;w;soil\na;9;8,5;0;clay\nb;0;1;4;sand\nc;8;9;NA;clay\nd;1;0;5;sand\n"
@@ -124,6 +126,11 @@ def test_outside_variables(tmp_path):
     assert table.attrs["read"].startswith("read 4 variables of 3 names from ")
 
 
+def test_the_help_names_every_family(run):
+    words = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", run("fit", "--help")[1]))
+    assert set(FAMILIES) <= set(words)
+
+
 @pytest.mark.slow
 def test_a_new_family_needs_only_its_entry_in_the_table(tmp_path):
     script = """
@@ -146,6 +153,5 @@ sys.exit(main())
         command = [sys.executable, "-c", script, "fit", tmp_path / "in.csv", *words]
         return subprocess.run(command, capture_output=True, text=True, errors="replace")
 
-    assert "novel:POWER" in fit("--help").stdout
     assert "Novel(power=1.5)" in fit("--clusters", "2", "2", "--family", "novel:1.5").stdout
     assert "write novel:POWER" in fit("--family", "novel").stderr

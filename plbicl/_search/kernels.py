@@ -25,8 +25,9 @@ FORMULAS = (
     "negative-binomial",
     "gamma",
     "inverse-gaussian",
+    "tweedie",
 )
-CALLBACK, GAUSSIAN, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIAN = range(
+CALLBACK, GAUSSIAN, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIAN, TWEEDIE = range(
     len(FORMULAS)
 )
 
@@ -70,6 +71,8 @@ def _f(objective: Objective, x: float) -> float:
         return -a - a * math.log(x / a)
     if objective.formula == INVERSE_GAUSSIAN:
         return a / (2 * x)
+    if objective.formula == TWEEDIE:
+        return math.pow(x, 2 - a) / ((1 - a) * (2 - a))
     value: float = call(objective.address, x)
     if not math.isfinite(value):
         objective.signal[0] = NOT_FINITE

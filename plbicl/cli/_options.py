@@ -57,9 +57,9 @@ def add_fit_options(parser: Any) -> None:
         "--family",
         metavar="NAME",
         default="auto",
-        help="bernoulli, poisson, gaussian, gamma, inverse-gaussian, binomial:TRIALS or "
-        "negative-binomial:SIZE (default: bernoulli for 0/1 data, poisson for counts, else "
-        "gaussian)",
+        help="bernoulli, poisson, gaussian, gamma, inverse-gaussian, binomial:TRIALS, "
+        "negative-binomial:SIZE or tweedie:POWER (default: bernoulli for 0/1 data, poisson for "
+        "counts, else gaussian)",
     )
     add(
         "--effects",

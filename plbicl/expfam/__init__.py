@@ -30,6 +30,7 @@ from plbicl.expfam._families import (
     Poisson,
 )
 from plbicl.expfam._table import family
+from plbicl.expfam._tweedie import Tweedie
 
 __all__ = [
     "Bernoulli",
@@ -41,6 +42,7 @@ __all__ = [
     "InverseGaussian",
     "NegativeBinomial",
     "Poisson",
+    "Tweedie",
     "criterion",
     "family",
     "population_criterion",

@@ -26,7 +26,7 @@ from plbicl.expfam._effects import Additive, Multiplicative
 from plbicl.expfam._special import divergence, log1mexp, log1p_ratio, log_ratio, times
 
 # A gamma draw of small shape can underflow to 0, which is outside the family's support.
-_TINY = np.finfo(float).tiny
+TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -340,11 +340,11 @@ class Gamma(Family):
 
     def _law(self, mean: float) -> Law:
         a = self.shape
-        return Law(1.0, lambda rng, size: rng.gamma(a, mean / a, size).clip(min=_TINY))
+        return Law(1.0, lambda rng, size: rng.gamma(a, mean / a, size).clip(min=TINY))
 
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         a = self.shape
-        return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), _TINY)
+        return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), TINY)
 
     def _sum_law(self, mean: Any, cells: float) -> Any:
         return scipy.stats.gamma(cells * self.shape, scale=mean / self.shape)

@@ -6,6 +6,7 @@ from typing import Any
 from plbicl.expfam import _families
 from plbicl.expfam._base import Family
 from plbicl.expfam._custom import Custom, StoredCustom
+from plbicl.expfam._tweedie import Tweedie
 
 FAMILIES: dict[str, type[Family]] = {
     kind.name: kind
@@ -17,6 +18,7 @@ FAMILIES: dict[str, type[Family]] = {
         _families.InverseGaussian,
         _families.Binomial,
         _families.NegativeBinomial,
+        Tweedie,
     )
 }
 

@@ -29,6 +29,8 @@ DEFINITIONS = {
         lambda x: x * mp.log(x / (x + 3.5)) + 3.5 * mp.log(3.5 / (x + 3.5)),
     ),
     expfam.InverseGaussian(1.5): (lambda t: -mp.sqrt(-3 * t), lambda x: 1.5 / (2 * x)),
+    expfam.Tweedie(1.5): (lambda t: -4 / t, lambda x: -4 * mp.sqrt(x)),
+    expfam.Tweedie(4): (lambda t: -mp.cbrt(9 * t * t) / 2, lambda x: 1 / (6 * x**2)),
 }
 each_family = pytest.mark.parametrize("family", DEFINITIONS, ids=repr)
 
@@ -68,7 +70,7 @@ def test_the_conjugate_is_the_supremum(family, t):
     x = mean(family, t)
     found = optimize.minimize_scalar(
         lambda eta: family.cumulant(eta) - x * eta,
-        bounds=(-100, min(family.natural_domain[1], 10)),
+        bounds=(-1000, min(family.natural_domain[1], 10)),
         options={"xatol": 1e-10},
     )
     assert family.conjugate(x) == pytest.approx(-found.fun, rel=1e-10, abs=1e-12)
@@ -87,6 +89,8 @@ def test_the_conjugate_is_the_supremum(family, t):
         (expfam.Gamma(2), [inf, -inf, inf, -inf], [-inf, 0, 0, 0]),
         (expfam.NegativeBinomial(2), [0, -inf, inf, -inf], [-inf, 0, 0, 0]),
         (expfam.InverseGaussian(2), [inf, -inf, inf, -inf], [0, 0, 0, 0]),
+        (expfam.Tweedie(1.5), [0, -inf, inf, -inf], [-inf, 0, 0, 0]),
+        (expfam.Tweedie(2.5), [inf, -inf, inf, -inf], [0, 0, 0, 0]),
     ],
 )
 def test_the_conjugates_limits(family, at_low, at_high):
@@ -104,6 +108,8 @@ def test_the_conjugates_limits(family, at_low, at_high):
         (expfam.Gamma(2), [-inf, 0, 0, 0], [inf] * 4),
         (expfam.NegativeBinomial(2), [0, 0, 0, 0], [inf] * 4),
         (expfam.InverseGaussian(2), [-inf, 0, 0, 0], [0, inf, inf, inf]),
+        (expfam.Tweedie(1.5), [0, 0, 0, 0], [inf] * 4),
+        (expfam.Tweedie(2.5), [-inf, 0, 0, 0], [0, inf, inf, inf]),
     ],
 )
 def test_the_cumulants_limits(family, at_low, at_high):
@@ -153,6 +159,10 @@ def test_families_by_name():
         (lambda: expfam.Binomial(2.5), "trials must be a whole number"),
         (lambda: expfam.NegativeBinomial(0), "size must be positive"),
         (lambda: expfam.Gamma(inf), "shape must be finite"),
+        (lambda: expfam.Tweedie(0.5), "power must be 0, or from 1 to 10"),
+        (lambda: expfam.Tweedie(2 - 1e-9), "too near 2"),
+        (lambda: expfam.Tweedie("1.5"), "power must be"),
+        (lambda: expfam.family("tweedie"), r"Tweedie\(power=...\)"),
         (lambda: expfam.Poisson().conjugate(1, derivative=4), "0, 1, 2 or 3"),
         (lambda: expfam.Poisson().cumulant(1, derivative=-1), "at least 0"),
     ],

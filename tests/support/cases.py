@@ -53,6 +53,9 @@ KINDS = {
     "inverse gaussian": Kind(
         expfam.InverseGaussian(3), lambda x: 3 / (2 * x), lambda r, u: r.wald(u + 0.2, 3)
     ),
+    "tweedie": Kind(
+        expfam.Tweedie(1.5), lambda x: -4 * np.sqrt(x), lambda r, u: r.gamma(r.poisson(3 * u))
+    ),
     "custom": Kind(expfam.Custom(np.cosh), math.cosh, lambda r, u: r.normal(2 * u - 1)),
 }
 

@@ -14,7 +14,7 @@ PLUS_MINUS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 HALVES = [0.5, 0.5]
 FAMILIES = [
     *(expfam.Gaussian(), expfam.Bernoulli(), expfam.Poisson(), expfam.Binomial(3), expfam.Gamma(2)),
-    *(expfam.NegativeBinomial(4), expfam.InverseGaussian(2)),
+    *(expfam.NegativeBinomial(4), expfam.InverseGaussian(2), expfam.Tweedie(1.5)),
 ]
 
 

@@ -84,8 +84,8 @@ def test_the_matrix_is_sent_once(name, client, monkeypatch):
         crates.extend(work.arrays if isinstance(work, ArrayBundle) else [])
         return submit(work, *arguments, **options)
 
-    def noting_tasks(shipment, task):
-        packed.append(pack(shipment, task))
+    def noting_tasks(shared, task):
+        packed.append(pack(shared, task))
         return packed[-1]
 
     result = plbicl.fit(NOISE, 2, n_init=1, rng=0)
@@ -129,7 +129,7 @@ def test_a_task_that_dask_gives_up_does_not_hang():
         parallel_config(backend="dask", client=client),
         pytest.raises(ChildProcessError, match="workers died"),
     ):
-        list(tasks.spread([lambda: os._exit(1)], None))
+        list(tasks.run_tasks([lambda: os._exit(1)], None))
 
 
 def test_a_task_on_a_worker_can_fit_a_dask_array(client):
@@ -158,9 +158,9 @@ def test_ctrl_c_frees_the_cluster(kind, client, tmp_path, monkeypatch):
 
     wait, zeros = connection.wait, da.zeros((60, 2), chunks=(1, 2))
     monkeypatch.setattr(connection, "wait", interrupted)
-    monkeypatch.setattr(tasks, "islice", lambda tasks, size: tasks)  # one large wave
+    monkeypatch.setattr(tasks, "islice", lambda tasks, size: tasks)  # one large batch
     work = {
-        "tasks": lambda: list(tasks.spread([slow] * 60, None)),
+        "tasks": lambda: list(tasks.run_tasks([slow] * 60, None)),
         "pass": lambda: plbicl.fit(zeros.map_blocks(slow, meta=zeros._meta), 1),
     }
     with parallel_config(backend="dask", client=client), pytest.raises(KeyboardInterrupt):
@@ -200,7 +200,7 @@ def study():
 
 
 STAGES = [
-    (many_starts, tasks, "_run_wave"),
+    (many_starts, tasks, "_run_batch"),
     (one_large_matrix, Chunks, "scan"),
     (study, Record, "add"),
 ]

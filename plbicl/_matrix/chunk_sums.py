@@ -40,7 +40,9 @@ def dense_bands(cells: Dense) -> Iterator[tuple[slice, Floats]]:
     step = max(1, _BAND_CELLS // cells.shape[1])
     for start in range(0, cells.shape[0], step):
         rows = slice(start, start + step)
-        x = cells.values[rows].astype(np.float64, copy=False)
+        # A chunk from another worker may be misaligned or reordered, and products would then be
+        # rounded differently.
+        x = np.require(cells.values[rows], np.float64, ("C_CONTIGUOUS", "ALIGNED"))
         yield rows, x if cells.mask is None else np.where(cells.mask[rows], np.nan, x)
 
 

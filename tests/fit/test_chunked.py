@@ -368,3 +368,24 @@ def test_the_best_classic3_optimum_is_found(chunks):
     [best] = (r["loglik"] for r in real_data.references("optima") if r["clusters"] == [3, 3])
     array = da.from_array(X, chunks, asarray=False)
     assert plbicl.fit(array, (3, 3), rng=0).loglik >= best
+
+
+def misaligned(block):
+    moved = np.zeros(block.nbytes + 1, np.uint8)[1:].view(block.dtype).reshape(block.shape)
+    moved[...] = block
+    return moved
+
+
+@pytest.mark.parametrize("move", [misaligned, np.asfortranarray])
+@pytest.mark.parametrize("effects", [None, "both"])
+def test_the_last_digit_does_not_depend_on_how_a_chunk_lies_in_memory(move, effects):
+    # A chunk that Dask has sent from one worker to another can arrive in either state.
+    X = da.from_array(np.random.default_rng(0).normal(size=(60, 60)), 30)
+    expected, found = (
+        plbicl.fit(array, 2, effects=effects, n_init=1, rng=0)
+        for array in (X, X.map_blocks(move, meta=X._meta))
+    )
+    np.testing.assert_equal(
+        (found.means, found.deviance, found.modes.to_numpy()),
+        (expected.means, expected.deviance, expected.modes.to_numpy()),
+    )

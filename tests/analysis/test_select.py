@@ -155,6 +155,7 @@ def test_the_best_fit_is_the_one_in_the_table(options):
     assert never_rises(selection)
 
 
+@pytest.mark.slow
 def test_threads_and_storage_change_nothing():
     X = paper("poisson", 1, 60)
     first = plbicl.select(X, FEW, [1, 2, 3], method="cv", rng=1)
@@ -193,6 +194,7 @@ def test_data_without_noise(means, method):
     assert never_rises(selection)
 
 
+@pytest.mark.slow
 def test_the_default_grid_is_cut_to_the_room():
     X = paper()[:12, :4].copy()
     X[:, 0] = np.nan
@@ -280,6 +282,7 @@ def test_the_scree_plots_show_the_table():
         selection.plot(ax=left)
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_house_votes_give_the_two_parties():
     selection = plbicl.select(real_data.load("house-113"), [1, 2, 3], range(1, 7), rng=0)

@@ -20,6 +20,7 @@ def planted(family, strength, rng, shape=(80, 90), missing=0.0):
     return np.where(rng.random(shape) < missing, np.nan, X), g
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["icl", pytest.param("cv", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("missing", [0, 0.2])
 @pytest.mark.parametrize("family", ["poisson", "gaussian"])
@@ -81,6 +82,7 @@ def test_the_unit_of_the_weights_does_not_matter(family):
     assert small.table["cv"][1, 2] == pytest.approx(large.table["cv"][1, 2].item())
 
 
+@pytest.mark.slow
 def test_columns_of_zeros_do_not_sway_icl():
     X, _ = planted("poisson", 0.7, np.random.default_rng(4))
     padded = sparse.hstack([sparse.csr_array(X), sparse.csr_array((len(X), 2000))])

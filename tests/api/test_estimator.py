@@ -26,6 +26,7 @@ def counts(shape=(60, 40), seed=0):
     return plbicl.BlockModel(means, [0.5, 0.5], [0.3, 0.3, 0.4], "poisson").sample(shape, seed).X
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
 def test_no_check_of_scikit_learn_fails():
     results = check_estimator(ProfileBiclustering(), on_skip=None)

@@ -35,6 +35,7 @@ def route(request, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_kmeans_finds_the_least_sum_of_squares_of_a_tiny_matrix(seed, route):
     X = np.random.default_rng(seed).normal(size=(8, 6))

@@ -41,6 +41,7 @@ def test_the_cumulant_is_found_from_f(custom, named):
         np.testing.assert_allclose(custom.cumulant(eta, order), expected, rtol=1e-5, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_supremum_at_an_edge_or_nowhere():
     square = Custom(lambda x: x * x, (0, 1))
     np.testing.assert_allclose(square.cumulant([-1, 1, 5]), [0, 0.25, 4])

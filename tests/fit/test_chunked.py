@@ -100,6 +100,7 @@ def test_from_a_start_it_ends_at_an_optimum_of_the_sweep(family, kind, missing):
     assert_an_optimum_in_memory(result, X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "gaussian"])
 @pytest.mark.parametrize(
     ("effects", "kind", "missing"),
@@ -190,6 +191,7 @@ def test_empty_lines_and_lines_of_zeros(options):
     assert_an_optimum_in_memory(result, X, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("K", "share"), [(3, 0.33), (40, 0.0)])
 @pytest.mark.parametrize("missing", [0, 0.9])
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
@@ -351,6 +353,7 @@ def test_what_does_not_work_is_refused_by_name():
         plbicl.fit(array[array[:, 0] > 0], 2)
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("chunks", [(100, 545), (222, 90)])
 @pytest.mark.parametrize("cells", [20_000, 10**6])

@@ -179,6 +179,7 @@ def test_the_share_of_interaction_is_that_of_a_glm(family):
     assert interaction_share(result) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @needs_data
 def test_classic3_is_sorted_by_subject():
     result = plbicl.fit(real_data.load("classic3"), 3, effects="both", rng=0)

@@ -39,6 +39,7 @@ def test_the_papers_sweep_gains_nothing_after_sweeps_that_passed_over_lines(name
     assert again.loglik == result.loglik
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(60, 50), (12, 10)])
 def test_where_it_stops_does_not_depend_on_the_threads(shape):
     X = np.random.default_rng(0).normal(size=shape)
@@ -47,6 +48,7 @@ def test_where_it_stops_does_not_depend_on_the_threads(shape):
         assert_same_fit(plbicl.fit(X, (3, 2), rng=1, n_jobs=n_jobs), alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_it_finds_many_unequal_classes_that_random_starts_miss(seed):
     rng = np.random.default_rng(seed)

@@ -55,6 +55,7 @@ def test_each_sweep_is_the_plain_one_unless_it_meets_a_tie(case, storage, min_pr
         assert agree or tie
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_every_family_meets_every_storage_without_ties(name):
     for seed, storage in enumerate(STORAGES):

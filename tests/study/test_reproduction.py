@@ -56,6 +56,7 @@ def test_a_cell_of_the_papers_gaussian_table():
     assert 1 / 1.5 < study["cell_error_sd"].item() / 0.0235 < 1.5
 
 
+@pytest.mark.slow
 def test_the_expression_script_finds_what_a_covariate_hides(script):
     X, g, h = BlockModel([[1, -1], [-1, 1]], [0.5, 0.5], [0.5, 0.5]).sample((40, 30), rng=0)
     rng = np.random.default_rng(0)
@@ -69,6 +70,7 @@ def test_the_expression_script_finds_what_a_covariate_hides(script):
     assert sorted(os.listdir("out")) == ["heatmap.png", "result.nc", "scree.png"]
 
 
+@pytest.mark.slow
 def test_the_movielens_script_on_files_of_that_layout(script, capsys):
     model = BlockModel([[0.9, 0.1], [0.2, 0.7]], [0.5, 0.5], [0.5, 0.5], "bernoulli")
     X, g, h = model.sample((30, 40), rng=0)

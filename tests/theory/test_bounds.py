@@ -139,6 +139,7 @@ def test_theorem_2_says_when_it_leaves_the_paper_or_says_nothing():
     assert theory.smallest_delta(design_1(), (400, 400), epsilon=0.15).vacuous
 
 
+@pytest.mark.slow
 def test_the_inverses_of_theorem_2_are_the_smallest():
     model, options = plus_minus(0.01), {"epsilon": 0.4}
     delta = theory.smallest_delta(model, (1000, 1000), probability=0.01, **options).delta

@@ -48,6 +48,7 @@ def errors(result, c, d):
     return rows, confusion.misclassification(d, result.column_labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "criterion"),
     [
@@ -199,6 +200,7 @@ def test_true_block_models_are_seldom_rejected(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_rank_one_data_get_a_certificate_that_says_it_is_void(seed):
     rng = np.random.default_rng(seed)

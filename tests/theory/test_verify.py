@@ -28,6 +28,7 @@ def failures(family, *names, **options):
         return {f.name: f for f in theory.verify(family, max_examples=30, **options).failures}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES, ids=repr)
 def test_every_named_family_passes(family):
     theory.verify(family, max_examples=EXAMPLES).require()
@@ -75,6 +76,7 @@ def test_a_wrong_derivative_is_rejected(order):
     assert found["derivatives"].message.startswith("f" + "′″‴"[order - 1])
 
 
+@pytest.mark.slow
 def test_an_interval_limits_the_claim():
     cube = Custom(lambda x: x**3, derivatives=[lambda x: 3 * x * x, lambda x: 6 * x])
     assert not failures(cube, interval=(1, 2))

@@ -67,9 +67,8 @@ class Tweedie(Family):
             return self._twin._cumulant(eta, order)
         p = self.power
         factor, exponent = ((1 / (2 - p), 2 - p), (1, 1), (1, p), (p, 2 * p - 1))[order]
-        return np.asarray(
-            factor * abs((p - 1) * eta) ** (exponent / (1 - p))
-        )  # factor · μ^exponent
+        # This is factor · μ^exponent.
+        return np.asarray(factor * abs((p - 1) * eta) ** (exponent / (1 - p)))
 
     def _conjugate(self, x: Floats, order: int) -> Floats:
         if self._twin:

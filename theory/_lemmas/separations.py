@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from plbicl import BlockModel
 from plbicl._utils.types import Floats
-from theory._core.arguments import AssumptionError, Shape, check_shares, choice
+from theory._core.arguments import SIDES, AssumptionError, Shape, check_shares, choice
 from theory._core.model import proportions
 
 Separation: TypeAlias = Literal["tau", "tau_star", "distance"]
@@ -118,7 +118,7 @@ def fewest_items(shares: Floats) -> int:
 def require_distinct(model: BlockModel, theorem: str, shape: Shape | None = None) -> None:
     if reason := why_not_distinct(model):
         raise AssumptionError(f"{theorem} assumes C1, distinct classes, but {reason}")
-    sides = zip(("rows", "columns"), proportions(model), strict=True)
+    sides = zip(SIDES, proportions(model), strict=True)
     for (side, shares), size in zip(sides, shape or (), strict=False):
         if size < fewest_items(shares):
             raise AssumptionError(

@@ -79,7 +79,7 @@ def error_curves(
                 values[index] = theorem.error(design, check_shape(shape), alpha)
             except AssumptionError as refusal:
                 attributes["refused"] = str(refusal)
-        variables[theorem.method.replace("-", "_")] = ("n", "side"), values, attributes
+        variables[theorem.curve_name()] = ("n", "side"), values, attributes
     if replicates:
         count, entropy = check_size("replicates", replicates), draw_entropy(rng)
         errors = np.array([[*simulated_errors(*case, criterion, count, entropy)] for case in cases])

@@ -233,7 +233,7 @@ def plot_error_curves(
         dagger = "" if theorem.origin == FROM_PAPER else "†"
         label = theorem.legend.format(level=level, name=theorem.name, dagger=dagger)
         place = index if theorem.legend_place is None else theorem.legend_place
-        entries.append((place, theorem.method.replace("-", "_"), label, theorem.line_style))
+        entries.append((place, theorem.curve_name(), label, theorem.line_style))
     for index, (_, name, label, style) in enumerate(sorted(entries)):
         if name in data and data[name].notnull().any():
             ax.plot(n, data[name], style, color=_colour(index), label=label)

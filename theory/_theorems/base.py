@@ -46,7 +46,7 @@ class Theorem(ABC):
 
     name: str
     origin = DERIVED
-    method: str  # its name in `required_size` and, with "_" for "-", in `error_curves`
+    method: str  # its name in `required_size`
     # Whether its shares hold for the unconstrained maximiser with probability 1 − α, so that
     # `misclassification_bound` and the reports may quote them.
     is_guarantee = False
@@ -63,6 +63,11 @@ class Theorem(ABC):
         separation: Separation = "tau",
     ) -> None:
         self.criterion, self.epsilon, self.separation = criterion, epsilon, separation
+
+    @classmethod
+    def curve_name(cls) -> str:
+        """The name of its variable in `error_curves`."""
+        return cls.method.replace("-", "_")
 
     @abstractmethod
     def check(self, model: BlockModel) -> None:

@@ -1,0 +1,134 @@
+"""One interface to SciPy's frozen distributions and to its newer random variables."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plbicl._utils.types import Floats
+
+# What a random variable calls the methods of a frozen distribution, where the names differ.
+_NEW_NAMES = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf", "var": "variance"}
+
+
+class Distribution:
+    """A distribution on the real line, such as ``stats.t(4)`` or ``2 * stats.Normal()``."""
+
+    def __init__(self, given: Any) -> None:
+        self.given = given
+        self._is_frozen = hasattr(given, "dist")
+
+    @classmethod
+    def checked(cls, name: str, given: Any) -> "Distribution":
+        """The distribution that was passed as the argument ``name``, or an error that says why."""
+        is_variable = hasattr(given, "icdf") and not isinstance(given, type)
+        if not (hasattr(given, "dist") or is_variable) or np.ndim(given.median()) != 0:
+            raise TypeError(
+                f"{name} must be one frozen SciPy distribution or random variable, such as "
+                f"scipy.stats.t(4) or scipy.stats.Uniform(a=1, b=2), not {given!r}"
+            )
+        if np.isnan(given.median()):
+            raise ValueError(f"the parameters of the {name} distribution are not valid")
+        return cls(given)
+
+    def __str__(self) -> str:
+        if not self._is_frozen:
+            return " ".join(str(self.given).split())
+        arguments = [*map(str, self.given.args), *(f"{k}={v}" for k, v in self.given.kwds.items())]
+        return f"{self.given.dist.name}({', '.join(arguments)})"
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        if self._is_frozen:
+            return np.asarray(self.given.rvs(size=size, random_state=rng), float)
+        return np.asarray(self.given.sample(size, rng=rng), float)
+
+    def ppf(self, chance: ArrayLike) -> Any:
+        return self._call("ppf", chance)
+
+    def isf(self, chance: ArrayLike) -> Any:
+        return self._call("isf", chance)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return self._call("cdf", x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        return self._call("sf", x)
+
+    def density(self, x: ArrayLike) -> Any:
+        """The density, or for a discrete distribution the probability."""
+        return self._call("pmf" if self.is_discrete else "pdf", x)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.given.support()
+        return float(low), float(high)
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.given.median())
+
+    @cached_property
+    def spread(self) -> float:
+        """The length of the central 90% interval, which exists where the variance does not."""
+        return float(self.ppf(0.95) - self.ppf(0.05))
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean; not finite if it does not exist."""
+        return math.nan if self._lacks_moment(1) else float(self._call("mean"))
+
+    @cached_property
+    def variance(self) -> float:
+        """The variance; ∞ also where it does not exist."""
+        variance = float(self._call("var"))
+        return variance if variance >= 0 and not self._lacks_moment(2) else math.inf
+
+    @cached_property
+    def fourth_moment(self) -> float:
+        """The fourth central moment; ∞ also where it does not exist."""
+        if self.variance in (0, math.inf):
+            return self.variance
+        kurtosis = 3 + self._call("stats", "k") if self._is_frozen else self._call("kurtosis")
+        exists = np.isfinite(kurtosis) and not self._lacks_moment(4)
+        return float(kurtosis * self.variance**2) if exists else math.inf
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        if self._is_frozen:
+            return hasattr(self.given, "pmf")
+        return hasattr(self.given, "pmf") and bool(self.given.pmf(self.median) > 0)
+
+    @cached_property
+    def is_gaussian(self) -> bool:
+        if self._is_frozen:
+            return bool(self.given.dist.name == "norm")
+        from scipy import stats  # slow to import
+
+        # A shifted or scaled random variable hides its class, so its tails are compared instead.
+        z = np.array([0.1, 0.5, 1, 2, 3, 5, 10, 20, 30])
+        sd = self.spread / (2 * stats.norm.isf(0.05))
+        tails = self.cdf(self.median - sd * z), self.sf(self.median + sd * z)
+        return bool(np.allclose(tails, stats.norm.sf(z), rtol=1e-8, atol=0))
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        name = method if self._is_frozen else _NEW_NAMES.get(method, method)
+        with np.errstate(all="ignore"):
+            return getattr(self.given, name)(*arguments)
+
+    def _lacks_moment(self, order: int) -> bool:
+        """Whether the tails are too heavy for this moment, for which SciPy may still give a number.
+
+        It does for a Fréchet law, and for a random variable whose moments it integrates.
+        """
+        if self._is_frozen:
+            if self.given.dist.name != "invweibull":
+                return False
+            return bool((self.given.args[0] if self.given.args else self.given.kwds["c"]) <= order)
+        if self.is_discrete:
+            return False
+        # A moment needs x^order · x · density(x) to fall as x grows.
+        near, far = (self.median + self.spread * np.array([-x, x]) for x in (1e10, 1e20))
+        growth = 1e10 ** (order + 1) * np.nan_to_num(self.density(far))
+        return bool((growth > 0.99 * np.nan_to_num(self.density(near))).any())

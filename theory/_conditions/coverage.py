@@ -8,8 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from plbicl import BlockModel, expfam
-from theory._conditions.figures import REQUIREMENTS, distinct_classes, infinite_variance, smoothness
+from theory._conditions.figures import REQUIREMENTS, distinct_classes, infinite_variance
 from theory._conditions.report import TITLES, Condition
+from theory._conditions.smoothness import smoothness
 from theory._core.arguments import decimal
 from theory._core.guarantee import DERIVED, criterion_text
 from theory._core.noise import noise_mean, unknown_fact, variances

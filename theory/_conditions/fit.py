@@ -7,8 +7,9 @@ import numpy as np
 
 from plbicl import Biclustering, check_matrix, expfam
 from plbicl._utils.types import Floats
-from theory._conditions.figures import separation_text, smoothness
+from theory._conditions.figures import separation_text
 from theory._conditions.report import TITLES, Condition, FitReport
+from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
 from theory._core.data import LabelledData, unadjusted_only
 from theory._core.guarantee import DERIVED

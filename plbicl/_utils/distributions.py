@@ -98,7 +98,9 @@ class Distribution:
     def is_discrete(self) -> bool:
         if self._is_frozen:
             return hasattr(self.given, "pmf")
-        return hasattr(self.given, "pmf") and bool(self.given.pmf(self.median) > 0)
+        # Every random variable has a `pmf`, but that of a transformed one never returns.
+        at_median, beside = self._call("pdf", self.median + np.array([0, 0.5]))
+        return bool(at_median == math.inf and beside == 0)
 
     @cached_property
     def is_gaussian(self) -> bool:

@@ -1,13 +1,16 @@
 """The block model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from plbicl import expfam
-from plbicl._blockmodel.sampling import draw_matrix
+from plbicl._blockmodel.counts import count_cells
+from plbicl._blockmodel.sampling import Cells, assemble, block_cells, missing_cells
+from plbicl._utils.distributions import Distribution
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import (
     finite_array,
@@ -32,6 +35,8 @@ _PAPER_MEANS = {
     "student-t4": _GAUSSIAN_MEANS,
 }
 _PAPER_PROPORTIONS = [0.3, 0.7], [0.2, 0.3, 0.5]
+_SCALES = "row_scales", "column_scales"
+_EFFECTS = "row_effects", "column_effects"
 
 
 class Sample(NamedTuple):
@@ -42,9 +47,17 @@ class Sample(NamedTuple):
     column_classes: Integers
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class BlockModel:
-    """Independent cells, whose mean depends only on the classes of their row and column.
+    """Independent cells, whose mean depends on the classes of their row and column.
+
+    Cell (i, j) of block (k, l) is μ_kl + a_i + b_j + σ_kl · r_i · s_j · ε_ij in the Gaussian
+    family, with effects a and b, scales r and s, and noise ε. In the Poisson family its mean is
+    a_i · b_j · μ_kl. Each sample draws new effects and scales, independently of the classes, and
+    uses them as they come, without centring or normalising them.
+
+    A distribution may be a frozen one of SciPy, such as ``scipy.stats.t(4)``, or one of its random
+    variables, such as ``2 * scipy.stats.Normal()``.
 
     Parameters
     ----------
@@ -54,12 +67,19 @@ class BlockModel:
         The chance of each class. Each must sum to 1.
     family : str or Family, default "gaussian"
         The distribution of a cell.
-    sigma : float, default 1
-        The standard deviation of Gaussian cells.
-    noise : frozen SciPy distribution, optional
-        Noise to add to the means in place of Gaussian noise, such as ``scipy.stats.t(4)``.
+    sigma : float or array_like, K × L, default 1
+        The standard deviation of Gaussian cells: one for all, or one for each block. Only the
+        second form may go with ``noise``, which it then multiplies.
+    noise : SciPy distribution, optional
+        Noise to add to the means in place of standard Gaussian noise.
     missing : float, default 0
         The chance that a cell is missing, independently of all else.
+    row_scales, column_scales : SciPy distribution, optional
+        The distribution of each row's or column's factor on the noise, in the Gaussian family.
+        It must have no negative values.
+    row_effects, column_effects : SciPy distribution, optional
+        The distribution of each row's or column's own level. It is added to a Gaussian mean. It
+        multiplies a Poisson mean, and must then have no negative values.
 
     Examples
     --------
@@ -67,15 +87,28 @@ class BlockModel:
     >>> model = plbicl.BlockModel([[0.9, 0.1], [0.1, 0.9]], [0.5, 0.5], [0.2, 0.8], "bernoulli")
     >>> model.sample((30, 40), rng=0).X.shape
     (30, 40)
+
+    A network whose nodes differ in degree:
+
+    >>> from scipy import stats
+    >>> degrees = {"row_effects": stats.pareto(3), "column_effects": stats.lognorm(0.5)}
+    >>> model = plbicl.BlockModel([[0.02, 0.01]], [1], [0.5, 0.5], "poisson", **degrees)
+    >>> model.sample((5000, 800), rng=0, sparse=True).X.shape
+    (5000, 800)
     """
 
     means: Floats
     row_proportions: Floats
     column_proportions: Floats
     family: expfam.Family
-    sigma: float
+    sigma: float | Floats
     noise: Any
     missing: float
+    # A pickle from before these fields existed finds their defaults on the class.
+    row_scales: Any = None
+    column_scales: Any = None
+    row_effects: Any = None
+    column_effects: Any = None
 
     def __init__(
         self,
@@ -83,18 +116,26 @@ class BlockModel:
         row_proportions: ArrayLike,
         column_proportions: ArrayLike,
         family: str | expfam.Family = "gaussian",
-        sigma: float = 1.0,
+        sigma: ArrayLike = 1.0,
         noise: Any = None,
         missing: float = 0.0,
+        *,
+        row_scales: Any = None,
+        column_scales: Any = None,
+        row_effects: Any = None,
+        column_effects: Any = None,
     ) -> None:
         vars(self).update(
             means=finite_array("means", means, ndim=2),
             row_proportions=proportions("row_proportions", row_proportions, ndim=1),
             column_proportions=proportions("column_proportions", column_proportions, ndim=1),
             family=expfam.family(family),
-            sigma=real_number("sigma", sigma),
             noise=noise,
             missing=share_below_one("missing", missing),
+            row_scales=row_scales,
+            column_scales=column_scales,
+            row_effects=row_effects,
+            column_effects=column_effects,
         )
         for array in (self.means, self.row_proportions, self.column_proportions):
             array.flags.writeable = False
@@ -104,8 +145,21 @@ class BlockModel:
                 f"means has shape {self.means.shape}, but there are {K} row_proportions "
                 f"and {L} column_proportions"
             )
-        self._check_distribution()
+        vars(self).update(sigma=_checked_sigma(sigma, (K, L)))
+        if not self.family._has_likelihood:
+            raise ValueError(
+                "a Custom family is a criterion, not a distribution; "
+                "give the model a named family, or noise"
+            )
+        self._check_noise()
+        for name in _SCALES + _EFFECTS:
+            if getattr(self, name) is not None:
+                (self._check_scales if name in _SCALES else self._check_effects)(name)
         check_means(self.family, self.means, "the means")
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value!r}" for name, value in self._stated.items())
+        return f"{type(self).__qualname__}({shown})"
 
     @classmethod
     def from_paper(cls, design: str, b: float = 1.0, n: int | None = None) -> "BlockModel":
@@ -177,40 +231,116 @@ class BlockModel:
             rng.choice(len(p), m, p=p / p.sum()),
             rng.choice(len(q), n, p=q / q.sum()),
         )
-        laws = [[self._law(mean) for mean in row] for row in self.means.tolist()]
-        return Sample(draw_matrix(laws, rows, columns, self.missing, rng, sparse), rows, columns)
+        return Sample(assemble(self._cells(rows, columns, rng), (m, n), sparse), rows, columns)
 
-    def _law(self, mean: float) -> Law:
+    @property
+    def _effects(self) -> str | None:
+        """The value of `fit`'s keyword ``effects`` that suits this model."""
+        if self.row_effects is None:
+            return None if self.column_effects is None else "columns"
+        return "rows" if self.column_effects is None else "both"
+
+    @property
+    def _stated(self) -> dict[str, Any]:
+        """The fields by name, without the scales and effects that the model does not have."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {k: v for k, v in values.items() if v is not None or k not in _SCALES + _EFFECTS}
+
+    def _cells(self, rows: Integers, columns: Integers, rng: Generator) -> Cells:
+        if all(getattr(self, name) is None for name in _SCALES + _EFFECTS):
+            yield from block_cells(self._laws(self.means), rows, columns, self.missing, rng)
+            return
+        m, n = len(rows), len(columns)
+        neutral = self.family._effect_kind.neutral if self.family._effect_kind else 0.0
+        a = self._draw("row_effects", m, neutral, rng)
+        b = self._draw("column_effects", n, neutral, rng)
+        if not self.family._is_location:
+            yield from count_cells(self.means, rows, columns, a, b, rng)
+            yield from missing_cells((m, n), self.missing, rng)
+            return
+        r, s = self._draw("row_scales", m, 1.0, rng), self._draw("column_scales", n, 1.0, rng)
+        centred = self._laws(np.zeros_like(self.means))
+        for i, j, noise in block_cells(centred, rows, columns, self.missing, rng):
+            yield i, j, self.means[rows[i], columns[j]] + a[i] + b[j] + r[i] * s[j] * noise
+
+    def _draw(self, name: str, size: int, default: float, rng: Generator) -> Floats:
+        """A scale or an effect for each row or column."""
+        if (given := getattr(self, name)) is None:
+            return np.full(size, default)
+        values = Distribution(given).sample(size, rng)
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"{name} drew {values[~np.isfinite(values)][0]} from {Distribution(given)}; "
+                "give a distribution with lighter tails"
+            )
+        return values
+
+    def _laws(self, means: Floats) -> list[list[Law]]:
+        sigmas = np.broadcast_to(self.sigma, means.shape).tolist()
+        return [list(map(self._law, *pair)) for pair in zip(means.tolist(), sigmas, strict=True)]
+
+    def _law(self, mean: float, sigma: float) -> Law:
         if self.noise is not None:
-            return Law(1.0, lambda rng, size: mean + self.noise.rvs(size=size, random_state=rng))
+            noise = Distribution(self.noise)
+            return Law(1.0, lambda rng, size: mean + sigma * noise.sample(size, rng))
         if self.family._is_location:
-            return Law(1.0, lambda rng, size: rng.normal(mean, self.sigma, size))
+            return Law(1.0, lambda rng, size: rng.normal(mean, sigma, size))
         return self.family._law(mean) if mean else Law(0.0, lambda rng, size: np.zeros(size))
 
-    def _check_distribution(self) -> None:
-        if not self.family._has_likelihood:
-            raise ValueError(
-                "a Custom family is a criterion, not a distribution; "
-                "give the model a named family, or noise"
-            )
-        if self.sigma < 0:
-            raise ValueError(f"sigma cannot be negative, but is {self.sigma}")
-        if not self.family._is_location and (self.sigma != 1 or self.noise is not None):
+    def _check_noise(self) -> None:
+        by_block = isinstance(self.sigma, np.ndarray)
+        if not self.family._is_location and (by_block or self.sigma != 1 or self.noise is not None):
             raise ValueError(
                 f"sigma and noise go with the gaussian family; the {self.family.name} family "
                 "has a variance of its own"
             )
         if self.noise is None:
             return
-        if self.sigma != 1:
+        if not by_block and self.sigma != 1:
             raise ValueError("give sigma or noise, not both; scale the noise itself instead")
-        if not hasattr(self.noise, "dist") or np.ndim(self.noise.median()) != 0:
-            raise TypeError(
-                "noise must be one frozen SciPy distribution, such as scipy.stats.t(4), "
-                f"not {self.noise!r}"
+        noise = Distribution.checked("noise", self.noise)
+        if np.isfinite(noise.mean) and abs(noise.mean) > 1e-9 * noise.spread:
+            warn(f"the noise has mean {noise.mean:g}, which shifts every cell from its given mean")
+
+    def _check_scales(self, name: str) -> None:
+        if not self.family._is_location:
+            raise ValueError(
+                f"{name} go with the gaussian family; the {self.family.name} family has a "
+                "variance of its own"
             )
-        if np.isnan(self.noise.median()):
-            raise ValueError("the parameters of the noise distribution are not valid")
-        shift = self.noise.mean()
-        if np.isfinite(shift) and abs(shift) > 1e-9 * np.ptp(self.noise.interval(0.9)):
-            warn(f"the noise has mean {shift:g}, which shifts every cell from its given mean")
+        self._check_support(name, 0.0, "multiply the noise")
+
+    def _check_effects(self, name: str) -> None:
+        if (kind := self.family._effect_kind) is None:
+            raise ValueError(
+                f"{name} go with the gaussian and poisson families, not the {self.family.name} "
+                "family; use one of those, or give plbicl.simulate a sampler of your own"
+            )
+        self._check_support(name, kind.least_effect, f"multiply a {self.family.name} mean")
+
+    def _check_support(self, name: str, least: float, role: str) -> None:
+        distribution = Distribution.checked(name, getattr(self, name))
+        if distribution.support[0] < least:
+            raise ValueError(
+                f"{name} {role} and cannot be negative, but {distribution} reaches down to "
+                f"{distribution.support[0]:g}; take a distribution such as lognorm, gamma or pareto"
+            )
+
+
+def _checked_sigma(sigma: Any, shape: tuple[int, ...]) -> float | Floats:
+    """One number as a float, or one for each block as a read-only array."""
+    checked: float | Floats
+    if isinstance(sigma, list | tuple) or np.ndim(sigma) > 0:
+        checked = finite_array("sigma", sigma, ndim=2)
+        checked.flags.writeable = False
+        if checked.shape != shape:
+            raise ValueError(
+                f"sigma has shape {checked.shape}, but means has shape {shape}; give one number, "
+                "or one for each block"
+            )
+    else:
+        checked = real_number("sigma", sigma)
+    if np.min(checked) < 0:
+        verb = "holds" if np.ndim(checked) else "is"
+        raise ValueError(f"sigma cannot be negative, but {verb} {np.min(checked)}")
+    return checked

@@ -10,40 +10,50 @@ from scipy.sparse import coo_array, get_index_dtype
 from plbicl._utils.types import Array, Integers
 from plbicl.expfam._base import Law
 
-_BATCH = 1 << 16
+BATCH = 1 << 16
+
+# Batches of cells, each given as their rows, their columns and their values.
+Cells = Iterator[tuple[Integers, Integers, Array]]
 
 
-def draw_matrix(
+def block_cells(
     laws: list[list[Law]],
     row_classes: Integers,
     column_classes: Integers,
     missing: float,
     rng: Generator,
-    sparse: bool,
-) -> Any:
-    shape = len(row_classes), len(column_classes)
-    index_type = get_index_dtype(maxval=max(shape))
-    rows = [np.flatnonzero(row_classes == k).astype(index_type) for k in range(len(laws))]
-    columns = [np.flatnonzero(column_classes == k).astype(index_type) for k in range(len(laws[0]))]
-    batches = (
-        batch
-        for block_rows, row in zip(rows, laws, strict=True)
-        for block_columns, law in zip(columns, row, strict=True)
-        for batch in _draw_block(law, block_rows, block_columns, missing, rng)
-    )
+) -> Cells:
+    """The cells that are missing or not zero, where all those of a block share a law."""
+    rows = [np.flatnonzero(row_classes == k) for k in range(len(laws))]
+    columns = [np.flatnonzero(column_classes == k) for k in range(len(laws[0]))]
+    for block_rows, row in zip(rows, laws, strict=True):
+        for block_columns, law in zip(columns, row, strict=True):
+            yield from _draw_block(law, block_rows, block_columns, missing, rng)
+
+
+def missing_cells(shape: tuple[int, int], missing: float, rng: Generator) -> Cells:
+    for places in _successes(shape[0] * shape[1], missing, rng):
+        i, j = np.divmod(places, shape[1])
+        yield i, j, np.full(len(places), np.nan)
+
+
+def assemble(cells: Cells, shape: tuple[int, int], sparse: bool) -> Any:
+    """The matrix of these cells. A cell may come a second time only as NaN, which prevails."""
     if sparse:
+        index_type = get_index_dtype(maxval=max(shape))
+        batches = ((i.astype(index_type), j.astype(index_type), values) for i, j, values in cells)
         nothing = np.empty(0, index_type), np.empty(0, index_type), np.empty(0)
         i, j, values = map(np.concatenate, zip(nothing, *batches, strict=True))
         return coo_array((values, (i, j)), shape=shape).tocsr()
     X = np.zeros(shape)
-    for i, j, values in batches:
+    for i, j, values in cells:
         X[i, j] = values
     return X
 
 
 def _draw_block(
     law: Law, rows: Integers, columns: Integers, missing: float, rng: Generator
-) -> Iterator[tuple[Integers, Integers, Array]]:
+) -> Cells:
     """The cells of one block that are missing or not zero, in batches."""
     chance = min(missing + (1 - missing) * law.chance, 1.0)
     for places in _successes(len(rows) * len(columns), chance, rng):
@@ -60,7 +70,7 @@ def _successes(trials: int, chance: float, rng: Generator) -> Iterator[Integers]
     while start < trials and chance > 0:
         left = trials - start
         # The last limit and the clip keep the cumulative sum within 64 bits.
-        size = max(1, min(_BATCH, int(left * chance * 1.1) + 16, 2**62 // left))
+        size = max(1, min(BATCH, int(left * chance * 1.1) + 16, 2**62 // left))
         jumps = rng.geometric(chance, size) if chance < 1 else np.ones(size, np.int64)
         places = start - 1 + np.cumsum(jumps.clip(1, left + 1))
         start = int(places[-1]) + 1

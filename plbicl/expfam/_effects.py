@@ -20,6 +20,7 @@ class EffectKind(ABC):
     """The arithmetic of one kind of effects. In each ``stats``, a row belongs to one effect."""
 
     neutral: float  # the effect that changes nothing
+    least_effect: float  # the lowest effect that leaves every mean in the family's domain
     least_mean: float  # the lowest block mean from which an effect can be estimated
     combine: np.ufunc  # puts an effect into a mean
     remove: np.ufunc  # takes it out again
@@ -80,7 +81,7 @@ class Additive(EffectKind):
     """Effects in a Gaussian mean. They are offsets, and are subtracted from the sums."""
 
     neutral, least_mean, combine, remove = 0.0, -np.inf, np.add, np.subtract
-    preposition, cell_noun = "less", "value"
+    least_effect, preposition, cell_noun = -np.inf, "less", "value"
 
     def _adjust(
         self, base: Adjustment, rows: Floats | float, columns: Floats | float
@@ -108,7 +109,7 @@ class Multiplicative(EffectKind):
     """Effects in a Poisson mean. They are an exposure, and multiply the sizes."""
 
     neutral, least_mean, combine, remove = 1.0, 1e-12, np.multiply, np.divide
-    preposition, cell_noun = "over", "count"
+    least_effect, preposition, cell_noun = 0.0, "over", "count"
 
     def _adjust(
         self, base: Adjustment, rows: Floats | float, columns: Floats | float

@@ -27,6 +27,8 @@ from theory._lemmas.gaps import (
     population_gap_bound,
     self_consistency_gap,
 )
+from theory._lemmas.population import population_maximiser
+from theory._theorems.prediction import predict_error
 from theory._lemmas.separations import separations
 from theory._lemmas.sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
 from theory._planning.curves import error_curves
@@ -70,6 +72,8 @@ __all__ = [
     "plot_mean_convergence",
     "plot_population_criterion",
     "population_gap_bound",
+    "population_maximiser",
+    "predict_error",
     "required_size",
     "residual_matrix",
     "self_consistency_gap",

@@ -7,7 +7,8 @@ import numpy as np
 from plbicl import BlockModel, expfam
 from theory._conditions.report import Condition
 from theory._core.arguments import Shape
-from theory._core.noise import average, fourth_moment, tail_variance, variances
+from theory._core.moments import average, fourth_moment, tail_variance
+from theory._core.noise import cells_stay_in_domain, variances
 from theory._lemmas.separations import Separations, model_separations, why_not_distinct
 
 # The figure behind each condition, and what it must do as n grows.
@@ -62,13 +63,7 @@ def infinite_variance(model: BlockModel) -> dict[str, Condition]:
 
 def range_note(model: BlockModel, family: expfam.Family) -> tuple[str, ...]:
     """A note if a cell can fall outside the criterion's domain."""
-    low, high = model.family.domain
-    if model.family._is_location:
-        gaussian = (-math.inf, math.inf) if model.sigma else (0, 0)
-        noise = model.noise.support() if model.noise else gaussian
-        low, high = model.means.min() + noise[0], model.means.max() + noise[1]
-    meets_pole = low == 0 and model.family.conjugate(0) < math.inf == family.conjugate(0)
-    if low < family.domain[0] or high > family.domain[1] or meets_pole:
+    if not cells_stay_in_domain(model, family):
         return (
             f"The cells can fall outside the range of the {family.name} criterion, and "
             "plbicl.fit refuses a matrix in which one does.",

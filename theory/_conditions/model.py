@@ -12,7 +12,7 @@ from theory._core.model import Criterion, check_model, criterion_for, proportion
 from theory._core.noise import sub_gaussian_sigma
 from theory._lemmas.separations import model_separations
 from theory._theorems.bounds import MisclassificationBound, misclassification_bound
-from theory._theorems.oracle import OracleError, normal_approximation, oracle_error
+from theory._theorems.oracle import OracleError, oracle_error
 
 
 def check_conditions(

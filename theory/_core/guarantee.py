@@ -4,7 +4,7 @@ import dataclasses
 import math
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -40,6 +40,18 @@ class Printable(ABC):
         names = [name for name in dir(self) if not name.startswith("_")]
         values = {name: getattr(self, name) for name in names}
         return {name: _plain(value) for name, value in values.items() if not callable(value)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The fields and properties as a table of one row, which pandas can write for a paper."""
+        frame = pd.json_normalize(self.to_dict(), sep=" ")
+        for name in frame:
+            value = getattr(self, name, None)
+            if isinstance(value, float):  # keeps an infinite figure, which JSON has no place for
+                frame[name] = value
+            elif isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+                frame[name] = "; ".join(value)
+        sources = [field.name for field in dataclasses.fields(Guarantee)]
+        return frame[sorted(frame, key=lambda name: sources.index(name) if name in sources else -1)]
 
 
 class Guarantee(Printable):
@@ -113,6 +125,12 @@ def percent(share: float) -> str:
     return "under 0.001%" if 0 < share < 1e-5 else f"{100 * share:.{3 + 3 * (share > 0.99)}g}%"
 
 
+def listed(items: Iterable[Any]) -> str:
+    """The items as in a sentence: "0, 1 and 2"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def size_text(shape: tuple[int, int]) -> str:
     return " × ".join(str(size) if size < 10**9 else f"{size:.3g}" for size in shape)
 
@@ -121,13 +139,21 @@ def criterion_text(family: expfam.Family) -> str:
     return "least squares (gaussian)" if family._is_location else family.name
 
 
-def share_text(side: str, share: float, vacuous: bool) -> str:
-    """What a bound on the misclassified share of a side says."""
-    if vacuous:
-        return f"nothing is shown for the {side} (the bound is vacuous)"
-    return (
-        f"at most {100 * share:.3g}% of the {side} are wrong" if share else f"no {side} are wrong"
-    )
+def shares_text(shares: list[tuple[str, float]]) -> str:
+    """What bounds on the misclassified shares say, given the name and the bound of each side."""
+    if not any(share for _, share in shares):
+        return f"no {' and no '.join(side for side, _ in shares)} are wrong"
+    parts = [
+        f"at most {_rounded_up(100 * share):g}% of the {side}" if share else f"no {side}"
+        for side, share in shares
+    ]
+    return f"{' and '.join(parts)} are wrong"
+
+
+def _rounded_up(number: float) -> float:
+    """To three digits, upwards, since a printed bound must still hold."""
+    unit = 10.0 ** (math.floor(math.log10(number)) - 2)
+    return math.ceil(number / unit - 1e-9) * unit
 
 
 def _plain(value: Any) -> Any:

@@ -1,50 +1,103 @@
 """The distribution of a model's cells, and what the theorems ask of it."""
 
 import math
-from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import scipy  # loads its slow subpackages, such as stats, on first use
 
 from plbicl import BlockModel, expfam
+from plbicl._utils.distributions import Distribution
 from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError
-from theory._core.model import proportions
+
+
+@lru_cache(maxsize=64)
+def law_of(given: Any) -> Distribution:
+    """The distribution that a model holds, which keeps its moments once they are computed."""
+    return Distribution(given)
+
+
+def scale_laws(model: BlockModel) -> list[Distribution]:
+    return [law_of(law) for law in (model.row_scales, model.column_scales) if law is not None]
+
+
+def effect_laws(model: BlockModel) -> list[Distribution]:
+    return [law_of(law) for law in (model.row_effects, model.column_effects) if law is not None]
+
+
+def has_degree_effects(model: BlockModel) -> bool:
+    """Whether effects multiply the means, and so change the variances too."""
+    return bool(model._effects) and not model.family._is_location
+
+
+def sigmas(model: BlockModel) -> Floats:
+    """The factor on the noise in each block."""
+    return np.broadcast_to(model.sigma, model.means.shape)
 
 
 def noise_text(model: BlockModel) -> str:
+    low, high = sigmas(model).min(), sigmas(model).max()
+    sigma = f"σ = {low:g}" if low == high else f"σ from {low:g} to {high:g}"
     if not model.family._is_location:
-        return f"{model.family.name} cells"
-    if model.noise is None:
-        return f"Gaussian noise with σ = {model.sigma:g}"
-    noise = model.noise
-    arguments = [*map(str, noise.args), *(f"{k}={v}" for k, v in noise.kwds.items())]
-    return f"{noise.dist.name}({', '.join(arguments)}) noise"
+        text = f"{model.family.name} cells"
+    elif model.noise is None:
+        text = f"Gaussian noise with {sigma}"
+    else:
+        text = f"{law_of(model.noise)} noise" + ("" if low == high == 1 else f" times {sigma}")
+    names = "row_scales", "column_scales", "row_effects", "column_effects"
+    laws = {name.replace("_", " "): getattr(model, name) for name in names}
+    return ", ".join([text, *(f"{n} {law_of(law)}" for n, law in laws.items() if law is not None)])
+
+
+def has_gaussian_noise(model: BlockModel) -> bool:
+    return model.family._is_location and (model.noise is None or law_of(model.noise).is_gaussian)
+
+
+def has_equal_variances(model: BlockModel) -> bool:
+    """Whether the noise of a location family has one distribution in all cells."""
+    return np.ptp(model.sigma) == 0 and not scale_laws(model)
 
 
 def gaussian_sigma(model: BlockModel) -> float | None:
-    """The standard deviation of the noise if it is Gaussian, and otherwise None."""
-    if not model.family._is_location:
+    """The standard deviation of the noise if it is Gaussian and the same in all cells, or None."""
+    if not (has_gaussian_noise(model) and has_equal_variances(model)):
         return None
-    if model.noise is None:
-        return model.sigma
-    return float(model.noise.std()) if model.noise.dist.name == "norm" else None
+    return _largest_gaussian_sigma(model)
 
 
 def sub_gaussian_sigma(model: BlockModel) -> float | None:
-    """A σ with E exp(tZ) ≤ exp(t²σ²/2), if one is known: by Hoeffding's lemma if bounded."""
+    """A σ with E exp(tZ) ≤ exp(t²σ²/2) in all cells, if one is known."""
     if not model.family._is_location:
         return model.family._sub_gaussian_sigma
-    if model.noise is not None and np.isfinite(support := model.noise.support()).all():
-        return float(support[1] - support[0]) / 2
-    return gaussian_sigma(model)
+    if has_gaussian_noise(model):
+        sigma = _largest_gaussian_sigma(model)
+    else:  # by Hoeffding's lemma
+        sigma = float(np.max(model.sigma)) * float(np.ptp(law_of(model.noise).support)) / 2
+    sigma *= largest_scale(model)
+    return sigma if sigma < math.inf else None
+
+
+def _largest_gaussian_sigma(model: BlockModel) -> float:
+    return float(np.max(model.sigma)) * math.sqrt(_noise_variance(model))
+
+
+def largest_scale(model: BlockModel) -> float:
+    """The largest product of a row's scale and a column's."""
+    return math.prod(law.support[1] for law in scale_laws(model))
 
 
 def require_complete(model: BlockModel, theorem: str) -> None:
     if model.missing:
         raise AssumptionError(
             f"{theorem} assumes that no cell is missing, but missing={model.missing:g}"
+        )
+
+
+def require_no_effects(model: BlockModel, theorem: str) -> None:
+    if model._effects:
+        raise AssumptionError(
+            f"{theorem} assumes that the cells of a block share one mean, but the model has effects"
         )
 
 
@@ -61,85 +114,55 @@ def stabilised_means(family: expfam.Family, means: Floats, result: str) -> Float
     return stabilised
 
 
-def variances(model: BlockModel) -> Floats:
-    """The variance of a cell of each block; ∞ also where it does not exist."""
+def plain_variances(model: BlockModel) -> Floats:
+    """The variance in each block of a cell without scales or effects; ∞ if there is none."""
     if not model.family._is_location:
         return np.asarray(1 / model.family.conjugate(model.means, 2))
-    variance = model.sigma**2 if model.noise is None else float(model.noise.var())
-    exists = variance >= 0 and not _lacks_moment(model.noise, 2)
-    return np.full(model.means.shape, variance if exists else math.inf)
+    return _times(sigmas(model) ** 2, _noise_variance(model))
 
 
-def _lacks_moment(law: Any, order: int) -> bool:
-    """Whether this is a Fréchet law without this moment, for which SciPy still gives a number."""
-    if law is None or law.dist.name != "invweibull":
-        return False
-    return bool((law.args[0] if law.args else law.kwds["c"]) <= order)
+def variances(model: BlockModel) -> Floats:
+    """The variance of a cell of each block, given its scales and effects, averaged over them."""
+    factors = [law.variance + law.mean**2 for law in scale_laws(model)]
+    factors += [law.mean for law in effect_laws(model) if has_degree_effects(model)]
+    factor = math.prod(factors)
+    return _times(plain_variances(model), math.inf if math.isnan(factor) else factor)
+
+
+def _noise_variance(model: BlockModel) -> float:
+    return 1.0 if model.noise is None else law_of(model.noise).variance
+
+
+def _times(values: Floats, factor: float) -> Floats:
+    """The product, in which 0 times ∞ is 0."""
+    return np.multiply(values, factor, out=np.zeros(values.shape), where=values != 0)
 
 
 def noise_mean(model: BlockModel) -> float:
     """The mean of the noise, or 0 if it is undefined or within rounding of 0."""
-    if model.noise is None or _lacks_moment(model.noise, 1):
+    if model.noise is None:
         return 0.0
-    mean = float(model.noise.mean())
-    return mean if 1e-9 * np.ptp(model.noise.interval(0.9)) < abs(mean) < math.inf else 0.0
+    law = law_of(model.noise)
+    return law.mean * float(np.max(model.sigma)) if 1e-9 * law.spread < abs(law.mean) < math.inf else 0.0
 
 
-def average(model: BlockModel, values: Floats) -> float:
-    """The average over the cells of a value that is given for each block."""
-    weights = np.outer(*proportions(model))
-    return float(weights[weights > 0] @ values[weights > 0])
+def cell_range(model: BlockModel) -> tuple[float, float]:
+    """The least and the largest value that a cell can take."""
+    if not model.family._is_location:
+        return model.family.domain
+    support = (-math.inf, math.inf) if model.noise is None else law_of(model.noise).support
+    factors = _times(sigmas(model), largest_scale(model))
+    if scale_laws(model):  # a small scale brings a cell near to its mean
+        support = min(support[0], 0), max(support[1], 0)
+    low, high = (model.means + (_times(factors, end) if end else 0) for end in support)
+    return (
+        float(low.min()) + sum(law.support[0] for law in effect_laws(model)),
+        float(high.max()) + sum(law.support[1] for law in effect_laws(model)),
+    )
 
 
-def tail_variance(model: BlockModel, cut: float) -> float:
-    """E[Z²; |Z| > cut], averaged over the cells."""
-    return _average_over_laws(model, lambda law: _tail_variance(law, cut))
-
-
-def fourth_moment(model: BlockModel) -> float:
-    """E Z⁴, averaged over the cells."""
-
-    def moment(law: Any) -> float:
-        variance, excess = law.stats("vk")
-        exists = np.isfinite(excess) and not _lacks_moment(law, 4)
-        return float((excess + 3) * variance**2) if exists else math.inf
-
-    return _average_over_laws(model, moment)
-
-
-def _average_over_laws(model: BlockModel, figure: Callable[[Any], float]) -> float:
-    """The mean of a figure over the cells' distributions; NaN if the family gives none."""
-    spread = variances(model)
-    if model.family._is_location:
-        if spread[0, 0] in (0, math.inf):
-            return float(spread[0, 0])
-        return float(figure(model.noise or scipy.stats.norm(scale=model.sigma)))
-    figures = np.zeros(spread.shape)
-    for mean in np.unique(model.means[spread > 0]):
-        law = model.family._sum_law(mean, 1)
-        figures[model.means == mean] = math.nan if law is None else figure(law)
-    return average(model, figures)
-
-
-def _tail_variance(law: Any, cut: float) -> float:
-    mean, sd, total = float(law.mean()), float(law.std()), 0.0
-    for sign, end in zip((-1, 1), law.support(), strict=True):
-        reach = sign * (end - mean)
-        if reach <= cut:
-            continue
-        with np.errstate(all="ignore"):
-            if hasattr(law, "pmf"):
-                # Offsets from the median keep to the lattice, wherever `loc` has put it.
-                anchor, stride = float(law.median()), math.ceil(sd / 100)
-                first = math.floor(cut - sign * (anchor - mean) + 1e-9) + 1
-                x = anchor + sign * (first + stride * np.arange(20_000.0))
-                total += stride * np.nansum((x - mean) ** 2 * law.pmf(x))
-            else:
-                scale = max(cut, sd)
-
-                def integrand(y: Floats, sign: int = sign, scale: float = scale) -> Floats:
-                    density = np.nan_to_num(law.pdf(mean + sign * scale * y))
-                    return np.asarray(np.where(density > 0, scale**3 * y * y * density, 0.0))
-
-                total += scipy.integrate.tanhsinh(integrand, cut / scale, reach / scale).integral
-    return min(float(total), sd**2)
+def cells_stay_in_domain(model: BlockModel, family: expfam.Family) -> bool:
+    """Whether the criterion is finite wherever a cell can fall."""
+    low, high = cell_range(model)
+    meets_pole = low == 0 and model.family.conjugate(0) < math.inf == family.conjugate(0)
+    return family.domain[0] <= low and high <= family.domain[1] and not meets_pole

@@ -21,9 +21,8 @@ def quiet_fit(
 ) -> plbicl.Biclustering:
     """A fit whose warnings are dropped, since small samples often give identical clusters."""
     with collecting():
-        return plbicl.fit(
-            X, n_clusters, family=family, search="kl", n_init=10, rng=rng, progress=False, **options
-        )
+        options = {"search": "kl", "n_init": 10} | options
+        return plbicl.fit(X, n_clusters, family=family, rng=rng, progress=False, **options)
 
 
 def simulated_errors(
@@ -37,7 +36,7 @@ def simulated_errors(
         if observed.any(axis=1).sum() < K or observed.any(axis=0).sum() < L:  # cannot be fitted
             yield 1.0, 1.0
             continue
-        result = quiet_fit(X, (K, L), criterion_for(model, criterion), rng)
+        result = quiet_fit(X, (K, L), criterion_for(model, criterion), rng, effects=model._effects)
         yield (
             confusion.misclassification(row_classes, result.row_labels),
             confusion.misclassification(column_classes, result.column_labels),

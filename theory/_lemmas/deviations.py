@@ -21,7 +21,7 @@ from theory._core.curvature import grid_assumption, largest_derivative
 from theory._core.data import LabelledData
 from theory._core.guarantee import ProbabilityBound, criterion_text
 from theory._core.model import Criterion, check_model, criterion_for
-from theory._core.noise import gaussian_sigma, noise_text, require_complete
+from theory._core.noise import gaussian_sigma, noise_mean, noise_text, require_complete, require_no_effects
 from theory._lemmas.sets import smallest_block
 
 ASSUMED = ("independent cells", "the right K and L")
@@ -230,10 +230,12 @@ def criterion_gap_bound(
 
 def require_gaussian(model: BlockModel, theorem: str) -> float:
     sigma = gaussian_sigma(check_model(model))
-    if sigma is None or (model.noise is not None and model.noise.mean() != 0):
+    if sigma is None or noise_mean(model):
         raise AssumptionError(
-            f"{theorem} assumes Gaussian noise with mean 0, but the model has {noise_text(model)}"
+            f"{theorem} assumes Gaussian noise with mean 0 and one variance, but the model has "
+            f"{noise_text(model)}"
         )
+    require_no_effects(model, theorem)
     require_complete(model, theorem)
     return sigma
 

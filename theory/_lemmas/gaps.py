@@ -12,6 +12,7 @@ from theory._core.arguments import AssumptionError, between, check_shares
 from theory._core.curvature import grid_assumption, largest_derivative, least_curvature
 from theory._core.guarantee import DERIVED, Basis, Guarantee, criterion_text
 from theory._core.model import Criterion, check_model, criterion_for, smallest_class
+from theory._core.noise import require_no_effects
 from theory._lemmas.deviations import expected_means, label_sample
 from theory._lemmas.separations import VARIANTS, Separation, gap_constant, separations
 from theory._lemmas.sets import mixing
@@ -190,6 +191,7 @@ def population_gap_bound(
     """
     theorem, family = "the population gap", criterion_for(check_model(model), criterion)
     epsilon, delta = between("epsilon", epsilon, 0, 1), between("delta", delta, 0, math.inf)
+    require_no_effects(model, theorem)
     if separation == "tau_star" and epsilon > smallest_class(model):
         raise AssumptionError(f"{theorem} with τ* assumes ε ≤ the smallest class proportion")
     curvature = least_curvature(family, model.means.min(), model.means.max())

@@ -1,16 +1,18 @@
 """The separations between classes, condition C1, and the loss φ of the gap lemma."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+import pandas as pd
+from scipy.spatial.distance import pdist
 
 from plbicl import BlockModel
 from plbicl._utils.types import Floats
 from theory._core.arguments import SIDES, AssumptionError, Shape, check_shares, choice
-from theory._core.model import proportions
+from theory._core.model import contrasts, proportions
 
 Separation: TypeAlias = Literal["tau", "tau_star", "distance"]
 # What each choice of separation adds to the name of a result.
@@ -31,6 +33,10 @@ class Separations:
     @property
     def least(self) -> float:
         return min(self.rows, self.columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The figures, as a table with one row."""
+        return pd.DataFrame([asdict(self)])
 
     def _closest(self) -> list[tuple[str, float, tuple[int, int]]]:
         """The name, Δ² and closest pair of each side that has two classes or more."""
@@ -75,17 +81,16 @@ def separations(
     distances, pairs, tau, tau_star = [], [], math.inf, math.inf
     for profiles, weights in ((M, q), (M.T, p)):
         a, b = np.triu_indices(len(profiles), 1)
-        squares = (profiles[a] - profiles[b]) ** 2
-        distance = squares @ weights
+        distance = pdist(profiles, "sqeuclidean", w=weights)
         distances.append(float(distance.min(initial=math.inf)))
         pairs.append((int(a[distance.argmin()]), int(b[distance.argmin()])) if len(a) else None)
-        tau = float(squares.min(initial=tau))
-        tau_star = float(squares.max(axis=1).min(initial=tau_star))
+        tau = float((np.diff(np.sort(profiles, axis=0), axis=0) ** 2).min(initial=tau))
+        tau_star = float((pdist(profiles, "chebyshev") ** 2).min(initial=tau_star))
     return Separations(distances[0], distances[1], tau, tau_star, pairs[0], pairs[1])
 
 
 def model_separations(model: BlockModel, means: Floats | None = None) -> Separations:
-    means = model.means if means is None else means
+    means = contrasts(model) if means is None else means
     return separations(means, *proportions(model))
 
 
@@ -99,14 +104,15 @@ def gap_constant(model: BlockModel, epsilon: float, separation: str) -> float:
     return tau * epsilon**2 / (4 * int(max(model.means.shape)) ** 2)
 
 
-def why_not_distinct(model: BlockModel) -> str | None:
-    """Why C1 fails, or None if it holds."""
+def why_not_distinct(model: BlockModel, effects: str | None = None) -> str | None:
+    """Why C1 fails for a fit with these effects, by default the model's, or None if it holds."""
     for side, shares in (("row", model.row_proportions), ("column", model.column_proportions)):
         if shares.min() == 0:
             return f"{side} class {shares.argmin()} is empty"
-    for side, distance, pair in model_separations(model)._closest():
+    for side, distance, pair in model_separations(model, contrasts(model, effects))._closest():
         if distance == 0:
-            return f"{side} classes {pair[0]} and {pair[1]} have the same means"
+            apart = ", apart from levels that the effects absorb" if model._effects else ""
+            return f"{side} classes {pair[0]} and {pair[1]} have the same means{apart}"
     return None
 
 

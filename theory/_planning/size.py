@@ -14,7 +14,7 @@ from theory._core.noise import noise_text
 from theory._core.simulation import draw_entropy, simulated_errors
 from theory._lemmas.separations import Separation, fewest_items, require_distinct
 from theory._theorems.base import SizeGoal, SizeRule
-from theory._theorems.table import THEOREMS
+from theory._theorems.sharpest import entries
 from theory._theorems.theorem_2 import finite_sample_bound, rule_for_delta
 
 _MOST_SIMULATED_CELLS = 4_000_000
@@ -110,14 +110,14 @@ def required_size(
     [(60, 60), (560, 560)]
     """
     choice("side", side, ("both", *SIDES))
-    choice("method", method, (*THEOREMS, "simulation"))
+    choice("method", method, (*entries(), "simulation"))
     error, alpha = between("error", error, 0, 1, from_low=True), between("alpha", alpha, 0, 1)
     sides = (0, 1) if side == "both" else (SIDES.index(side),)
     goal, sizes = SizeGoal(error, alpha, sides), CandidateSizes(model, aspect)
     if method == "simulation":
         replicates = check_size("replicates", replicates)
         return _simulate_size(sizes, goal, criterion, replicates, draw_entropy(rng))
-    theorem = THEOREMS[method](criterion, epsilon, separation)
+    theorem = entries()[method](criterion, epsilon, separation)
     return sizes.required_by(theorem.size_rule(goal, sizes.large_model))
 
 
@@ -182,8 +182,7 @@ class CandidateSizes:
         return model_at(self._model, k * self.step), shape_at(k * self.step, self._aspect)
 
     def required_by(self, rule: SizeRule) -> RequiredSize:
-        precision, look_back = (1e-6, 0) if rule.monotone else (1e-9, 40)
-        model, shape = self.smallest(rule.enough, precision=precision, look_back=look_back)
+        model, shape = self.smallest(rule.enough, precision=rule.precision, look_back=rule.look_back)
         return RequiredSize(shape=shape, claim=rule.claim, **rule.basis(model, shape))
 
     def smallest(

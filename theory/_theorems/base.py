@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from plbicl import BlockModel
-from theory._core.arguments import SIDES, Shape
+from theory._core.arguments import SIDES, AssumptionError, Shape
 from theory._core.guarantee import DERIVED, FROM_PAPER, Basis, criterion_text, percent
 from theory._core.model import Criterion, criterion_for
 from theory._core.noise import noise_text
@@ -27,6 +27,18 @@ class SizeGoal:
         sides = " and of the ".join(SIDES[side] for side in self.sides)
         return f"at most {100 * self.error:.6g}% of the {sides} are wrong"
 
+    @property
+    def average_text(self) -> str:
+        """The goal for a mean error, for which exact recovery means α wrong items or fewer."""
+        items = " and ".join(SIDES[side] for side in self.sides)
+        met = self.text if self.error else f"{self.alpha:g} {items} or fewer are wrong"
+        return f"{met} on average"
+
+    def is_met_on_average(self, errors: list[float], shape: Shape) -> bool:
+        if self.error == 0:
+            return sum(errors[side] * shape[side] for side in self.sides) <= self.alpha
+        return all(errors[side] <= self.error for side in self.sides)
+
 
 class SizeRule(NamedTuple):
     """A test of whether a size is enough, and what is claimed at the first size that passes."""
@@ -34,9 +46,13 @@ class SizeRule(NamedTuple):
     enough: Callable[[BlockModel, Shape], bool]
     claim: str
     basis: Callable[[BlockModel, Shape], Basis]
-    monotone: bool = False  # whether every size passes once one has
+    # Rounding to whole items lets a size pass where a larger one fails, so a search ends by trying
+    # this many smaller ones.
+    look_back: int = 40
+    precision: float = 1e-9  # of the size that is found, relative to it
 
 
+@dataclass
 class Theorem(ABC):
     """A result that gives the misclassified shares of a model at a given size.
 
@@ -44,25 +60,27 @@ class Theorem(ABC):
     those that concern it.
     """
 
-    name: str
-    origin = DERIVED
-    method: str  # its name in `required_size`
+    criterion: Criterion = None
+    epsilon: float | None = None
+    separation: Separation = "tau"
+    interval: Any = None
+    theorem: str | None = None  # which result to use, for an entry that chooses among several
+
+    name: ClassVar[str]
+    origin: ClassVar[str] = DERIVED
+    method: ClassVar[str]  # its name in `required_size`
     # Whether its shares hold for the unconstrained maximiser with probability 1 − α, so that
     # `misclassification_bound` and the reports may quote them.
-    is_guarantee = False
-    assumptions: tuple[str, ...] = ASSUMED
-    # Its curve in `plot_error_curves`. The place in the legend also gives the colour.
-    legend = "{level} bound, {name}{dagger}"
-    line_style = "-"
-    legend_place: int | None = None
-
-    def __init__(
-        self,
-        criterion: Criterion = None,
-        epsilon: float | None = None,
-        separation: Separation = "tau",
-    ) -> None:
-        self.criterion, self.epsilon, self.separation = criterion, epsilon, separation
+    is_guarantee: ClassVar[bool] = False
+    # Whether they hold only if the fitted means lie in an interval that was fixed in advance.
+    needs_interval: ClassVar[bool] = False
+    # Whether it takes so long that it is tried only where the others leave something to gain.
+    is_slow: ClassVar[bool] = False
+    assumptions: ClassVar[tuple[str, ...]] = ASSUMED
+    # Its curve in `error_curves`, if it has a legend. The place in the legend also gives the colour.
+    legend: ClassVar[str | None] = "{level} bound, {name}{dagger}"
+    line_style: ClassVar[str] = "-"
+    legend_place: ClassVar[int | None] = None
 
     @classmethod
     def curve_name(cls) -> str:
@@ -76,6 +94,12 @@ class Theorem(ABC):
     @abstractmethod
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
         """The row and column shares for a model that passes `check`. It may refuse a shape."""
+
+    def log_chance(
+        self, model: BlockModel, shape: Shape, error: float, sides: tuple[int, ...]
+    ) -> float:
+        """The log probability that more than this share is wrong on any of these sides."""
+        raise AssumptionError(f"{self.name} bounds the error at a given level, not its probability")
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
         """The source and the assumptions that are printed under a figure."""

@@ -1,21 +1,32 @@
-"""The probability that one labelling scores as high as the truth, which Theorems A and B sum.
+"""The chance that one labelling scores as high as the truth, which Theorems A, B and E sum.
 
-For a labelling at the squared distance Γ from the true means, it is at most c · exp(−Γ/8σ²).
-Under least squares with sub-Gaussian noise, c = 2^(KL/2). Theorem D gives the same for Poisson and
-Bernoulli data under their own likelihood, with √μ or arcsin √μ for μ, σ = ½ and c = 8^(KL/2).
+Lemma 3 gives it for least squares with sub-Gaussian noise. Theorem D gives it for Poisson and
+Bernoulli data under their own likelihood, with 2√μ or 2 arcsin √μ in place of μ/σ.
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from plbicl import BlockModel, expfam
-from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError, Shape
 from theory._core.guarantee import Basis
-from theory._core.model import criterion_for, proportions
-from theory._core.noise import noise_text, require_complete, stabilised_means, sub_gaussian_sigma
+from theory._core.model import contrasts, criterion_for, proportions
+from theory._core.noise import (
+    gaussian_sigma,
+    has_degree_effects,
+    noise_text,
+    require_complete,
+    stabilised_means,
+    sub_gaussian_sigma,
+)
+from theory._lemmas.chances import LabellingChance
 from theory._lemmas.separations import model_separations, require_distinct
 from theory._theorems.base import Theorem
+
+IN_PROPORTION = "class sizes in the given proportions"
+COMPETITIVE = "the labels score at least as high as the truth, as the global maximiser does"
 
 
 class SideSignal(NamedTuple):
@@ -31,16 +42,15 @@ class UnionBound(Theorem):
     """A theorem that sums the bound for one labelling, and so has the same assumptions."""
 
     is_guarantee = True
-    assumptions: tuple[str, ...] = (
+    assumptions: ClassVar[tuple[str, ...]] = (
         "independent cells, none missing",
         "the right K and L",
-        "class sizes in the given proportions",
-        "the labels score at least as high as the truth, as the global maximiser does",
+        IN_PROPORTION,
+        COMPETITIVE,
     )
 
     def check(self, model: BlockModel) -> None:
-        _means_and_sigma(model, criterion_for(model, self.criterion))
-        require_complete(model, "the bound")
+        labelling_chance(model, criterion_for(model, self.criterion))
         require_distinct(model, "the bound")
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
@@ -48,22 +58,21 @@ class UnionBound(Theorem):
         basis = super().basis(model, shape)
         if has_own_likelihood(model, criterion_for(model, self.criterion)):
             basis["theorem"] += ", through Theorem D"
-        else:
+        elif gaussian_sigma(model) is None:
             basis["noise"] += f"; sub-Gaussian with σ = {sub_gaussian_sigma(model):g}"
+        if model._effects:
+            basis["assumptions"] += (f'a fit with effects="{model._effects}"',)
         return basis
 
     def constants(self, model: BlockModel, shape: Shape) -> tuple[float, list[SideSignal]]:
-        """log c, and the figures of the rows and of the columns."""
+        """log c of the bound c · exp(−Γ/8), and the figures of the rows and of the columns."""
         require_distinct(model, "the bound", shape)
-        family, (m, n) = criterion_for(model, self.criterion), shape
-        means, sigma = _means_and_sigma(model, family)
-        apart, sides = model_separations(model, means), []
-        for size, p, gap in zip(
-            shape, proportions(model), (apart.rows, apart.columns), strict=True
-        ):
-            signal = gap / sigma / sigma * (m * n / 8) if sigma else math.inf
-            sides.append(SideSignal(size, len(p), float(p.min()), signal))
-        return means.size / 2 * math.log(8 if has_own_likelihood(model, family) else 2), sides
+        chance = labelling_chance(model, criterion_for(model, self.criterion))
+        apart, cells = model_separations(model, chance.means), shape[0] * shape[1]
+        sides = zip(shape, proportions(model), (apart.rows, apart.columns), strict=True)
+        return chance.log_factor, [
+            SideSignal(size, len(p), float(p.min()), gap * (cells / 8)) for size, p, gap in sides
+        ]
 
 
 def has_own_likelihood(model: BlockModel, family: expfam.Family) -> bool:
@@ -71,10 +80,16 @@ def has_own_likelihood(model: BlockModel, family: expfam.Family) -> bool:
     return family._has_hellinger_bound and family._is_equivalent(model.family)
 
 
-def _means_and_sigma(model: BlockModel, family: expfam.Family) -> tuple[Floats, float]:
-    """The means on the scale on which Γ is measured, and σ on that scale."""
+def labelling_chance(model: BlockModel, family: expfam.Family) -> LabellingChance:
+    """The bound of Lemma 3 or of Theorem D, whichever applies."""
+    if has_degree_effects(model):
+        raise AssumptionError("no finite-sample bound is known for effects that multiply the means")
+    if model._effects and model.missing:
+        raise AssumptionError("no finite-sample bound is known for effects with missing cells")
+    require_complete(model, "the bound")
     if has_own_likelihood(model, family):
-        return stabilised_means(family, model.means, "Theorem D") / 2, 0.5
+        means = stabilised_means(family, model.means, "Theorem D")
+        return LabellingChance(means, log_c=means.size / 2 * math.log(8))
     sigma = sub_gaussian_sigma(model)
     if not family._is_location:
         advice = '; with criterion="gaussian" they apply' if sigma is not None else ""
@@ -89,4 +104,8 @@ def _means_and_sigma(model: BlockModel, family: expfam.Family) -> tuple[Floats, 
             "the least-squares bounds assume sub-Gaussian noise, known to be Gaussian or "
             f"bounded, but the model has {noise_text(model)}{advice}"
         )
-    return model.means, sigma
+    means = contrasts(model) - contrasts(model).min()
+    # A bound for one σ holds for any smaller one, and this floor keeps Γ finite.
+    sigma = max(sigma, 1e-80 * float(np.ptp(means))) or 1.0
+    is_gaussian = gaussian_sigma(model) is not None
+    return LabellingChance(means / sigma, log_per_freedom=math.log(2) / 2, is_gaussian=is_gaussian)

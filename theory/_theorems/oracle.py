@@ -3,24 +3,19 @@
 import math
 from functools import reduce
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy import optimize
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.spatial.distance import pdist
+from scipy.special import betainc, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from plbicl import BlockModel, expfam
 from plbicl._utils.types import Floats
-from theory._core.arguments import AssumptionError, Shape, check_shape
+from theory._core.arguments import AssumptionError, Shape, check_shape, decimal
 from theory._core.guarantee import Basis, Guarantee, percent
 from theory._core.model import check_model
-from theory._core.noise import (
-    gaussian_sigma,
-    noise_text,
-    require_complete,
-    stabilised_means,
-    variances,
-)
+from theory._core.noise import gaussian_sigma, has_degree_effects, has_gaussian_noise, noise_text, scale_laws, stabilised_means
+from theory._lemmas.chernoff import ItemLaws, item_laws, pair_errors
 from theory._theorems.base import SizeGoal, SizeRule, Theorem
 
 _LARGEST_GRID = 3_000_000
@@ -59,21 +54,23 @@ class OracleError(Guarantee):
         return [
             f"On average the oracle gets {percent(self.rows)} of the rows wrong "
             f"({self.row_details.method}), and {percent(self.columns)} of the columns "
-            f"({self.column_details.method}). No method does better, except by renaming its "
-            "labels, which helps only if the lines are few or the signal very weak."
+            f"({self.column_details.method}). No method with fixed names for its labels does "
+            "better. Errors are counted after the best renaming, so a method can appear to if the "
+            "matrix is small or the signal very weak."
         ]
 
 
 def oracle_error(model: BlockModel, shape: Shape) -> OracleError:
-    """The least expected error of any method: that of an oracle.
+    """The mean error of an oracle, which is the least of any method with fixed label names.
 
     The oracle knows the means, the proportions and the columns' classes, and gives each row
-    its likeliest class; likewise for the columns.
+    its likeliest class; likewise for the columns. It knows any effects too.
 
     Parameters
     ----------
     model : BlockModel
-        Of any named family, without missing cells or noise other than Gaussian.
+        Of any named family, with any share of missing cells. Noise must be Gaussian, with a σ
+        for each block at most, and effects must be additive.
     shape : (int, int)
         m and n.
 
@@ -100,18 +97,15 @@ class Oracle(Theorem):
     """The oracle's mean error. It depends on neither α nor the criterion."""
 
     name, method = "the oracle rate", "oracle"
-    assumptions = ("independent cells", "the other side's classes in the given proportions")
+    assumptions: ClassVar[tuple[str, ...]] = ("independent cells", "the other side's classes in the given proportions")
     legend, line_style, legend_place = "oracle{dagger}, mean", "-.", 5
-
-    def __init__(self, *options: Any) -> None:
-        super().__init__()
+    look_back: ClassVar[int] = 0
 
     def check(self, model: BlockModel) -> None:
-        require_complete(model, self.name)
-        if gaussian_sigma(model) is None and model.family._is_location:
+        if scale_laws(model) or has_degree_effects(model) or (model.family._is_location and not has_gaussian_noise(model)):
             raise AssumptionError(
-                f"the oracle rate assumes Gaussian noise or a named family, but the model has "
-                f"{noise_text(model)}; simulate it with error_curves instead"
+                "the oracle rate assumes Gaussian noise or a named family, with one variance in "
+                f"each block, but the model has {noise_text(model)}; see predict_error instead"
             )
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
@@ -122,47 +116,56 @@ class Oracle(Theorem):
         return basis | {"criterion": "none: the oracle uses the true likelihood"}
 
     def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
-        """Exact recovery is taken to mean that α items or fewer are wrong on average."""
-
         def enough(model: BlockModel, shape: Shape) -> bool:
             self.check(model)
             errors = [side.upper for side in _side_oracles(model, shape, integrate=False)]
-            if goal.error == 0:
-                return sum(errors[side] * shape[side] for side in goal.sides) <= goal.alpha
-            return all(errors[side] <= goal.error for side in goal.sides)
+            return self._is_met(goal, errors, shape)
 
-        met = goal.text if goal.error else f"{goal.alpha:g} lines or fewer are wrong"
-        claim = f"{met} on average, for an oracle; a real method needs more"
-        return SizeRule(enough, claim, self.basis, monotone=True)
+        return SizeRule(enough, self._claim(goal), self.basis, self.look_back, precision=1e-6)
+
+    def _is_met(self, goal: SizeGoal, errors: list[float], shape: Shape) -> bool:
+        return goal.is_met_on_average(errors, shape)
+
+    def _claim(self, goal: SizeGoal) -> str:
+        return (
+            f"{goal.average_text}, for an oracle. That concerns the mean, which many single matrices "
+            'exceed; method="oracle-quantile" gives the size to compare with those of the bounds'
+        )
+
+
+class OracleQuantile(Oracle):
+    """The error that the oracle exceeds with probability α. Its mistakes are independent."""
+
+    method, legend, look_back = "oracle-quantile", None, 10
+    assumptions = (*Oracle.assumptions, "classes drawn at random")
+
+    def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
+        from scipy import stats  # slow to import
+
+        means = zip(super().error(model, shape, alpha), map(float, shape), strict=True)
+        return [float(stats.binom.isf(alpha, size, mean)) / size for mean, size in means]
+
+    def _is_met(self, goal: SizeGoal, errors: list[float], shape: Shape) -> bool:
+        chance = 0.0
+        for side in goal.sides:
+            allowed = math.floor(decimal(goal.error) * shape[side])
+            chance += betainc(allowed + 1.0, float(shape[side] - allowed), errors[side])
+        return chance <= goal.alpha
+
+    def _claim(self, goal: SizeGoal) -> str:
+        level = percent(1 - goal.alpha)
+        return f"{goal.text}, with probability {level} or more, for an oracle; a fit needs more"
 
 
 def _side_oracles(model: BlockModel, shape: Shape, *, integrate: bool = True) -> list[SideOracle]:
     """The oracles of both sides. Without the slow integration, only their bounds are right."""
     sigma = gaussian_sigma(model)
     return [
-        _family_oracle(model.family, M, p, cells, integrate)
-        if sigma is None
-        else _gaussian_oracle(M * np.sqrt(cells), p, sigma, integrate)
-        for M, p, cells in _sides(model, *shape)
+        _general_oracle(laws, integrate)
+        if sigma is None or model.missing
+        else _gaussian_oracle(laws.means * np.sqrt(laws.cells), laws.shares, sigma, integrate)
+        for laws in item_laws(model, shape)
     ]
-
-
-def normal_approximation(model: BlockModel, shape: Shape) -> list[float]:
-    """The oracle's errors if each item's sums were normal on the variance-stabilised scale."""
-    m, n = (size * (1 - model.missing) for size in shape)
-    sd = math.sqrt(variances(model)[0, 0]) if model.family._is_location else 1.0
-    return [
-        _gaussian_oracle(
-            stabilised_means(model.family, M, "the approximation") * np.sqrt(cells), p, sd, True
-        ).error
-        for M, p, cells in _sides(model, m, n)
-    ]
-
-
-def _sides(model: BlockModel, m: float, n: float) -> list[tuple[Floats, Floats, Floats]]:
-    """For each side: the class means and proportions, and an item's number of cells per block."""
-    M, p, q = model.means, model.row_proportions, model.column_proportions
-    return [(M[p > 0], p[p > 0], float(n) * q), (M.T[q > 0], q[q > 0], float(m) * p)]
 
 
 def _gaussian_oracle(centres: Floats, p: Floats, sigma: float, integrate: bool) -> SideOracle:
@@ -176,19 +179,15 @@ def _gaussian_oracle(centres: Floats, p: Floats, sigma: float, integrate: bool) 
     return found._replace(error=float(error), method="by numerical integration")
 
 
-def _gaussian_pairs(centres: Floats, p: Floats, sigma: float) -> tuple[list[float], list[float]]:
+def _gaussian_pairs(centres: Floats, p: Floats, sigma: float) -> tuple[Floats, Floats]:
     """The error between each two classes, and Chernoff's bound on it."""
-    pairs, bounds = [], []
-    for a, b in combinations(range(len(p)), 2):
-        s = float(np.linalg.norm(centres[a] - centres[b]))
-        s = min(s / sigma if sigma else math.inf, 1e100) if s else 0.0
-        odds = math.log(p[a] / p[b])
-        t = np.clip(0.5 - odds / s**2, 0, 1) if s else float(odds < 0)
-        bounds.append(p[b] * math.exp(t * odds - t * (1 - t) * s**2 / 2))
-        pairs.append(
-            p[a] * ndtr(-s / 2 - odds / s) + p[b] * ndtr(-s / 2 + odds / s) if s else min(p[[a, b]])
-        )
-    return pairs, bounds
+    (a, b), distances = np.triu_indices(len(p), 1), pdist(centres)
+    odds = np.log(p[a] / p[b])
+    with np.errstate(all="ignore"):
+        s = np.where(distances > 0, distances / sigma, 0).clip(1e-100, 1e100)
+    t = np.clip(0.5 - odds / s**2, 0, 1)
+    errors = p[a] * ndtr(-s / 2 - odds / s) + p[b] * ndtr(-s / 2 + odds / s)
+    return errors, p[b] * np.exp(t * odds - t * (1 - t) * s**2 / 2)
 
 
 def _gaussian_union(centres: Floats, p: Floats) -> float:
@@ -220,31 +219,31 @@ def _gaussian_union(centres: Floats, p: Floats) -> float:
     return error
 
 
-def _family_oracle(
-    family: expfam.Family, M: Floats, p: Floats, cells: Floats, integrate: bool
-) -> SideOracle:
-    """The oracle for a named family: exact if the sums can be listed, else by saddlepoint."""
-    tilted = [
-        _saddlepoint(family, M[[a, b]], p[[a, b]], cells) for a, b in combinations(range(len(p)), 2)
-    ]
-    approximate, bounds = [pair[0] for pair in tilted], [pair[1] for pair in tilted]
-    if sum(bounds) == 0:
+def _general_oracle(laws: ItemLaws, integrate: bool) -> SideOracle:
+    """The oracle for any other law: exact if the sums can be listed, else by saddlepoint."""
+    approximate, bounds, closest = pair_errors(laws)
+    p = laws.shares
+    if bounds.sum() == 0:
         return _from_pairs(bounds, bounds, p, "exact")
-    joint = _joint_chances(family, M, p, cells)
+    joint = None if laws.missing else _joint_chances(laws.family, laws.means, p, laws.cells)
     if joint is None:
         found = _from_pairs(approximate, bounds, p, "a saddlepoint approximation")
+        found = found._replace(lower=min(found.lower, float(approximate[closest].max())))
         if found.upper <= found.lower * (1 + 1e-9):
             return found
         if len(p) > _MOST_CLASSES_INTEGRATED or not integrate:
             return found._replace(error=found.lower, method=_LOWER_BOUND_ONLY)
         # The sum over pairs counts an item once for each rival class that beats its own. The
         # normal approximation estimates that overcount.
-        centres = stabilised_means(family, M, "the oracle rate") * np.sqrt(cells)
-        summed = sum(_gaussian_pairs(centres, p, 1.0)[0])
+        centres = stabilised_means(laws.family, laws.means, "the oracle rate")
+        centres = centres * np.sqrt(laws.cells * (1 - laws.missing))
+        if laws.family._is_location:
+            centres /= np.sqrt(p @ laws.variances).clip(min=1e-30 * math.sqrt(laws.variances.max()) or 1)
+        summed = _gaussian_pairs(centres, p, 1.0)[0].sum()
         once = _gaussian_union(centres, p) / summed if summed > 1e-300 else 1.0
-        error = np.clip(once * sum(approximate), found.lower, found.upper)
+        error = np.clip(once * approximate.sum(), found.lower, found.upper)
         return found._replace(error=float(error))
-    pairs = [np.minimum(a, b).sum() for a, b in combinations(joint, 2)]
+    pairs = np.array([np.minimum(a, b).sum() for a, b in combinations(joint, 2)])
     error, likeliest = 0.0, joint[0]
     for chances in joint[1:]:
         error += np.minimum(likeliest, chances).sum()
@@ -256,7 +255,7 @@ def _joint_chances(
     family: expfam.Family, M: Floats, p: Floats, cells: Floats
 ) -> list[Floats] | None:
     """The joint probabilities of an item's class and its sums, or None if they are too many."""
-    if cells.max() > 1e15:
+    if cells.max() > 1e15 or len(p) > _MOST_CLASSES_INTEGRATED:
         return None
     if not family._is_divisible:
         cells = np.diff(np.cumsum(cells).round(), prepend=0)  # whole numbers with the same sum
@@ -275,34 +274,8 @@ def _joint_chances(
     return [reduce(np.multiply.outer, [m[a] for m in margins], p[a]) for a in range(len(p))]
 
 
-def _saddlepoint(family: expfam.Family, M: Floats, p: Floats, cells: Floats) -> tuple[float, float]:
-    """For two classes: the saddlepoint approximation of their error, and Chernoff's bound."""
-    low, high = family.domain
-    eta = family.conjugate(M.clip(low + 1e-100, high * (1 - 2**-53)), 1)
-    psi, step, odds = family.cumulant(eta), eta[0] - eta[1], math.log(p[0] / p[1])
-
-    def log_bound(t: float) -> float:
-        divergence = psi[1] + t * (psi[0] - psi[1]) - family.cumulant(eta[1] + t * step)
-        return math.log(p[1]) + t * odds - float(cells @ divergence.clip(min=0))
-
-    t = optimize.minimize_scalar(log_bound, bounds=(0, 1), options={"xatol": 1e-9}).x
-    t = min((0.0, t, 1.0), key=log_bound)
-    # Under the tilted law, the log odds of the two classes are nearly normal.
-    between = eta[1] + t * step
-    mean = odds + cells @ (step * family.cumulant(between, 1) - psi[0] + psi[1])
-    sd = math.sqrt(cells @ (step**2 * family.cumulant(between, 2)))
-    bound = math.exp(log_bound(t))
-    if sd == 0 or bound == 0:
-        return bound, bound
-    halves = [
-        rate * centre + (rate * sd) ** 2 / 2 + log_ndtr(-centre / sd - rate * sd)
-        for rate, centre in ((1 - t, mean), (t, -mean))
-    ]
-    return bound * math.exp(min(np.logaddexp(*halves), 0)), bound
-
-
-def _from_pairs(pairs: list[float], bounds: list[float], p: Floats, method: str) -> SideOracle:
+def _from_pairs(pairs: Floats, bounds: Floats, p: Floats, method: str) -> SideOracle:
     guessing = float(1 - p.max())  # the error of always naming the largest class
-    upper = min(float(sum(pairs)), guessing)
-    lower = min(float(max(pairs, default=0)), upper)
-    return SideOracle(upper, method, lower, upper, min(float(sum(bounds)), guessing))
+    upper = min(float(pairs.sum()), guessing)
+    lower = min(float(pairs.max(initial=0)), upper)
+    return SideOracle(upper, method, lower, upper, min(float(bounds.sum()), guessing))

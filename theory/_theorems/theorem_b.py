@@ -9,11 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import logsumexp
 
 from plbicl import BlockModel
 from plbicl._utils.types import Floats
 from theory._core.arguments import Shape, decimal
+from theory._lemmas.census import count_labellings
 from theory._lemmas.separations import loss, most_wrong
 from theory._theorems.base import SizeGoal, SizeRule
 from theory._theorems.one_labelling import SideSignal, UnionBound
@@ -24,11 +25,16 @@ _GROUPED_TERMS = 1 << 14
 class TheoremB(UnionBound):
     """For each side, the least share that is exceeded with probability α at most."""
 
-    name, method = "Theorem B", "bound"
-    legend_place = 3
+    name, method = "Theorem B", "theorem-b"
+    legend = None
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
         return UnionSum(*self.constants(model, shape)).quantiles(alpha)
+
+    def log_chance(
+        self, model: BlockModel, shape: Shape, error: float, sides: tuple[int, ...]
+    ) -> float:
+        return UnionSum(*self.constants(model, shape)).log_chance(error, sides)
 
     def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
         """The tails of the two sides share α, and fewer exact terms keep the search fast."""
@@ -36,10 +42,7 @@ class TheoremB(UnionBound):
         def enough(model: BlockModel, shape: Shape) -> bool:
             self.check(model)
             total = UnionSum(*self.constants(model, shape), exact_terms=1 << 15)
-            if goal.error == 0 and len(goal.sides) == 2:
-                return total.log_failure() <= math.log(goal.alpha)
-            tails = [total.log_tail(side, goal.error) for side in goal.sides]
-            return bool(np.logaddexp.reduce(tails) <= math.log(goal.alpha))
+            return total.log_chance(goal.error, goal.sides) <= math.log(goal.alpha)
 
         return super().size_rule(goal, large_model)._replace(enough=enough)
 
@@ -60,6 +63,11 @@ class UnionSum(NamedTuple):
             wrong = int(rare[0]) - 1 if len(rare) else most_wrong(side.size, side.n_classes)
             shares.append(wrong / side.size)
         return shares
+
+    def log_chance(self, error: float, sides: tuple[int, ...]) -> float:
+        if error == 0 and len(sides) == 2:
+            return self.log_failure()
+        return float(np.logaddexp.reduce([self.log_tail(side, error) for side in sides]))
 
     def log_tail(self, index: int, error: float) -> float:
         """The log probability of an error above this share on one side."""
@@ -95,13 +103,9 @@ def _terms(side: SideSignal, exact_terms: int, split: int = 0) -> _UnionTerms:
         firsts = np.unique(
             np.concatenate([np.arange(_GROUPED_TERMS), far, [float(min(split, most))]])
         )
-    widths = np.diff(firsts, append=float(most + 1)).clip(min=1)
-    # The count and the cost both rise with r, so the ends of a group bound all its terms.
-    lasts, m = firsts + widths - 1, float(side.size)
-    log_counts = -math.log1p(m) - betaln(m - lasts + 1, lasts + 1) + np.log(widths)
-    log_counts += lasts * math.log(max(side.n_classes - 1, 1))
-    costs = np.append(0.0, side.signal * loss(firsts[1:] / m, side.smallest))
-    log_counts[0] = 0.0
+    log_counts, _ = count_labellings(firsts, side.size, side.n_classes)
+    # The cost rises with r, so the start of a group bounds all its terms.
+    costs = np.append(0.0, side.signal * loss(firsts[1:] / float(side.size), side.smallest))
     return _UnionTerms(firsts, log_counts, costs)
 
 

@@ -9,13 +9,14 @@ from scipy.special import betaincinv
 
 from plbicl import BiclusteringWarning, BlockModel
 from plbicl._utils.types import Floats
-from theory._core.arguments import AssumptionError, Shape, between, check_interval
+from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
 from theory._core.data import LabelledData
-from theory._core.guarantee import Basis, Guarantee, percent, share_text
+from theory._core.guarantee import Basis, Guarantee, percent, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
-from theory._core.noise import sub_gaussian_sigma
+from theory._core.noise import require_no_effects, sub_gaussian_sigma
 from theory._core.residuals import Residuals
+from theory._lemmas.distances import ClassDistances, class_distances
 from theory._lemmas.separations import (
     error_from_loss,
     model_separations,
@@ -25,6 +26,8 @@ from theory._lemmas.separations import (
 )
 from theory._theorems.base import SizeGoal, SizeRule
 from theory._theorems.one_labelling import UnionBound
+
+_SHARPENED = ", with Lemma 1"
 
 
 class SideCertificate(NamedTuple):
@@ -65,19 +68,20 @@ class Certificate(Guarantee):
 
     @property
     def sentence(self) -> str:
-        rows = share_text(f"{self.row_details.lines} rows", self.rows, self.rows_vacuous)
-        columns = share_text(
-            f"{self.column_details.lines} columns", self.columns, self.columns_vacuous
-        )
-        claim = f"with probability {percent(1 - self.alpha)} or more, {rows}, and {columns}"
+        sides = {"rows": self.row_details, "columns": self.column_details}
+        shown = [(f"{s.lines} {name}", s.share) for name, s in sides.items() if not s.vacuous]
+        vacuous = " and the ".join(name for name, side in sides.items() if side.vacuous)
+        claim = f"with probability {percent(1 - self.alpha)} or more, {shares_text(shown)}"
         if self.doubts:
-            return (
-                f"Not certified: {' and '.join(self.doubts)}. These figures therefore guarantee "
-                f"nothing: {claim}."
+            void = f" The formula's figures therefore guarantee nothing: {shares_text(shown)}."
+            return f"Not certified: {' and '.join(self.doubts)}.{void if shown else ''}"
+        sentences = [f"If the assumptions hold, then {claim}."] if shown else []
+        if vacuous:
+            sentences.append(
+                f"For the {vacuous} the certificate is vacuous: it rules out no error, which is no "
+                "evidence of a bad fit."
             )
-        vacuous = self.rows_vacuous or self.columns_vacuous
-        remark = " A vacuous bound is no evidence of a bad fit." if vacuous else ""
-        return f"If the assumptions hold, then {claim}.{remark}"
+        return " ".join(sentences)
 
     def _findings(self) -> list[str]:
         return [self.sentence, self.lack_of_fit.sentence]
@@ -92,6 +96,7 @@ def certify(
     interval: tuple[float, float] | None = None,
     max_missing: float = 1.0,
     rng: Any = 0,
+    theorem: str | None = None,
 ) -> Certificate:
     """Bound the error of a fit from the data alone, however its labels were found.
 
@@ -118,6 +123,8 @@ def certify(
         which then concerns only the others. Those labelled −1 are always left out.
     rng : int or numpy.random.Generator, default 0
         For the shuffles of the lack-of-fit test.
+    theorem : {"C"}, optional
+        Use Theorem C with the simpler gap lemma. By default it is sharpened by Lemma 1.
 
     Returns
     -------
@@ -146,7 +153,7 @@ def certify(
     scale = noise_scale(data, sigma, interval)
     residuals = Residuals(data)
     test = lack_of_fit(residuals, alpha, rng)
-    certificate = make_certificate(residuals, test, scale, alpha, max_missing)
+    certificate = make_certificate(residuals, test, scale, alpha, max_missing, _is_sharpened(theorem))
     if certificate.doubts:
         message = f"the certificate guarantees nothing: {' and '.join(certificate.doubts)}"
         warnings.warn(message, BiclusteringWarning, stacklevel=2)
@@ -184,7 +191,7 @@ def noise_scale(data: LabelledData, sigma: float | None, interval: Any) -> Noise
 
 
 def make_certificate(
-    residuals: Residuals, test: LackOfFit, scale: NoiseScale, alpha: float, max_missing: float = 1.0
+    residuals: Residuals, test: LackOfFit, scale: NoiseScale, alpha: float, max_missing: float = 1.0, sharpened: bool = True
 ) -> Certificate:
     data = residuals.data
     if not 0 <= max_missing <= 1:
@@ -199,12 +206,12 @@ def make_certificate(
     if scale.interval:
         assumptions.append("every cell, seen or not, lies in [{:g}, {:g}]".format(*scale.interval))
     return Certificate(
-        row_details=_certify_rows(data, scale, alpha, max_missing),
-        column_details=_certify_rows(data.transposed(), scale, alpha, max_missing),
+        row_details=_certify_rows(data, scale, alpha, max_missing, sharpened),
+        column_details=_certify_rows(data.transposed(), scale, alpha, max_missing, sharpened),
         alpha=alpha,
         lack_of_fit=test,
         doubts=tuple(reasons),
-        theorem="Theorem C′" if data.has_missing else "Theorem C",
+        theorem="Theorem C" + "′" * data.has_missing + _SHARPENED * sharpened,
         from_paper=False,
         criterion="any: the labels may come from anywhere",
         noise=f"sub-Gaussian with σ = {scale.sigma:g}, known in advance",
@@ -244,22 +251,25 @@ class TheoremC(UnionBound):
     is_guarantee, assumptions = False, UnionBound.assumptions[:-1]
     legend, line_style, legend_place = "typical certificate, {name}{dagger}", ":", 1
 
-    def __init__(self, *options: Any) -> None:
-        super().__init__("gaussian")
+    def __post_init__(self) -> None:
+        self.criterion = "gaussian"
+
+    def check(self, model: BlockModel) -> None:
+        require_no_effects(model, "the certificate")
+        super().check(model)
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
         require_distinct(model, "the bound", shape)
-        sigma, apart = sub_gaussian_sigma(model) or 0.0, model_separations(model)
-
-        def share(m: int, n: int, p: Floats, L: int, distance: float) -> float:
-            spread = sigma * math.sqrt((m - len(p)) * L) + _s_noise(sigma, m, n, L, alpha)
-            return error_from_loss(spread**2 / (m * n * distance), float(p.min()), len(p))
-
-        (m, n), (p, q) = shape, proportions(model)
-        return [share(m, n, p, len(q), apart.rows), share(n, m, q, len(p), apart.columns)]
+        sigma, shares = sub_gaussian_sigma(model) or 0.0, []
+        for side in class_distances(model.means, proportions(model), shape):
+            (K, L), m, n = side.means.shape, side.size, shape[0] * shape[1] // side.size
+            spread = sigma * math.sqrt((m - K) * L) + _s_noise(sigma, m, n, L, alpha)
+            shares.append(_share_within(side, spread**2, _is_sharpened(self.theorem)))
+        return shares
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
-        return super().basis(model, shape) | {"criterion": "any"}
+        name = self.name + _SHARPENED * _is_sharpened(self.theorem)
+        return super().basis(model, shape) | {"criterion": "any", "theorem": name}
 
     def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
         claim = f"the certificate of good labels typically shows that {goal.text}; it need not"
@@ -267,9 +277,9 @@ class TheoremC(UnionBound):
 
 
 def _certify_rows(
-    data: LabelledData, scale: NoiseScale, alpha: float, max_missing: float
+    data: LabelledData, scale: NoiseScale, alpha: float, max_missing: float, sharpened: bool
 ) -> SideCertificate:
-    """The row bound e ≤ φ⁻((S_fit + S_noise)² / (mn Δ̂²_row))."""
+    """The row bound: the truth's gap from the fitted blocks is at most (S_fit + S_noise)²."""
     (m, n), (K, L) = data.shape, data.n_clusters
     sums, seen = data.row_totals
     # The bound holds for any column labels, so a column without one may join cluster 0.
@@ -291,12 +301,26 @@ def _certify_rows(
     gaps = [abs((sums[kept] + hidden * end) / widths - means[labels]) for end in (low, high)]
     s_fit = math.sqrt((np.maximum(*gaps) ** 2 @ widths).sum())
     s_noise = _s_noise(scale.sigma, m, n, L, alpha)
-    separation = separations(means, heights / len(labels), widths / n).rows
-    most = (s_fit + s_noise) ** 2 / (len(labels) * n * separation) if separation else math.inf
-    smallest = float(heights.min() / len(labels))
-    share = error_from_loss(most, smallest, K)
+    side = ClassDistances(means, 1.0 * widths, 1.0 * heights, len(labels))
+    share = _share_within(side, (s_fit + s_noise) ** 2, sharpened)
     vacuous = K > 1 and share >= worst_error(K)
-    return SideCertificate(share, vacuous, s_fit, s_noise, separation, len(labels))
+    return SideCertificate(share, vacuous, s_fit, s_noise, float(side.w.min()) / n, len(labels))
+
+
+def _share_within(side: ClassDistances, gap: float, sharpened: bool) -> float:
+    """The largest error that this gap allows: by ψ of Lemma 1 if ``sharpened``, or else by φ."""
+    K = len(side.sizes)
+    if gap >= side.merging_gap:
+        return worst_error(K)
+    if sharpened:
+        return side.share_within(gap)
+    return error_from_loss(gap / side.size / side.w.min(), side.sizes.min() / side.size, K)
+
+
+def _is_sharpened(theorem: str | None) -> bool:
+    if theorem is not None:
+        choice("theorem", theorem, ("C", "Theorem C"))
+    return theorem is None
 
 
 def _s_noise(sigma: float, m: int, n: int, L: int, alpha: float) -> float:

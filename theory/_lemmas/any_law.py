@@ -1,0 +1,127 @@
+"""Lemma 5: the chance of one labelling under any law, criterion and missing share.
+
+It needs λ, κ and an increasing T = γT₀ that meet two conditions on an interval of means. They are
+checked on a grid, and of the λ and T₀ that pass, those that give the smallest error are kept.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from plbicl import BlockModel, expfam
+from plbicl._utils.types import Floats
+from theory._core.arguments import AssumptionError, Shape
+from theory._core.cumulants import CellLaws, bregman, cell_laws
+from theory._core.interval import Interval, grid_on
+from theory._lemmas.chances import LabellingChance
+from theory._lemmas.separations import model_separations
+
+Transform: TypeAlias = Callable[[Floats], Floats]
+
+
+class Constants(NamedTuple):
+    lam: float
+    gamma: float
+    kappa: float
+
+    @property
+    def c0(self) -> float:
+        """√e · Σ exp(−2k²/κ) over all integers k, by Poisson summation if that is faster."""
+        k, kappa = np.arange(-9, 10), self.kappa
+        if kappa < 1:
+            return math.sqrt(math.e) * float(np.exp(-2 * k**2 / kappa).sum())
+        dual = float(np.exp(-kappa * (math.pi * k) ** 2 / 2).sum())
+        return math.sqrt(math.e * math.pi * kappa / 2) * dual
+
+
+class GridConditions:
+    """The two conditions of Lemma 5, for one T₀ and the points y of a grid."""
+
+    def __init__(
+        self, cells: CellLaws, missing: float, family: expfam.Family, y: Floats, T0: Transform
+    ) -> None:
+        self._cells, self._missing = cells, missing
+        self._slopes = family.conjugate(y, 1) - family.conjugate(cells.means, 1)
+        self._divergences = bregman(family, cells.means, y)
+        self._squares = (T0(y) - T0(cells.means)) ** 2
+        # Both sides of a condition vanish where two points meet, and rounding rules near there.
+        self._apart = abs(y - cells.means) > 1e-2 * np.gradient(y)
+        pairs = ~np.eye(len(y), dtype=bool)
+        squares = np.subtract.outer(T0(y), T0(y))[pairs] ** 2
+        self._steepest = float((bregman(family, y[:, None], y)[pairs] / squares).max())
+
+    def constants(self, lam: float) -> Constants | None:
+        """Nearly the largest γ and the least κ that go with this λ, or None if no γ does."""
+        with np.errstate(all="ignore"):
+            exponents = self._cells.cumulant(lam * self._slopes) - lam * self._divergences
+            if self._missing:
+                exponents = np.log1p((1 - self._missing) * np.expm1(exponents))
+            square = 0.99 * float((-8 * exponents / self._squares)[self._apart].min())
+        if not 0 < square < math.inf:
+            return None
+        return Constants(lam, math.sqrt(square), 1.01 * 8 * lam * self._steepest / square)
+
+
+@lru_cache(maxsize=8)
+def chance_within(
+    model: BlockModel, family: expfam.Family, shape: Shape, interval: Interval, excluded: float
+) -> LabellingChance:
+    """p₅, which bounds the chance that a labelling is competitive with its means in the interval."""
+    cells, (K, L) = cell_laws(model, shape, excluded), model.means.shape
+    if cells.block_means.min() < interval[0] or cells.block_means.max() > interval[1]:
+        raise AssumptionError(
+            "Lemma 5 cuts off the tails of the noise, which at this size moves a mean out of the "
+            "interval; give a wider one"
+        )
+    y, log_labellings = grid_on(interval, model, family), shape[0] * math.log(K) + shape[1] * math.log(L)
+    # For small t, Λ(t) ≈ Vt²/2, and this λ is then the best. Without noise, any large λ will do.
+    local = float(np.max(cells.variances * family.conjugate(cells.means, 2)))
+    start = 1 / (2 * max(local, 1e-9 * float(bregman(family, y[0], y[-1])), 1e-300))
+    best, least_cost = None, math.inf
+    for T0 in _transforms(model, family, y):
+        conditions = GridConditions(cells, model.missing, family, y, T0)
+        separation = min(model_separations(model, T0(cells.block_means)).least, 1e300)
+        for found in _candidates(conditions, start):
+            log_c = K * L * math.log(found.c0)
+            cost = (log_labellings + log_c) / found.gamma**2 / separation
+            if cost < least_cost:
+                scaled = found.gamma * T0(cells.block_means)
+                best, least_cost = LabellingChance(scaled, log_c, excluded=cells.excluded), cost
+    if best is None:
+        raise AssumptionError(
+            "no constants meet the conditions of Lemma 5 from {:g} to {:g}; they need an f that "
+            "is strictly convex there".format(*interval)
+        )
+    return best
+
+
+def _candidates(conditions: GridConditions, start: float) -> Iterator[Constants]:
+    """Halve λ until γ has passed its peak, and then try finer steps on both sides of the peak."""
+    peak = None
+    for halvings in range(-1, 400):
+        found = conditions.constants(start / 2.0**halvings)
+        if found and (peak is None or found.gamma > peak.gamma):
+            peak = found
+        elif peak:
+            break
+    for step in range(-12, 8) if peak else ():
+        if peak and (found := conditions.constants(peak.lam * 2 ** (step / 8))):
+            yield found
+
+
+def _transforms(model: BlockModel, family: expfam.Family, y: Floats) -> list[Transform]:
+    """The T₀ to try: the identity, ∫ √f″, and the one that stabilises the data's variance."""
+    transforms: list[Transform] = [lambda x: x]
+    for source in dict.fromkeys([family, model.family]):
+        if source._is_location or not source.domain[0] <= y[0] < y[-1] <= source.domain[1]:
+            continue
+        if source._stabilised(y) is not None:
+            transforms.append(source._stabilised)  # type: ignore[arg-type]
+        elif ((curvature := source.conjugate(y, 2)) > 0).all() and np.isfinite(curvature).all():
+            values = cumulative_trapezoid(np.sqrt(curvature), y, initial=0)
+            transforms.append(lambda x, values=values: np.interp(x, y, values))  # type: ignore[misc]
+    return transforms

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from plbicl import expfam
 from plbicl._blockmodel.counts import count_cells
 from plbicl._blockmodel.sampling import Cells, assemble, block_cells, missing_cells
-from plbicl._utils.distributions import Distribution
+from plbicl._utils.distributions import Distribution, mend_pickling
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import (
     finite_array,
@@ -160,6 +160,10 @@ class BlockModel:
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._stated.items())
         return f"{type(self).__qualname__}({shown})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        mend_pickling()  # a model that was itself unpickled has not yet done this
+        return vars(self)
 
     @classmethod
     def from_paper(cls, design: str, b: float = 1.0, n: int | None = None) -> "BlockModel":

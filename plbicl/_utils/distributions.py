@@ -1,6 +1,9 @@
 """One interface to SciPy's frozen distributions and to its newer random variables."""
 
+import copyreg
 import math
+import re
+import sys
 from functools import cached_property
 from typing import Any
 
@@ -19,15 +22,17 @@ class Distribution:
     def __init__(self, given: Any) -> None:
         self.given = given
         self._is_frozen = hasattr(given, "dist")
+        mend_pickling()
 
     @classmethod
     def checked(cls, name: str, given: Any) -> "Distribution":
         """The distribution that was passed as the argument ``name``, or an error that says why."""
-        is_variable = hasattr(given, "icdf") and not isinstance(given, type)
-        if not (hasattr(given, "dist") or is_variable) or np.ndim(given.median()) != 0:
+        is_known = hasattr(given, "median") and (hasattr(given, "dist") or hasattr(given, "icdf"))
+        if not is_known or isinstance(given, type) or np.ndim(given.median()) != 0:
+            advice = "; call it with its parameters, if it has any, or with none" * callable(given)
             raise TypeError(
                 f"{name} must be one frozen SciPy distribution or random variable, such as "
-                f"scipy.stats.t(4) or scipy.stats.Uniform(a=1, b=2), not {given!r}"
+                f"scipy.stats.t(4) or scipy.stats.Uniform(a=1, b=2), not {given!r}{advice}"
             )
         if np.isnan(given.median()):
             raise ValueError(f"the parameters of the {name} distribution are not valid")
@@ -35,7 +40,8 @@ class Distribution:
 
     def __str__(self) -> str:
         if not self._is_frozen:
-            return " ".join(str(self.given).split())
+            text = re.sub(r",?\n\s*([\])])", r"\1", str(self.given))  # a mixture has many lines
+            return re.sub(r"\n\s*", " ", re.sub(r"([(\[])\n\s*", r"\1", text))
         arguments = [*map(str, self.given.args), *(f"{k}={v}" for k, v in self.given.kwds.items())]
         return f"{self.given.dist.name}({', '.join(arguments)})"
 
@@ -134,3 +140,17 @@ class Distribution:
         near, far = (self.median + self.spread * np.array([-x, x]) for x in (1e10, 1e20))
         growth = 1e10 ** (order + 1) * np.nan_to_num(self.density(far))
         return bool((growth > 0.99 * np.nan_to_num(self.density(near))).any())
+
+
+def mend_pickling() -> None:
+    """Make ``stats.Normal(mu=3, sigma=2)`` survive a pickle or a copy, alone or within anything.
+
+    SciPy 1.17 restores it as a standard normal without a word, since that is what its ``__new__``
+    makes when given no arguments. A worker process would then draw from the wrong distribution.
+    """
+    if stats := sys.modules.get("scipy.stats"):  # slow to import, and needed only if in use
+        copyreg.pickle(stats.Normal, _reduce_without_new)
+
+
+def _reduce_without_new(variable: Any) -> Any:
+    return object.__new__, (type(variable),), vars(variable)

@@ -1,12 +1,20 @@
 """The grid of a study, and the paper's four designs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 from plbicl._blockmodel.model import BlockModel
-from plbicl._utils.validation import one_of, one_or_several, positive_number, whole_number
+from plbicl._study.sampler import Sampler, is_function_of_n, is_sampler
+from plbicl._utils.validation import (
+    one_of,
+    one_or_several,
+    positive_number,
+    two_whole_numbers,
+    whole_number,
+)
 from plbicl.baselines._methods import USUAL
 
 Number = TypeVar("Number", int, float)
@@ -41,20 +49,32 @@ _REDUCED_SIZES, _REDUCED_REPLICATES = 2, 100
 
 @dataclass(frozen=True)
 class Design:
-    """The model for each name and n, with the default methods, replicates and fit options."""
+    """The model or sampler for each name and n, with the default methods and their options."""
 
     names: list[str]
     aspects: list[float]
     sizes: list[int]
-    models: dict[tuple[str, int], BlockModel]
+    models: dict[tuple[str, int], BlockModel | Sampler]
     methods: tuple[str, ...] = USUAL
     replicates: int = 100
     fit_options: dict[str, Any] = field(default_factory=dict)
     strengths: list[float] = field(default_factory=list)  # the paper's b of each model
+    # The K and L to fit, for those names and n at which they were given.
+    n_clusters: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
-    def checked(cls, design: Any, n: Any, aspect: Any, reduced: bool) -> "Design":
+    def checked(
+        cls, design: Any, n: Any, aspect: Any, reduced: bool, sampler: Any = None
+    ) -> "Design":
         """Build a design from the arguments of `simulate`."""
+        if (design is None) == (sampler is None):
+            raise TypeError("give either a design or a sampler, and not both")
+        if sampler is not None:
+            given = sampler if isinstance(sampler, Mapping) else {"model": sampler}
+            design = {
+                name: value if isinstance(value, BlockModel) else Sampler.checked(name, value)
+                for name, value in given.items()
+            }
         if isinstance(design, str):
             return cls._of_paper(design, n, aspect, reduced)
         if reduced:
@@ -63,6 +83,18 @@ class Design:
             raise ValueError("give n, the numbers of columns to simulate, such as n=[100, 200]")
         factories = design if isinstance(design, Mapping) else {"model": design}
         return cls._of_models(factories, n, 1.0 if aspect is None else aspect)
+
+    def with_clusters(self, given: Any) -> "Design":
+        """Add the argument ``n_clusters`` of `simulate` to a copy of this design."""
+        by_name = given if isinstance(given, Mapping) else dict.fromkeys(self.names, given)
+        for name in by_name:
+            one_of("a key of n_clusters", name, self.names)
+        n_clusters = {
+            (name, n): _clusters_at(name, by_name[name], n, self.aspects[0])
+            for name, n in self.models
+            if by_name.get(name) is not None
+        }
+        return replace(self, n_clusters=n_clusters)
 
     @classmethod
     def _of_paper(cls, name: str, n: Any, aspect: Any, reduced: bool) -> "Design":
@@ -110,22 +142,49 @@ def _axis(name: str, given: Any, check: Callable[[str, Any], Number]) -> list[Nu
     return values
 
 
-def _model_at(name: Any, factory: Any, n: int, least_aspect: float) -> BlockModel:
+def _model_at(name: Any, given: Any, n: int, least_aspect: float) -> BlockModel | Sampler:
     if not isinstance(name, str):
         raise TypeError(f"the keys of design must be strings, not {name!r}")
     try:
-        model = factory(n) if callable(factory) else factory
+        model = given(n) if is_function_of_n(given) else given
     except ValueError as error:
         raise ValueError(f"{name!r} at n = {n}: {error}") from error
-    if not isinstance(model, BlockModel):
-        raise TypeError(
-            "design must be the name of one of the paper's, a BlockModel, a function from n to "
-            f"a BlockModel, or a dict of the last two; it gave {type(model).__name__}"
+    except TypeError as error:
+        error.add_note(
+            f"The design {name!r} was called with n = {n} alone. If it is a sampler, call its "
+            "arguments shape and rng, or pass it as sampler=."
         )
-    (K, L), (m, _) = model.means.shape, shape_at(least_aspect, n)
-    if m < K or n < L:
+        raise
+    if isinstance(model, BlockModel):
+        _check_room(name, "has {} × {} classes", model.means.shape, n, least_aspect)
+        return model
+    if not isinstance(model, Sampler) and not is_sampler(model):
+        raise TypeError(
+            "design must be the name of one of the paper's, a BlockModel, a sampler(shape, rng), "
+            "an object with a method sample(shape, rng), a function from n to a model, or a dict "
+            f"of models and functions; it gave {type(model).__name__}"
+        )
+    sampler = model if isinstance(model, Sampler) else Sampler(name, model)
+    _check_room(name, "needs {} × {} cells at least", (1, 1), n, least_aspect)
+    return sampler
+
+
+def _clusters_at(name: str, given: Any, n: int, least_aspect: float) -> tuple[int, int]:
+    value = given(n) if callable(given) else given
+    if any(isinstance(count, str) for count in one_or_several(value)):
+        raise TypeError(
+            f"n_clusters must be one or two whole numbers, not {value!r}; to study a choice of K "
+            "and L, give a method that makes it"
+        )
+    pair = two_whole_numbers("n_clusters", (value, value) if isinstance(value, Integral) else value)
+    _check_room(name, "is to be fitted with {} × {} clusters", pair, n, least_aspect)
+    return pair
+
+
+def _check_room(name: str, need: str, least: tuple[int, ...], n: int, aspect: float) -> None:
+    m, _ = shape_at(aspect, n)
+    if m < least[0] or n < least[1]:
         raise ValueError(
-            f"{name!r} has {K} × {L} classes, but n = {n} and aspect = {least_aspect:g} give a "
+            f"{name!r} {need.format(*least)}, but n = {n} and aspect = {aspect:g} give a "
             f"matrix of only {m} × {n}; raise them"
         )
-    return model

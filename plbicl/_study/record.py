@@ -1,8 +1,6 @@
 """The results of a study so far, and their conversion to a Dataset."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import xarray as xr
 
 from plbicl._study.design import Design, shape_at
 from plbicl._study.replicate import Outcome
-from plbicl._study.settings import Settings
+from plbicl._study.settings import Settings, shape_key
 from plbicl._utils.types import Array
 from plbicl._utils.version import __version__
 
@@ -45,7 +43,10 @@ class Record:
         for r, i, a, j in np.argwhere(np.moveaxis(waiting, -1, 0).any(axis=-1)).tolist():
             yield (i, a, j, r), [labels[k] for k in np.flatnonzero(waiting[i, a, j, :, r])]
 
-    def add(self, place: GridIndex, outcomes: dict[str, Outcome]) -> None:
+    def add(self, place: GridIndex, outcomes: dict[str, Outcome], mark: str | None) -> None:
+        if mark is not None:
+            name, aspect, n = (self.axes[DIMENSIONS[k]][place[k]] for k in range(3))
+            self.settings.draws.setdefault(name, {})[shape_key(shape_at(aspect, n))] = mark
         for label, outcome in outcomes.items():
             index = *place[:3], self.axes["method_name"].index(label), place[3]
             # "done" comes last, so that Ctrl-C cannot leave half an outcome marked as whole.
@@ -80,7 +81,7 @@ class Record:
             {**self.axes, "m": (("aspect", "n"), rows), **strengths},
             {
                 "plbicl_version": self.version,
-                "settings": json.dumps(asdict(self.settings)),
+                "settings": self.settings.to_json(),
             },
         )
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from plbicl import confusion
+from plbicl import confusion, expfam
 from plbicl._blockmodel.model import BlockModel, Sample
 from plbicl._study.design import BEST_SPARSE
+from plbicl._study.sampler import UNSEEDED, Sampler, fingerprint
 from plbicl._utils.types import Integers
 from plbicl._utils.warnings import collecting
 from plbicl.baselines import sparse_bc
@@ -38,15 +39,21 @@ class Replicate(NamedTuple):
     name: str
     shape: tuple[int, int]
     number: int
-    model: BlockModel
+    model: BlockModel | Sampler
+    n_clusters: tuple[int, int] | None  # None for the true K and L
     sparse: bool
     methods: dict[str, Method]
     fit_options: dict[str, Any]
 
-    def run(self) -> dict[str, Outcome]:
-        sample = self.model.sample(self.shape, self._generator("data"), self.sparse)
+    def run(self) -> tuple[dict[str, Outcome], str | None]:
+        """Each method's outcome, and the fingerprint of the matrix if it is a sampler's first."""
+        rng, mark = self._generator("data"), None
         with one_thread():
-            return {label: self._run_method(label, sample) for label in self.methods}
+            sample = self.model.sample(self.shape, rng, self.sparse)
+            if isinstance(self.model, Sampler) and self.number == 0:
+                is_unused = _state(rng) == _state(self._generator("data"))
+                mark = UNSEEDED if is_unused else fingerprint(sample)
+            return {label: self._run_method(label, sample) for label in self.methods}, mark
 
     def _generator(self, *purpose: str) -> np.random.Generator:
         """A generator seeded by names and sizes, so that the rest of the grid has no effect."""
@@ -56,15 +63,21 @@ class Replicate(NamedTuple):
     def _run_method(self, label: str, sample: Sample) -> Outcome:
         method, rng = self._function(label, sample), self._generator("method", label)
         X = sample.X.copy()  # a user's function may write to it
+        n_clusters = self.n_clusters or self._true_clusters(sample)
         with collecting() as warnings:
             started = time.perf_counter()
             try:
-                result = method(X, self.model.means.shape, rng=rng)
+                result = method(X, n_clusters, rng=rng)
                 seconds = time.perf_counter() - started
                 outcome = Outcome(*_errors(sample, *labels_of(result, self.shape)), seconds)
             except Exception as error:
                 outcome = Outcome(failure=_storable(f"{type(error).__name__}: {error}"))
         return outcome._replace(warning=_storable(warnings[0]) if warnings else "")
+
+    def _true_clusters(self, sample: Sample) -> tuple[int, int]:
+        if isinstance(self.model, BlockModel):
+            return len(self.model.row_proportions), len(self.model.column_proportions)
+        return int(sample.row_classes.max()) + 1, int(sample.column_classes.max()) + 1
 
     def _function(self, label: str, sample: Sample) -> Callable[..., Any]:
         def best_on_path(X: Any, n_clusters: tuple[int, int], rng: Any) -> Any:
@@ -72,9 +85,14 @@ class Replicate(NamedTuple):
             pairs = zip(path["row_labels"].values, path["column_labels"].values, strict=True)
             return min(pairs, key=lambda pair: _errors(sample, *pair)[2])
 
-        if self.methods[label] == BEST_SPARSE:
+        method, options = self.methods[label], self.fit_options
+        if method == BEST_SPARSE:
             return best_on_path
-        return function_of(self.methods[label], self.model.family, **self.fit_options)
+        if isinstance(self.model, Sampler):
+            return function_of(method, "auto", **options)
+        if self.model._effects and _can_fit_effects(method):
+            options = {"effects": self.model._effects} | options
+        return function_of(method, self.model.family, **options)
 
 
 def one_thread() -> Any:
@@ -85,6 +103,18 @@ def one_thread() -> Any:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()  # looking for the libraries takes longer than a small fit
+
+
+def _can_fit_effects(method: Method) -> bool:
+    """Whether this is profile likelihood, in the model's family or another that has effects."""
+    if isinstance(method, str) and method.startswith("pl-"):
+        return expfam.family(method.removeprefix("pl-"))._effect_kind is not None
+    return method == "pl"
+
+
+def _state(rng: Any) -> tuple[Any, int]:
+    """What changes when a generator is drawn from, or spawns others."""
+    return rng.bit_generator.state, rng.bit_generator.seed_seq.n_children_spawned
 
 
 def _errors(sample: Sample, g: Integers, h: Integers) -> tuple[float, float, float]:

@@ -17,10 +17,12 @@ from plbicl._fit.spec import check_names
 from plbicl._study.design import BEST_SPARSE, Design, shape_at
 from plbicl._study.record import ORACLES, GridIndex, Record
 from plbicl._study.replicate import Outcome, Replicate, one_thread
+from plbicl._study.sampler import UNSEEDED, Sampler
 from plbicl._study.settings import Settings
 from plbicl._study.storage import Checkpoint
 from plbicl._utils.dask.connection import joblib_client, watched
 from plbicl._utils.dask.tasks import fail_fast_backend
+from plbicl._utils.distributions import mend_pickling
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Array
 from plbicl._utils.validation import generator, one_of, whole_number
@@ -31,8 +33,10 @@ _FIT_KEYS = "search", "n_init", "min_proportion", "max_iter", "effects"
 
 
 def simulate(
-    design: Any,
+    design: Any = None,
     *,
+    sampler: Any = None,
+    n_clusters: Any = None,
     methods: Methods | None = None,
     replicates: int | None = None,
     n: int | Iterable[int] | None = None,
@@ -53,13 +57,23 @@ def simulate(
 
     Parameters
     ----------
-    design : str, BlockModel, function or dict
+    design : str, BlockModel, sampler, function or dict
         ``"poisson"``, ``"bernoulli"``, ``"gaussian"`` or ``"student-t4"``: that study of the
-        paper, with its methods, replicates, sizes and search. Or a model, a function from
-        n to a model, or a dict that names several of these.
+        paper, with its methods, replicates, sizes and search. Or a model, a sampler, a function
+        from n to either, or a dict that names several of these.
+    sampler : function, object or dict, optional
+        In place of ``design``: a function ``sampler(shape, rng)`` that returns
+        ``(X, row_classes, column_classes)``, an object with such a method ``sample``, or a dict
+        that names several. It must take all its randomness from ``rng``, a NumPy Generator.
+    n_clusters : int, (int, int), function or dict, optional
+        The K and L that the methods are given, a function from n to them, or a dict of these by
+        the names of the models. By default they are the true ones, which for a sampler are the
+        numbers of classes in each draw. Clusters and classes are matched one to one, so the
+        members of a cluster or class that is left over count as wrong.
     methods : list or dict, optional
         As in `plbicl.baselines.compare`, with the same default. ``"pl"`` takes the model's
-        family. ``"sparse-bc-best"`` takes the λ with the least error. All get the true K and L.
+        family, and for a sampler the one that suits the values. ``"sparse-bc-best"`` takes the λ
+        with the least error.
     replicates : int, optional
         The number of matrices at each point of the grid; by default 100.
     n : int or iterable of int
@@ -71,12 +85,14 @@ def simulate(
     fit_options : dict, optional
         ``search``, ``n_init``, ``min_proportion``, ``max_iter`` or ``effects`` for the ``"pl"``
         methods. The paper's studies use ``search="kl"`` and its numbers of starts; ``{}``
-        gives them the default search.
+        gives them the default search. A model that has effects is fitted with them, in any
+        family that can have effects, unless ``effects`` is given here.
     sparse : bool, default False
         Give the methods CSR arrays.
     oracle : function, optional
         Such as `theory.oracle_error`. It takes a model and a shape, and returns an object with
         the error rates ``rows`` and ``columns``, or raises ValueError where it knows none.
+        It is not asked about a sampler.
     path : path, optional
         A netCDF file in which to save the study as it goes. If it exists, the study resumes
         from it, and may have more models, sizes, methods or replicates than before.
@@ -101,7 +117,8 @@ def simulate(
     Warns
     -----
     BiclusteringWarning
-        If a method failed. Its errors are NaN there, and its summaries leave those out.
+        If a method failed. Its errors are NaN there, and its summaries leave those out. Also if
+        a sampler did not use its ``rng``.
 
     See Also
     --------
@@ -114,8 +131,19 @@ def simulate(
     >>> study = plbicl.simulate(model, n=60, methods=["pl", "kmeans"], replicates=3, rng=0)
     >>> study["cell_error_mean"].squeeze().to_series().to_dict()
     {'pl': 0.0, 'kmeans': 0.0}
+
+    With a sampler of your own, two clusters for three equal classes leave a third of the rows
+    wrong:
+
+    >>> import numpy as np
+    >>> def stripes(shape, rng):
+    ...     rows, columns = np.arange(shape[0]) % 3, np.arange(shape[1]) % 2
+    ...     return rng.normal(5 * np.add.outer(rows, columns)), rows, columns
+    >>> study = plbicl.simulate(stripes, n=30, n_clusters=2, methods="pl", replicates=3, rng=0)
+    >>> round(study["row_error_mean"].item(), 3)
+    0.333
     """
-    grid = Design.checked(design, n, aspect, reduced)
+    grid = Design.checked(design, n, aspect, reduced, sampler).with_clusters(n_clusters)
     chosen = named_methods(grid.methods if methods is None else methods, also=(BEST_SPARSE,))
     replicates = grid.replicates if replicates is None else whole_number("replicates", replicates)
     options = grid.fit_options if fit_options is None else _check_fit_options(fit_options)
@@ -127,22 +155,32 @@ def simulate(
     else:
         seed = generator(rng).integers(2**32, size=4).tolist()
 
+    def task(name: str, shape: tuple[int, int], number: int, labels: list[str]) -> Replicate:
+        model, fitted = grid.models[name, shape[1]], grid.n_clusters.get((name, shape[1]))
+        left = {label: chosen[label] for label in labels}
+        return Replicate(seed, name, shape, number, model, fitted, sparse, left, options)
+
     record = Record(grid, replicates, Settings.of(grid, chosen, options, sparse, seed))
     if checkpoint:
-        checkpoint.resume(record)
+        checkpoint.resume(record, lambda name, shape: task(name, shape, 0, []).run()[1])
     if oracle is not None:
         record.oracle = _oracle_rates(grid, oracle)
     tasks = {}
     for (i, a, j, number), labels in record.pending():
-        name, shape = grid.names[i], shape_at(grid.aspects[a], grid.sizes[j])
-        model, left = grid.models[name, shape[1]], {label: chosen[label] for label in labels}
-        tasks[i, a, j, number] = Replicate(seed, name, shape, number, model, sparse, left, options)
+        shape = shape_at(grid.aspects[a], grid.sizes[j])
+        tasks[i, a, j, number] = task(grid.names[i], shape, number, labels)
     if checkpoint and (tasks or oracle):
         checkpoint.save(record)  # a file that cannot be written should stop the study now
     if tasks:
         _run_replicates(tasks, record, checkpoint, n_jobs, progress)
     study = record.dataset()
     _warn_of_failures(study)
+    for name, marks in record.settings.draws.items():
+        if UNSEEDED in marks.values():
+            warn(
+                f"the sampler of {name!r} did not use its rng, so its replicates are all the same "
+                "matrix or cannot be repeated; draw every random number from rng"
+            )
     return study
 
 
@@ -164,8 +202,11 @@ def _oracle_rates(grid: Design, oracle: Any) -> dict[str, Array]:
     refusals = []
     for i, a, j in np.ndindex(rows.shape):
         name, n = grid.names[i], grid.sizes[j]
+        if isinstance(model := grid.models[name, n], Sampler):
+            refusals.append(f"{name!r}: it is a sampler, and the oracle needs a BlockModel")
+            continue
         try:
-            rates = oracle(grid.models[name, n], shape_at(grid.aspects[a], n))
+            rates = oracle(model, shape_at(grid.aspects[a], n))
         except ValueError as error:
             refusals.append(f"{name!r}: {error}")
         else:
@@ -193,6 +234,7 @@ def _run_replicates(
     progress: bool | None,
 ) -> None:
     """Run the tasks. Only this process writes the file, so workers may be on other machines."""
+    mend_pickling()  # a sampler or a method may hold random variables too
     # Without a cluster no backend is named, so that an enclosing parallel_config decides.
     backend = fail_fast_backend(client)[0] if (client := joblib_client()) else None
     workers = Parallel(n_jobs, backend, return_as="generator_unordered")
@@ -214,5 +256,7 @@ def _run_replicates(
                 results.close()
 
 
-def _outcomes(place: GridIndex, replicate: Replicate) -> tuple[GridIndex, dict[str, Outcome]]:
-    return place, replicate.run()
+def _outcomes(
+    place: GridIndex, task: Replicate
+) -> tuple[GridIndex, dict[str, Outcome], str | None]:
+    return place, *task.run()

@@ -7,6 +7,7 @@ and `load_study` must go on reading the old ones.
 import json
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,19 @@ import numpy as np
 import xarray as xr
 
 from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, read_file, write_file
+from plbicl._study.design import shape_at
 from plbicl._study.record import Record
-from plbicl._study.settings import Settings
+from plbicl._study.sampler import UNSEEDED
+from plbicl._study.settings import Settings, shape_key
 from plbicl._utils.types import Array
 from plbicl._utils.version import __version__
 
 _LEAST_SECONDS, _WORK_PER_SAVE = 1.0, 50
 _ADVICE = "ask for the same study or a larger one, or save this one elsewhere"
 _FORMAT = SavedFormat("study", 1)
+
+# Gives the fingerprint of the first matrix that the sampler of this name now draws at this shape.
+Redraw = Callable[[str, tuple[int, int]], str | None]
 
 
 def load_study(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -90,7 +96,7 @@ class Checkpoint:
             self.settings = Settings(**json.loads(self._saved.attrs["settings"]))
         self._path = self._path.absolute()  # a method may change the working folder
 
-    def resume(self, record: Record) -> None:
+    def resume(self, record: Record, redraw: Redraw) -> None:
         """Fill the record from the file, unless that would mix two studies or lose results."""
         if self._saved is None or self.settings is None:
             return
@@ -109,6 +115,23 @@ class Checkpoint:
                 "other matrices from its seed; go on with that version, read what it has with "
                 "plbicl.load_study, or save this study elsewhere"
             )
+        for name, marks in self.settings.draws.items():
+            self._check_sampler(name, marks, record, redraw)
+        record.settings.draws.update(self.settings.draws)
+
+    def _check_sampler(
+        self, name: str, marks: dict[str, str], record: Record, redraw: Redraw
+    ) -> None:
+        """Refuse a sampler that has kept its name, but no longer draws what it did."""
+        for shape in (shape_at(a, n) for n in record.axes["n"] for a in record.axes["aspect"]):
+            mark = marks.get(shape_key(shape), UNSEEDED)
+            if mark != UNSEEDED and redraw(name, shape) != mark:
+                raise ValueError(
+                    f"{self._path} holds a study in which the sampler of {name!r} drew another "
+                    f"matrix from the same seed, at the shape {shape}. It has changed, or takes "
+                    "some of its randomness from elsewhere than its rng; restore it, or save this "
+                    "study elsewhere"
+                )
 
     def save_if_due(self, record: Record) -> None:
         if time.monotonic() >= self._due:

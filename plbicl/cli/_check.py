@@ -91,12 +91,15 @@ def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
     if given or arguments.family != "auto":
         flag = (given or ["family"])[0].replace("_", "-")
         raise ValueError(f"--{flag} is for a data file; a model file holds all its settings")
-    model, shape, criterion, regime = read_model_file(arguments.file)
+    model, shape, criterion, regime, n_clusters = read_model_file(arguments.file)
+    fitted: dict[str, Any] = {"criterion": criterion}
+    if n_clusters is not None:
+        fitted["n_clusters"] = n_clusters
     try:
-        report = theory.check_conditions(model, shape, criterion=criterion, alpha=arguments.alpha)
+        report = theory.check_conditions(model, shape, alpha=arguments.alpha, **fitted)
         reports: dict[str, Any] = {"model": report}
         if regime is not None:
-            reports["regime"] = theory.check_regime(model, **{"criterion": criterion, **regime})
+            reports["regime"] = theory.check_regime(model, **fitted | regime)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{arguments.file}: {error}") from None
     return reports, max(report.bound.rows, report.bound.columns) if report.bound else 1.0

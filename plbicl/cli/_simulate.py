@@ -15,6 +15,10 @@ from plbicl.cli._options import add_scheduler_option, at_least
 _FILES = _STUDY, _TABLE, _PICTURE = "study.nc", "summary.csv", "errors.png"
 _PAPER_DESIGNS = ("poisson", "bernoulli", "gaussian", "student-t4")
 _PAPER = f"{', '.join(_PAPER_DESIGNS[:-1])} or {_PAPER_DESIGNS[-1]}"
+_MATCHING = (
+    "Where the numbers of clusters and of classes differ, the two are matched one to one,\n"
+    "and the members of any that is left over count as wrong."
+)
 
 
 def register(commands: Any) -> None:
@@ -25,7 +29,12 @@ def register(commands: Any) -> None:
         "models of your own. With --out, the same command resumes a study that was stopped.",
     )
     add = parser.add_argument
-    add("design", metavar="DESIGN", nargs="+", help=f"{_PAPER}; or model files, ending in .toml")
+    add(
+        "design",
+        metavar="DESIGN",
+        nargs="+",
+        help=f"{_PAPER}; or model files, ending in .toml, and samplers, as MODULE:FUNCTION",
+    )
     add("--reduced", action="store_true", help="of the paper's: two smallest n, 100 replicates")
     add("--n", metavar="N", nargs="+", type=at_least(1), help="the numbers of columns")
     add("--aspect", metavar="A", nargs="+", type=float, help="rows per column, m/n")
@@ -35,6 +44,18 @@ def register(commands: Any) -> None:
         nargs="+",
         help="pl, pl-FAMILY, kmeans, disim, sparse-bc, sparse-bc-best, convex-bc, or "
         "MODULE:FUNCTION for your own (default: the paper's, or pl kmeans disim sparse-bc)",
+    )
+    add(
+        "--clusters",
+        nargs=2,
+        metavar=("K", "L"),
+        type=at_least(1),
+        help="the numbers of clusters to fit (default: a file's n_clusters, or the true numbers)",
+    )
+    add(
+        "--effects",
+        choices=("none", "rows", "columns", "both"),
+        help="the effects that pl fits (default: those of the model)",
     )
     add("--replicates", metavar="R", type=at_least(1), help="(default: the paper's, or 100)")
     add("--search", choices=("auto", "kl"), help="for pl (default: kl for the paper's, or auto)")
@@ -56,72 +77,95 @@ def run(arguments: argparse.Namespace) -> None:
     resumed = bool(path and path.exists())
     if resumed:
         print(f"plbicl: resuming {path}", file=sys.stderr)
-    design, sizes = _design(arguments.design)
-    study = plbicl.simulate(
-        design,
-        methods=arguments.methods and {name: _method(name) for name in arguments.methods},
-        replicates=arguments.replicates,
-        n=arguments.n or sizes.get("n"),
-        aspect=arguments.aspect or sizes.get("aspect"),
-        reduced=arguments.reduced,
-        fit_options=_fit_options(design, arguments),
-        oracle=_oracle() if arguments.oracle else None,
-        path=path,
-        rng=0 if arguments.seed is None and not resumed else arguments.seed,
-        n_jobs=arguments.jobs or -1,
-    )
+    design, defaults = _design(arguments.design)
+    if not isinstance(design, str) and not (arguments.n or defaults["n"]):
+        raise ValueError("a sampler needs --n, the numbers of columns, such as --n 100 200")
+    n_clusters = arguments.clusters or defaults.get("n_clusters")
+    try:
+        study = plbicl.simulate(
+            design,
+            n_clusters=n_clusters,
+            methods=arguments.methods and {name: _method(name) for name in arguments.methods},
+            replicates=arguments.replicates,
+            n=arguments.n or defaults.get("n"),
+            aspect=arguments.aspect or defaults.get("aspect"),
+            reduced=arguments.reduced,
+            fit_options=_fit_options(design, arguments),
+            oracle=_oracle() if arguments.oracle else None,
+            path=path,
+            rng=0 if arguments.seed is None and not resumed else arguments.seed,
+            n_jobs=arguments.jobs or -1,
+        )
+    except TypeError as error:
+        if not any(":" in name for name in arguments.design):
+            raise
+        # The user's own module gave something that is no sampler.
+        raise ValueError(str(error)) from None
     print(json.dumps(_as_record(study), allow_nan=False) if arguments.json else _as_text(study))
+    if not arguments.json and (arguments.clusters or any((n_clusters or {}).values())):
+        print(f"\n{_MATCHING}")
     if arguments.out:
         _write(arguments.out, study)
 
 
-def _design(names: list[str]) -> tuple[Any, dict[str, list[Any]]]:
-    """The ``design`` argument of `simulate`, and the sizes that any model files give."""
+def _design(names: list[str]) -> tuple[Any, dict[str, Any]]:
+    """The ``design`` argument of `simulate`, and the other arguments that model files give."""
     from plbicl._utils.validation import two_whole_numbers
     from plbicl.cli._model_file import read_model_file
 
     if len(names) == 1 and names[0] in _PAPER_DESIGNS:
         return names[0], {}
-    models, shapes = {}, []
-    for path in map(Path, names):
-        if path.suffix.lower() != ".toml":
-            raise ValueError(
-                f"DESIGN must be just one of {_PAPER}, or model files that end in .toml, "
-                f"not {' '.join(names)}"
-            )
+    models, shapes, n_clusters = {}, [], {}
+    for name in names:
+        if (path := Path(name)).suffix.lower() != ".toml":
+            if ":" not in name:
+                raise ValueError(
+                    f"DESIGN must be just one of {_PAPER}, or model files that end in .toml and "
+                    f"samplers written as MODULE:FUNCTION, not {' '.join(names)}"
+                )
+            models[name] = _imported("sampler", name)
+            continue
         if path.stem in models:
             raise ValueError(f"two model files are called {path.stem}; rename one")
-        models[path.stem], shape, criterion, _ = read_model_file(path)
+        models[path.stem], shape, criterion, _, n_clusters[path.stem] = read_model_file(path)
         try:
             shapes.append(two_whole_numbers("shape", shape))
         except (TypeError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from None
         if criterion is not None:
             warn(f"a study ignores the criterion in {path}; name it as in --methods pl-gaussian")
-    return models, {"n": [n for _, n in shapes], "aspect": [m / n for m, n in shapes]}
+    sizes, aspects = [n for _, n in shapes], [m / n for m, n in shapes]
+    return models, {"n": sizes, "aspect": aspects or None, "n_clusters": n_clusters}
 
 
 def _method(name: str) -> Any:
     """Import the function that MODULE:FUNCTION names. Any other name is returned unchanged."""
     if ":" not in name:
         return name
+    if not callable(function := _imported("method", name)):
+        raise ValueError(f"the method {name} is not a function")
+    return function
+
+
+def _imported(role: str, name: str) -> Any:
     module, _, attribute = name.partition(":")
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)  # last, so that it hides no library
     try:
-        function = getattr(import_module(module.removesuffix(".py")), attribute)
+        return getattr(import_module(module.removesuffix(".py")), attribute)
     except Exception as error:  # whatever the user's module raises
         raise ValueError(
-            f"cannot load the method {name}: {type(error).__name__}: {error}"
+            f"cannot load the {role} {name}: {type(error).__name__}: {error}"
         ) from None
-    if not callable(function):
-        raise ValueError(f"the method {name} is not a function")
-    return function
 
 
 def _fit_options(design: Any, arguments: argparse.Namespace) -> dict[str, Any] | None:
     """The options of the search. In a study of the paper, each replaces only its own default."""
     given = {key: value for key in ("search", "n_init") if (value := getattr(arguments, key))}
+    if arguments.effects:
+        if isinstance(design, str):
+            raise ValueError("--effects goes with model files or samplers, not the paper's studies")
+        given["effects"] = None if arguments.effects == "none" else arguments.effects
     if isinstance(design, str) and arguments.search != "auto":
         return {"search": "kl", **given} if arguments.n_init else None
     return given

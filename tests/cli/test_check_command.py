@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import theory
 from plbicl import BlockModel
 
 MODEL = """
@@ -79,12 +80,31 @@ def test_json(check):
         (MODEL + 'noise = "describe"', "must name a distribution"),
         (MODEL + 'noise = "t"', "takes the numbers df, loc and scale"),
         (MODEL + '[regime]\nrho_exponent = "a"', "rho_exponent must be a number"),
+        (MODEL + "[regime]\nsigma = 2", "move it above the line [regime]"),
+        (MODEL + "classes_exponent = 0.3", "move it below a line [regime]"),
+        (MODEL + "sigma = [[1, 2]]", "give one number, or one for each block"),
+        (MODEL + "row_scales = [1, 2]", 'such as row_scales = { name = "lognorm", s = 0.5 }'),
+        (MODEL + 'row_scales = "norm"', "row_scales multiply the noise and cannot be negative"),
+        (MODEL + 'row_effects = "poisson"', "of row_effects takes the numbers mu and loc,"),
+        (MODEL + 'column_effects = { name = "gamma", a = -1 }', "are not valid"),
+        (MODEL + "n_clusters = [2, 0]", "n_clusters must be at least 1"),
+        (MODEL + 'n_clusters = "auto"', "n_clusters must be two whole numbers"),
     ],
 )
 def test_a_bad_model_file_gets_one_message(check, content, message):
     status, out, err = check(content)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_the_fitted_k_and_its_growth_reach_the_theory(check):
+    content = MODEL + "n_clusters = [1, 2]\n[regime]\nclasses_exponent = 0.25"
+    record = json.loads(check(content, "--json")[1])
+    model = BlockModel([[1, -1], [-1, 1]], [0.5, 0.5], [0.5, 0.5])
+    report = theory.check_conditions(model, (30, 30), n_clusters=(1, 2))
+    regime = theory.check_regime(model, n_clusters=(1, 2), classes_exponent=0.25)
+    expected = json.loads(json.dumps(report.to_dict() | {"regime": regime.to_dict()}))
+    assert {key: record[key] for key in expected} == expected
 
 
 def test_options_for_the_other_kind_of_file_are_refused(check, run):

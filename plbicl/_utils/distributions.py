@@ -83,13 +83,17 @@ class Distribution:
     @cached_property
     def mean(self) -> float:
         """The mean; not finite if it does not exist."""
-        return math.nan if self._lacks_moment(1) else float(self._call("mean"))
+        if self._lacks_moment(1):
+            return math.nan
+        return self._or_integrated(float(self._call("mean")), 1, 0.0)
 
     @cached_property
     def variance(self) -> float:
         """The variance; ∞ also where it does not exist."""
-        variance = float(self._call("var"))
-        return variance if variance >= 0 and not self._lacks_moment(2) else math.inf
+        if self._lacks_moment(2):
+            return math.inf
+        variance = self._or_integrated(float(self._call("var")), 2, self.mean)
+        return variance if variance >= 0 else math.inf
 
     @cached_property
     def fourth_moment(self) -> float:
@@ -97,8 +101,10 @@ class Distribution:
         if self.variance in (0, math.inf):
             return self.variance
         kurtosis = 3 + self._call("stats", "k") if self._is_frozen else self._call("kurtosis")
-        exists = np.isfinite(kurtosis) and not self._lacks_moment(4)
-        return float(kurtosis * self.variance**2) if exists else math.inf
+        if self._lacks_moment(4):
+            return math.inf
+        moment = self._or_integrated(float(kurtosis * self.variance**2), 4, self.mean)
+        return moment if math.isfinite(moment) else math.inf
 
     @cached_property
     def is_discrete(self) -> bool:
@@ -106,7 +112,10 @@ class Distribution:
             return hasattr(self.given, "pmf")
         # Every random variable has a `pmf`, but that of a transformed one never returns.
         at_median, beside = self._call("pdf", self.median + np.array([0, 0.5]))
-        return bool(at_median == math.inf and beside == 0)
+        if at_median != math.inf or beside != 0:
+            return False
+        # A narrow continuous law may have a pole at its median too.
+        return not np.any(self.ppf([0.13, 0.71]) % 1)
 
     @cached_property
     def is_gaussian(self) -> bool:
@@ -124,6 +133,19 @@ class Distribution:
         name = method if self._is_frozen else _NEW_NAMES.get(method, method)
         with np.errstate(all="ignore"):
             return getattr(self.given, name)(*arguments)
+
+    def _or_integrated(self, moment: float, order: int, centre: float) -> float:
+        """SciPy's moment, or one from the quantiles where a pole of the density left it NaN."""
+        if not math.isnan(moment) or self._is_frozen or self.is_discrete or math.isnan(centre):
+            return moment
+        from scipy.integrate import tanhsinh  # slow to import
+
+        with np.errstate(all="ignore"):
+            halves = [
+                tanhsinh(lambda chance, q=quantile: (q(chance) - centre) ** order, 0, 0.5)
+                for quantile in (self.ppf, self.isf)
+            ]
+        return float(sum(half.integral if half.success else math.nan for half in halves))
 
     def _lacks_moment(self, order: int) -> bool:
         """Whether the tails are too heavy for this moment, for which SciPy may still give a number.

@@ -179,6 +179,7 @@ def test_bad_arguments(options, message):
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.coo_array])
+@pytest.mark.slow
 def test_a_study_resumes_only_with_a_sampler_that_draws_what_it_did(container, tmp_path):
     def with_noise(sd):
         def sampler(shape, rng):

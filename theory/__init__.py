@@ -15,6 +15,7 @@ from theory._conditions.fit import check_fit
 from theory._conditions.model import check_conditions
 from theory._conditions.regime import check_regime
 from theory._core.arguments import AssumptionError
+from theory._lemmas.bernstein import bernstein_bound
 from theory._lemmas.deviations import (
     concentration_bound,
     criterion_gap_bound,
@@ -28,9 +29,9 @@ from theory._lemmas.gaps import (
     self_consistency_gap,
 )
 from theory._lemmas.population import population_maximiser
-from theory._theorems.prediction import predict_error
 from theory._lemmas.separations import separations
 from theory._lemmas.sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
+from theory._planning.compare import compare
 from theory._planning.curves import error_curves
 from theory._planning.plot import (
     plot_criterion_convergence,
@@ -41,6 +42,7 @@ from theory._planning.plot import (
 from theory._planning.size import required_size, smallest_size
 from theory._theorems.bounds import error_tail_bound, exact_recovery_bound, misclassification_bound
 from theory._theorems.oracle import oracle_error
+from theory._theorems.prediction import predict_error
 from theory._theorems.theorem_2 import finite_sample_bound, smallest_delta
 from theory._theorems.theorem_c import certify
 from theory._verify.exact import exact_fit
@@ -48,10 +50,12 @@ from theory._verify.suite import verify
 
 __all__ = [
     "AssumptionError",
+    "bernstein_bound",
     "certify",
     "check_conditions",
     "check_fit",
     "check_regime",
+    "compare",
     "concentration_bound",
     "criterion_gap",
     "criterion_gap_bound",

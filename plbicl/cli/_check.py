@@ -53,11 +53,11 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     refuse_shadow()
     is_model = arguments.file.suffix.lower() == ".toml"
-    reports, error = _check_model(arguments) if is_model else _check_data(arguments)
+    reports = _check_model(arguments) if is_model else _check_data(arguments)
     failed = sorted({name for report in reports.values() for name in report.failed})
     problems = [f"{' and '.join(failed)} failed"] if failed else []
     limit = arguments.max_error
-    if limit is not None and error > limit:
+    if limit is not None and next(iter(reports.values()))._error()[0] > limit:
         problems.append(f"no bound shows an error of at most {limit:g} on both sides")
     if arguments.json:
         main, *others = reports
@@ -81,8 +81,7 @@ def _passed(reports: dict[str, Any], limit: float | None) -> str:
     return f"{text}."
 
 
-def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
-    """The reports, and the larger of the two sides' bounds; 1 if there is none."""
+def _check_model(arguments: argparse.Namespace) -> dict[str, Any]:
     import theory
     from plbicl.cli._model_file import read_model_file
 
@@ -92,9 +91,7 @@ def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
         flag = (given or ["family"])[0].replace("_", "-")
         raise ValueError(f"--{flag} is for a data file; a model file holds all its settings")
     model, shape, criterion, regime, n_clusters = read_model_file(arguments.file)
-    fitted: dict[str, Any] = {"criterion": criterion}
-    if n_clusters is not None:
-        fitted["n_clusters"] = n_clusters
+    fitted: dict[str, Any] = {"criterion": criterion, "n_clusters": n_clusters}
     try:
         report = theory.check_conditions(model, shape, alpha=arguments.alpha, **fitted)
         reports: dict[str, Any] = {"model": report}
@@ -102,10 +99,10 @@ def _check_model(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
             reports["regime"] = theory.check_regime(model, **fitted | regime)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{arguments.file}: {error}") from None
-    return reports, max(report.bound.rows, report.bound.columns) if report.bound else 1.0
+    return reports
 
 
-def _check_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
+def _check_data(arguments: argparse.Namespace) -> dict[str, Any]:
     import theory
     from plbicl.cli._input import read_in_memory
 
@@ -121,17 +118,7 @@ def _check_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], float]:
         interval=arguments.interval,
         rng=arguments.seed,
     )
-    certificate = report.certificate
-    if certificate is None or certificate.doubts:
-        return {"fit": report}, 1.0
-    # The certificate leaves out unlabelled rows and columns, which count as errors here.
-    sides = zip(
-        (certificate.row_details, certificate.column_details),
-        (len(result.row_labels), len(result.column_labels)),
-        strict=True,
-    )
-    errors = (side.share + (1 - side.share) * (1 - side.lines / size) for side, size in sides)
-    return {"fit": report}, max(errors)
+    return {"fit": report}
 
 
 def refuse_shadow() -> None:

@@ -78,12 +78,11 @@ def _check_conditions(run: Run) -> dict[str, Any]:
         report = theory.check_fit(run.result, run.X, rng=run.arguments.seed)
     except (ValueError, RuntimeError, MemoryError) as error:  # the rest of the page is still useful
         return {"refusal": str(error) or "memory ran out"}
-    # Only the report's text holds the titles of the conditions and the footnote.
-    text = str(report)
-    titles = dict(re.findall(r"^ *(C\d′?) +(.+?) +(?:holds|fails|undecided)\b", text, re.M))
-    table = [(f"{n}, {titles[n]}", report[n].status, report[n].reason) for n in report]
-    footnote = " ".join(text.rpartition("\n\n")[2].split())
-    return {"refusal": None, "answer": report.answer, "table": table, "footnote": footnote}
+    frame = report.to_frame()
+    table = [(f"{name}, {row.title}", row.status, row.reason) for name, row in frame.iterrows()]
+    footnote = " ".join(str(report).rpartition("\n\n")[2].split())
+    answer = report.answer + report.notes
+    return {"refusal": None, "answer": answer, "table": table, "footnote": footnote}
 
 
 def _refuse_to_check(run: Run) -> None:

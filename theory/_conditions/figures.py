@@ -27,16 +27,20 @@ def distinct_classes(model: BlockModel) -> Condition:
     """The verdict on C1."""
     apart = model_separations(model)
     if reason := why_not_distinct(model):
-        return Condition("fails", 0.0, f"No method can find the classes, since {reason}.")
+        return Condition(
+            "fails", 0.0, f"The block means cannot reveal the classes, since {reason}."
+        )
     if model.means.size == 1:
         return Condition("holds", math.inf, "There is one class on each side.")
-    reason = f"{separation_text(apart)}; τ = {apart.tau:.4g}, τ* = {apart.tau_star:.4g}."
+    reason = f"{separation_text(apart)}."
     return Condition("holds", apart.least, reason)
 
 
 def separation_text(apart: Separations) -> str:
-    parts = [f"{side}s ({a} and {b}): {value:.4g}" for side, value, (a, b) in apart._closest()]
-    return f"Δ² of the closest {', and of the closest '.join(parts)}"
+    parts = [
+        f"{value:.4g} for {side} classes {a} and {b}" for side, value, (a, b) in apart._closest()
+    ]
+    return f"The least mean squared distance Δ² is {', and '.join(parts)}"
 
 
 def noise_figures(model: BlockModel, shape: Shape, rho: float) -> dict[str, float]:

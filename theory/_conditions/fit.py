@@ -12,7 +12,7 @@ from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
 from theory._core.data import LabelledData, unadjusted_only
-from theory._core.guarantee import DERIVED
+from theory._core.guarantee import DERIVED, listed, percent, shares_text
 from theory._core.lack_of_fit import lack_of_fit
 from theory._core.residuals import Residuals
 from theory._lemmas.separations import separations
@@ -49,7 +49,7 @@ def check_fit(
     FitReport
         The conditions, as from `check_conditions`. ``lack_of_fit`` has ``statistic``,
         ``pvalue`` and ``rejected``. ``certificate`` is None outside its assumptions.
-        No theorem covers a fit with weights, exposure or effects: then both are None.
+        Neither covers a fit with weights, exposure or effects, for which both are None.
 
     Examples
     --------
@@ -73,6 +73,7 @@ def check_fit(
     try:
         scale = noise_scale(data, sigma, interval)
         certificate = make_certificate(residuals, test, scale, alpha)
+        line = _certificate_line(certificate)
         certified = (
             f"{certificate.sentence} That is {certificate.theorem} ({DERIVED}); it assumes "
             f"{'; '.join(certificate.assumptions)}; and noise that is {certificate.noise}."
@@ -80,16 +81,24 @@ def check_fit(
     except AssumptionError as refusal:
         if sigma is not None or interval is not None:
             raise
-        certificate, certified = None, f"There is no bound on the error: {refusal}."
+        line = "There is no guarantee: the certificate does not apply."
+        certificate, certified = None, f"There is no bound on the error, since {refusal}."
+    opening = "Undecided: one matrix cannot show that a theorem about limits applies."
+    tested = f"The test of the block model finds no lack of fit (p = {test.pvalue:.2g})."
+    notes = [test.sentence, certified]
     if test.rejected:
         opening = "No: the theorems assume a block model with independent cells."
+        tested = f"The fitted blocks do not describe these data (p = {test.pvalue:.2g})."
     elif data.has_missing:
-        opening = "No: the consistency theorem does not allow missing cells."
-    else:
-        opening = "Undecided: one matrix cannot show that a theorem about limits applies."
+        notes.append(
+            f"The paper's theorem does not allow missing cells. Lemma 5 ({DERIVED}) does, if they "
+            "are missing by chance alone, which the data cannot show."
+        )
     return FitReport(
-        answer=(f"{opening} {test.sentence}", certified),
-        covered=False if test.rejected or data.has_missing else None,
+        answer=(opening, tested, line),
+        notes=tuple(notes),
+        _shape=data.shape,
+        covered=False if test.rejected else None,
         theorem=None,
         conditions={
             "C1": _judge_c1(data, means, certificate),
@@ -101,13 +110,26 @@ def check_fit(
     )
 
 
+def _certificate_line(certificate: Certificate) -> str:
+    if certificate.doubts:
+        return "There is no guarantee: the data contradict what the certificate assumes."
+    sides = {"rows": certificate.row_details, "columns": certificate.column_details}
+    if shown := [(name, side.share) for name, side in sides.items() if not side.vacuous]:
+        return f"Guarantee ({percent(1 - certificate.alpha)}): {shares_text(shown)}."
+    return "There is no guarantee: the certificate rules out no error."
+
+
 def _not_covered(result: Biclustering) -> FitReport:
-    unknown = Condition("undecided", math.nan, "It is not defined for this model.")
+    adjustments = listed(result.adjustments)
+    unknown = Condition("undecided", math.nan, f"It concerns a fit without {adjustments}.")
+    advice = (
+        " check_conditions can judge a design with effects." if "effects" in adjustments else ""
+    )
     return FitReport(
-        answer=(
-            f"No: {unadjusted_only(result)}. The fit may well be good, but there is no guarantee, "
-            "no bound on its error and no test of its model here; stability() shows how firm its "
-            "labels are.",
+        answer=(f"No: the checks of a fit do not cover {adjustments}.",),
+        notes=(
+            f"There is no bound on the error and no test of the model here, since {unadjusted_only(result)}. "
+            f"The fit may well be good, and stability() shows how firm its labels are.{advice}",
         ),
         covered=False,
         theorem=None,

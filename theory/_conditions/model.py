@@ -3,16 +3,17 @@
 import math
 
 from plbicl import BlockModel, expfam
-from theory._conditions.coverage import Regime
+from theory._conditions import outlook
+from theory._conditions.coverage import Coverage, coverage
 from theory._conditions.figures import REQUIREMENTS, infinite_variance, noise_figures, range_note
+from theory._conditions.limit import Regime
 from theory._conditions.report import Condition, ModelReport
-from theory._core.arguments import LARGEST_SIZE, SIDES, AssumptionError, Shape, between, check_shape
-from theory._core.guarantee import percent, size_text
-from theory._core.model import Criterion, check_model, criterion_for, proportions, smallest_class
-from theory._core.noise import sub_gaussian_sigma
-from theory._lemmas.separations import model_separations
-from theory._theorems.bounds import MisclassificationBound, misclassification_bound
-from theory._theorems.oracle import OracleError, oracle_error
+from theory._core.arguments import AssumptionError, Shape, between, check_interval, check_shape
+from theory._core.guarantee import DERIVED
+from theory._core.model import Criterion, check_model, criterion_for, smallest_class
+from theory._lemmas.population import check_clusters
+from theory._theorems.one_labelling import has_own_likelihood, labelling_chance
+from theory._theorems.sharpest import Sharpest
 
 
 def check_conditions(
@@ -22,8 +23,10 @@ def check_conditions(
     criterion: Criterion = None,
     alpha: float = 0.05,
     epsilon: float | None = None,
+    n_clusters: int | Shape | None = None,
+    interval: tuple[float, float] | None = None,
 ) -> ModelReport:
-    """Whether a theorem covers this model, and what error to expect at this size.
+    """Whether a theorem covers this model, what error to expect at this size, and what is guaranteed.
 
     C4 to C6 describe limits, so one size leaves them undecided, unless the variance is
     infinite. `check_regime` decides them. ρ is 1 here.
@@ -31,7 +34,7 @@ def check_conditions(
     Parameters
     ----------
     model : BlockModel
-        The design.
+        The design. If it has effects, the fit is taken to have them too.
     shape : (int, int)
         m and n.
     criterion : str or Family, optional
@@ -41,120 +44,97 @@ def check_conditions(
     epsilon : float, optional
         The ``min_proportion`` of the fit, which must be below every class proportion. Theorem 1
         needs it above 0.
+    n_clusters : (int, int) or int, optional
+        The K and L of the fit; by default the true ones.
+    interval : (float, float), optional
+        For the bound, as in `misclassification_bound`.
 
     Returns
     -------
     ModelReport
         ``report["C1"]`` to ``report["C6"]`` and ``report["C5'"]`` each have a ``status``
         ("holds", "fails" or "undecided"), a ``value`` and a ``reason``. ``require()`` raises
-        AssertionError if one fails. ``covered`` and ``theorem`` concern the limit in which
-        the model stays fixed. ``oracle`` and ``bound`` concern this size.
+        AssertionError if one fails, and ``require(max_error)`` also unless the bound shows that
+        error. ``covered`` and ``theorem`` concern the limit in which the model stays fixed.
+        ``prediction``, ``bound`` and ``oracle`` concern this size, and are None where they do not
+        apply. ``to_frame()`` gives the conditions as a table.
 
     Examples
     --------
     >>> import plbicl, theory
     >>> report = theory.check_conditions(plbicl.BlockModel.from_paper("gaussian"), (400, 400))
-    >>> report["C1"].status, report["C4"].status, report.theorem, report.bound.rows
-    ('holds', 'undecided', 'Theorem 1', 0.02)
+    >>> report["C1"].status, report["C4"].status, report.theorem
+    ('holds', 'undecided', 'Theorem 1')
+    >>> print(*report.answer, sep="\\n")
+    Yes: the paper's Theorem 1 covers this design.
+    At 400 × 400, expect under 0.01% of the rows and under 0.01% of the columns wrong.
+    Guarantee (95%): no rows and no columns are wrong.
     """
     family, shape = criterion_for(check_model(model), criterion), check_shape(shape)
     alpha = between("alpha", alpha, 0, 1)
-    limit, figures = Regime(model), noise_figures(model, shape, 1.0)
-    covered, theorem, text = limit.coverage(family, "this design, held fixed as the matrix grows")
-    oracle, expected = _expected_error(model, shape, figures["v̄/ρ"])
-    bound, guaranteed = _guarantee(model, shape, family, alpha)
-    smallest = smallest_class(model)
-    if epsilon is not None and between("epsilon", epsilon, 0, 1, from_low=True) >= smallest:
-        covered, theorem, bound = False, None, None
-        text = (
-            f"No: ε = {epsilon:g} is not below the smallest class proportion, "
-            f"{smallest:g}, so the true classes are not among the labellings searched."
+    epsilon = None if epsilon is None else between("epsilon", epsilon, 0, 1, from_low=True)
+    interval = None if interval is None else check_interval(interval)
+    n_clusters = model.means.shape if n_clusters is None else check_clusters(n_clusters)
+    limit = Regime(model)
+    conditions = limit.conditions(family)
+    verdict = coverage(limit, family, conditions, "this design", n_clusters)
+    if n_clusters != model.means.shape:
+        assured = outlook.assurance_at_wrong_clusters(
+            model, shape, family, n_clusters, alpha, epsilon
         )
-        guaranteed = "No finite-sample bound applies either."
-    elif epsilon == 0 and (theorem or "").startswith("Theorem 1"):
-        free = _guarantee(model, (LARGEST_SIZE, LARGEST_SIZE), family, alpha)[0]
-        covered, theorem = free is not None, free.theorem if free else None
-        text = (
-            f"Yes: {free._source} covers this design. Theorem 1 needs ε above 0."
-            if free
-            else "No: no theorem covers ε = 0 here. With a small ε above 0, Theorem 1 does."
+    elif epsilon is not None and epsilon >= smallest_class(model):
+        why = (
+            f"ε = {epsilon:g} is not below the smallest class proportion, {smallest_class(model):g}, "
+            "so the true classes are not among the labellings searched"
         )
+        verdict = Coverage(
+            False, None, f"No: min_proportion = {epsilon:g} rules out the true classes."
+        )
+        assured = outlook.no_assurance(why)
+    else:
+        if epsilon == 0 and (verdict.theorem or "").startswith("Theorem 1"):
+            verdict = _without_min_proportion(model, family)
+        assured = outlook.assurance(
+            model, shape, Sharpest(family, epsilon, interval=interval), alpha
+        )
+    expected = outlook.expectation(model, shape, family, n_clusters)
+    notes = verdict.explanation, *range_note(model, family), *expected.notes, *assured.notes
     return ModelReport(
-        answer=(text, f"At {size_text(shape)}, {expected}", guaranteed, *range_note(model, family)),
-        covered=covered,
-        theorem=theorem,
-        conditions=limit.conditions(family) | _at_one_size(figures) | infinite_variance(model),
-        oracle=oracle,
-        bound=bound,
+        answer=(verdict.verdict, expected.line, assured.line),
+        notes=tuple(filter(None, notes)),
+        covered=verdict.covered,
+        theorem=verdict.theorem,
+        conditions=conditions | _at_one_size(model, shape) | infinite_variance(model),
+        prediction=expected.prediction,
+        oracle=expected.oracle,
+        bound=assured.bound,
+        why_no_bound=assured.why_no_bound,
     )
 
 
-def _at_one_size(figures: dict[str, float]) -> dict[str, Condition]:
-    """C4 to C6, which one size leaves undecided, with their figures."""
-    extras = {"C5′": f" and ν = {figures['ν']:.3g}"}
-    if figures["Lyap(2)"] < math.inf:
-        extras["C6"] = f" and Lyap(2) = {figures['Lyap(2)']:.3g}"
-    found = {}
-    for name, digits in ("C4", 4), ("C5", 4), ("C5′", 4), ("C6", 3):
-        figure = REQUIREMENTS[name][0]
-        value = figures[figure]
-        text = "is not known" if math.isnan(value) else f"= {value:.{digits}g}"
-        reason = f"Here {figure} {text}{extras.get(name, '')}; it holds if the model stays fixed."
-        found[name] = Condition("undecided", value, reason)
-    return found
-
-
-def _expected_error(
-    model: BlockModel, shape: Shape, variance: float
-) -> tuple[OracleError | None, str]:
-    if variance == math.inf or model.family._stabilised(model.means) is None:
-        return None, "only a simulation can tell the error: see theory.error_curves."
+def _without_min_proportion(model: BlockModel, family: expfam.Family) -> Coverage:
     try:
-        oracle = oracle_error(model, shape)
-        rows, columns = oracle.rows, oracle.columns
-        who = "even an oracle that knows the means and the other side's classes gets"
+        labelling_chance(model, family)
     except AssumptionError:
-        oracle, (rows, columns) = None, normal_approximation(model, shape)
-        # This is no lower bound for all methods: with other noise, sums are not sufficient.
-        who = "by a normal approximation, judging each line by its sums and the true means gets"
-    text = (
-        f"{who} {percent(rows)} of the rows and {percent(columns)} of the columns wrong on "
-        "average. Expect about that, or more"
-    )
-    renamed = max(rows, columns) > 0.25
-    text += "; labels so near to guesses gain a little by their best renaming." if renamed else "."
-    if variance > 0 and model.means.size > 1:
-        apart, (m, n) = model_separations(model), shape
-        ratios = (
-            f"{math.sqrt(size * gap / variance):.3g} for a {side}"
-            for size, gap, side in ((n, apart.rows, "row"), (m, apart.columns, "column"))
-            if gap < math.inf
-        )
-        text += f" The signal-to-noise ratio √(nΔ²/v̄) is {' and '.join(ratios)}."
-    if model.family._is_location and sub_gaussian_sigma(model) is None:
-        text += (
-            " With heavy tails, the best fit may spend its clusters on one extreme cell; "
-            "min_proportion guards against that."
-        )
-    return oracle, text
+        verdict = "No: no theorem covers this design without a min_proportion."
+        return Coverage(False, None, verdict, "With a small ε above 0, Theorem 1 does.")
+    name = "Theorem B" + ", through Theorem D" * has_own_likelihood(model, family)
+    why = f"That result is {DERIVED}. The paper's Theorem 1 needs ε above 0."
+    return Coverage(True, name, f"Yes: {name} covers this design.", why)
 
 
-def _guarantee(
-    model: BlockModel, shape: Shape, family: expfam.Family, alpha: float
-) -> tuple[MisclassificationBound | None, str]:
-    try:
-        bound = misclassification_bound(model, shape, alpha=alpha, criterion=family)
-    except AssumptionError as refusal:
-        return None, f"No finite-sample bound applies: {refusal}."
-    text = (
-        f"By {bound._source}, if the class sizes are in the given proportions, then "
-        f"with {bound._claim}"
+def _at_one_size(model: BlockModel, shape: Shape) -> dict[str, Condition]:
+    """C4 to C6, which one size leaves undecided, with their figures."""
+    figures = noise_figures(model, shape, 1.0)
+    values = {name: figures[REQUIREMENTS[name][0]] for name in ("C4", "C5", "C5′", "C6")}
+    beyond = (
+        f"Noise beyond √(mn)/10 = {values['C5'] / 10:.4g} adds {values['C6']:.3g} to that variance."
     )
-    for side, p, size in zip(SIDES, proportions(model), shape, strict=True):
-        empty = float(1 - p.min()) ** size
-        if empty > alpha / 10 and not bound.vacuous:
-            text += (
-                f" If the {side} draw their classes at random, the smallest is empty with "
-                f"probability {percent(empty)}, and the bound does not cover that."
-            )
-    return bound, text
+    reasons = {
+        "C4": f"The average variance of a cell is {values['C4']:.4g}.",
+        "C5": f"√(mn) is {values['C5']:.4g}.",
+        "C5′": f"The shorter side has the length {values['C5′']:.6g}.",
+        "C6": "The variance in the tails is not known." if math.isnan(values["C6"]) else beyond,
+    }
+    reasons["C6"] += " C4 to C6 concern limits, and hold if this model stays fixed."
+    return {name: Condition("undecided", values[name], reasons[name]) for name in values}

@@ -1,18 +1,16 @@
 """The conditions for a sequence of models."""
 
-import math
-
 import numpy as np
-import pandas as pd
 
-from plbicl import BlockModel
-from theory._conditions.coverage import Regime
-from theory._conditions.figures import REQUIREMENTS, infinite_variance, noise_figures, range_note
-from theory._conditions.report import Condition, RegimeReport
-from theory._core.arguments import between, decimal
-from theory._core.curvature import distance_to_edge, largest_derivative, least_curvature
+from theory._conditions.coverage import Coverage, coverage
+from theory._conditions.figures import infinite_variance, range_note
+from theory._conditions.limit import Regime
+from theory._conditions.report import RegimeReport
+from theory._conditions.trends import conditions_by_trend, coverage_by_trend, trend_table
+from theory._core.arguments import Shape, between, decimal
+from theory._core.growth import LARGE_SIZE, follow
 from theory._core.model import Criterion, Models, criterion_for, model_at, scaled
-from theory._lemmas.separations import model_separations
+from theory._lemmas.population import check_clusters
 
 _SIZES = (10**3, 10**4, 10**5, 10**6)
 
@@ -23,6 +21,8 @@ def check_regime(
     rho_exponent: float = 0.0,
     shape_exponent: float = 1.0,
     criterion: Criterion = None,
+    classes_exponent: float = 0.0,
+    n_clusters: int | Shape | None = None,
 ) -> RegimeReport:
     """Whether a theorem gives consistency as the matrix grows.
 
@@ -30,13 +30,19 @@ def check_regime(
     ----------
     model : BlockModel, or a function from n to one
         The limit M₀, with the proportions and the noise. A function gives only trends, with
-        ρ taken as the largest |mean|, since no list of sizes decides a limit.
+        ρ taken as the largest |mean|, since no list of sizes decides a limit. If its classes grow
+        in number, or it has missing cells, the verdict follows the trend of the bound on the error.
     rho_exponent : float, default 0
         The means are n^−rho_exponent times the model's. σ, or the noise, stays fixed.
     shape_exponent : float, default 1
         m grows as n^shape_exponent.
     criterion : str or Family, optional
         The family to fit with. By default, the data's.
+    classes_exponent : float, default 0
+        K and L grow as n^classes_exponent. The classes are taken to have shares of the order 1/K,
+        and to keep the distances Δ² that they have in the model.
+    n_clusters : (int, int) or int, optional
+        The K and L of the fit; by default the true ones.
 
     Returns
     -------
@@ -58,67 +64,62 @@ def check_regime(
     """
     a = between("rho_exponent", rho_exponent, 0, 10, from_low=True)
     r = between("shape_exponent", shape_exponent, 0, 10)
+    growth = between("classes_exponent", classes_exponent, 0, 10, from_low=True)
+    fitted = None if n_clusters is None else check_clusters(n_clusters)
     if callable(model):
-        if a:
-            raise ValueError("a function of n gives its own means; leave rho_exponent out")
-        return _from_trends([model_at(model, n) for n in _SIZES], r, criterion)
+        if a or growth:
+            name = "rho_exponent" if a else "classes_exponent"
+            raise ValueError(f"a function of n gives its own means and classes; leave {name} out")
+        return _from_trends(model, r, criterion, fitted)
     model = model_at(model, 0)
-    limit, family = Regime(model, decimal(a), decimal(r)), criterion_for(model, criterion)
-    means = f"means that shrink as n^-{a:g}" if a else "fixed means"
+    limit = Regime(model, decimal(a), decimal(r), decimal(growth))
+    family, scales = criterion_for(model, criterion), [n**-a for n in _SIZES]
+    conditions = limit.conditions(family)
+    verdict = coverage(limit, family, conditions, "this limit", fitted)
+    means = f"the means shrink as n^-{a:g}" if a else "the means stay fixed"
+    classes = f", K and L grow as n^{growth:.3g}," if growth else ""
     rows = "in proportion to n" if r == 1 else f"as n^{r:g}"
-    covered, theorem, text = limit.coverage(family, f"{means} and m growing {rows}")
-    scales = [n**-a for n in _SIZES]
+    rates = f"In this limit {means}{classes} and m grows {rows}. {verdict.explanation}"
+    models = {n: scaled(model, rho) for n, rho in zip(_SIZES, scales, strict=True)}
     return RegimeReport(
-        answer=(text, *range_note(scaled(model, scales[-1]), family)),
-        covered=covered,
-        theorem=theorem,
-        conditions=limit.conditions(family),
-        trends=_trends([scaled(model, rho) for rho in scales], scales, r, criterion),
+        answer=(verdict.verdict,),
+        notes=(rates.strip(), *range_note(models[_SIZES[-1]], family)),
+        covered=verdict.covered,
+        theorem=verdict.theorem,
+        conditions=conditions,
+        trends=trend_table(models, scales, r, criterion),
     )
 
 
-def _from_trends(models: list[BlockModel], r: float, criterion: Criterion) -> RegimeReport:
-    scales = [float(abs(model.means).max()) or 1.0 for model in models]
-    trends, conditions = _trends(models, scales, r, criterion), {}
-    for name, (figure, need) in REQUIREMENTS.items():
-        values = trends[figure].to_numpy()
-        slope, trend = math.nan, f"goes from {values[0]:.4g} to {values[-1]:.4g}"
-        if (values > 0).all() and np.isfinite(values).all():
-            slope = round(float(np.polyfit(np.log(_SIZES), np.log(values), 1)[0]), 6) + 0.0
-            trend = f"has the log-log slope {slope:.3g}"
-        reason = f"A trend only: {figure} {trend}, and must {need}."
-        conditions[name] = Condition("undecided", slope, reason)
-    heavy = infinite_variance(models[-1])
-    answer = (
-        "Undecided: a function of n shows only trends. To decide the conditions, give one model "
-        "with rho_exponent and shape_exponent."
+def _from_trends(
+    function: Models, r: float, criterion: Criterion, fitted: Shape | None
+) -> RegimeReport:
+    seen = follow(function)
+    sizes = (
+        _SIZES
+        if seen.last == LARGE_SIZE
+        else np.geomspace(max(seen.first, seen.last / 100), seen.last, 4).round()
     )
+    models = {int(n): model_at(function, int(n)) for n in sizes}
+    scales = [float(abs(model.means).max()) or 1.0 for model in models.values()]
+    trends, last = trend_table(models, scales, r, criterion), seen.last_model
+    heavy = infinite_variance(last)
+    conditions = conditions_by_trend(trends) | heavy
+    if fitted not in (None, last.means.shape):
+        verdict = coverage(Regime(last), criterion_for(last, criterion), conditions, "", fitted)
+    elif heavy:
+        why = "The noise has no finite variance."
+        verdict = Coverage(False, None, "No: no theorem covers this limit, as C4 and C6 fail.", why)
+    elif seen.grows or last.missing:
+        verdict = coverage_by_trend(models, r, criterion)
+    else:
+        why = "To decide the conditions, give one model with rho_exponent and shape_exponent."
+        verdict = Coverage(None, None, "Undecided: a function of n shows only trends.", why)
     return RegimeReport(
-        answer=("No: the noise has no finite variance, so C4 fails." if heavy else answer,),
-        covered=False if heavy else None,
-        theorem=None,
-        conditions=conditions | heavy,
+        answer=(verdict.verdict,),
+        notes=(verdict.explanation,),
+        covered=verdict.covered,
+        theorem=verdict.theorem,
+        conditions=conditions,
         trends=trends,
     )
-
-
-def _trends(
-    models: list[BlockModel], scales: list[float], r: float, criterion: Criterion
-) -> pd.DataFrame:
-    records = []
-    for n, model, rho in zip(_SIZES, models, scales, strict=True):
-        family, m = criterion_for(model, criterion), max(1, round(n**r))
-        means = model.means / rho if family._is_scale_invariant else model.means
-        edge, span = distance_to_edge(family, means), (means.min(), means.max())
-        records.append(
-            {
-                "n/m": n / m,
-                "ρ": rho,
-                "Δ²/ρ²": model_separations(model, model.means / rho).least,
-                "distance to edge": edge,
-                "min f″": least_curvature(family, *span) if edge >= 0 else math.nan,
-                "max |f‴|": largest_derivative(family, *span, 3),
-                **noise_figures(model, (m, n), rho),
-            }
-        )
-    return pd.DataFrame(records, index=pd.Index(_SIZES, name="n"))

@@ -1,15 +1,17 @@
 """What a check of the conditions returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Literal, TypeAlias
 
 import pandas as pd
 
-from theory._core.guarantee import DERIVED, Printable, paragraph, table
+from theory._core.arguments import between, choice
+from theory._core.guarantee import DERIVED, Printable, paragraph, percent, table
 from theory._core.lack_of_fit import LackOfFit
 from theory._theorems.bounds import MisclassificationBound
 from theory._theorems.oracle import OracleError
+from theory._theorems.prediction import PredictedError
 from theory._theorems.theorem_c import Certificate
 
 Status: TypeAlias = Literal["holds", "fails", "undecided"]
@@ -20,7 +22,7 @@ TITLES = {
     "C3": "f‴ bounded",
     "C4": "bounded variance",
     "C5": "enough cells",
-    "C5′": "enough in a line",
+    "C5′": "long enough sides",
     "C6": "Lindeberg",
 }
 FOOTNOTE = (
@@ -28,6 +30,12 @@ FOOTNOTE = (
     "theorems concern the global maximiser, which a search may miss; Theorem 1 and its extension, "
     "that over J_ε (min_proportion above 0). The conditions are sufficient, not necessary: where "
     f"one fails, the method may still work. C5′ is {DERIVED}."
+)
+_LEGEND = (
+    "Here ρ is the size of the means, v̄ the average variance of a cell, and ν is √(v̄ / min(m, n)) / ρ. "
+    "For the noise Z of a cell, Lindeberg's figure Lind(0.1) is the average of "
+    "E[Z²; |Z| > 0.1ρ√(mn)] / ρ², and Lyapunov's figure Lyap(2) is the average of E Z⁴ / (ρ⁴mn). "
+    "C6 follows if the second tends to 0."
 )
 
 
@@ -44,13 +52,15 @@ class Report(Printable):
     """The conditions, as ``report["C1"]`` and so on, and what follows from them.
 
     ``covered`` says whether a theorem gives consistency, and is None if that is undecided.
-    ``theorem`` names it.
+    ``theorem`` names it. ``answer`` holds the opening lines, which are three at most, and ``notes``
+    the paragraphs that explain them.
     """
 
     answer: tuple[str, ...]
     covered: bool | None
     theorem: str | None
     conditions: Mapping[str, Condition]
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Condition:
         return self.conditions[name.replace("'", "′")]
@@ -62,31 +72,67 @@ class Report(Printable):
     def failed(self) -> list[str]:
         return [name for name in self if self[name].status == "fails"]
 
-    def require(self) -> None:
-        """Raise AssertionError if a condition fails. An undecided one passes.
+    def require(
+        self, max_error: float | None = None, *, by: Literal["bound", "prediction"] = "bound"
+    ) -> None:
+        """Raise AssertionError if a condition fails, or if the error may exceed ``max_error``.
 
-        So does every report on a fit, where none can fail: read its ``lack_of_fit``.
+        An undecided condition passes. So do all those of a fit: read its ``lack_of_fit``.
+
+        Parameters
+        ----------
+        max_error : float, optional
+            The share of wrong rows, and of wrong columns, to allow. A design must have a bound
+            that shows it, a fit a certificate beyond doubt, and a limit a theorem that covers it.
+        by : {"bound", "prediction"}
+            Judge a design by its bound, or by its predicted mean error, which guarantees nothing.
         """
-        if self.failed:
-            reasons = (
-                f"{name} ({TITLES[name]}) fails. {self[name].reason}" for name in self.failed
-            )
-            raise AssertionError("\n".join(reasons))
+        choice("by", by, ("bound", "prediction"))
+        problems = [f"{name} ({TITLES[name]}) fails. {self[name].reason}" for name in self.failed]
+        if max_error is not None:
+            limit = between("max_error", max_error, 0, 1, from_low=True)
+            error, why = self._error(by)
+            if error > limit:
+                problems.append(
+                    f"No {by} shows an error of at most {percent(limit)} on both sides. {why}"
+                )
+        if problems:
+            raise AssertionError("\n".join(problems))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each condition, with its title, status, value and reason."""
+        rows = [{"title": TITLES[name], **asdict(self[name])} for name in self]
+        return pd.DataFrame(rows, index=pd.Index(list(self), name="condition"))
+
+    def _error(self, by: str = "bound") -> tuple[float, str]:
+        """The larger of the two sides' errors, or 1 if none is shown; and the line that says so."""
+        if by != "bound":
+            raise ValueError('by="prediction" is for a report from check_conditions')
+        return 0.0 if self.covered else 1.0, self.answer[0]
 
     def _details(self) -> list[str]:
-        return []
+        lines = {f"{n:<4}{TITLES[n]:<18}{self[n].status}": self[n].reason for n in self}
+        return [table(lines), paragraph(FOOTNOTE)]
 
     def __str__(self) -> str:
-        lines = {f"{n:<4}{TITLES[n]:<18}{self[n].status}": self[n].reason for n in self}
-        sections = [*map(paragraph, self.answer), table(lines), *self._details()]
-        return "\n\n".join([*sections, paragraph(FOOTNOTE)])
+        # Only a report that an earlier release pickled has a long answer.
+        opening = (line if self.notes else paragraph(line) for line in self.answer)
+        return "\n\n".join(["\n".join(opening), *map(paragraph, self.notes), *self._details()])
 
 
 class ModelReport(Report):
-    """With the ``oracle`` error and the finite-sample ``bound``, or None where they refuse."""
+    """With the ``prediction``, the ``oracle`` error and the ``bound``, or None where they refuse."""
 
     oracle: OracleError | None
     bound: MisclassificationBound | None
+    prediction: PredictedError | None = None
+    why_no_bound: str | None = None
+
+    def _error(self, by: str = "bound") -> tuple[float, str]:
+        figure, line = (
+            (self.bound, self.answer[2]) if by == "bound" else (self.prediction, self.answer[1])
+        )
+        return max(figure.rows, figure.columns) if figure else 1.0, line
 
 
 class RegimeReport(Report):
@@ -95,8 +141,9 @@ class RegimeReport(Report):
     trends: pd.DataFrame
 
     def _details(self) -> list[str]:
-        text = self.trends.T.to_string(float_format="{:.4g}".format)
-        return [f"The figures as n grows\n{text}"]
+        conditions, footnote = super()._details()
+        text = self.trends.T.dropna(how="all").to_string(float_format="{:.4g}".format)
+        return [conditions, f"The figures as n grows\n{text}", paragraph(_LEGEND), footnote]
 
 
 class FitReport(Report):
@@ -104,3 +151,22 @@ class FitReport(Report):
 
     lack_of_fit: LackOfFit | None
     certificate: Certificate | None
+    _shape: tuple[int, int] | None = None
+
+    def _error(self, by: str = "bound") -> tuple[float, str]:
+        super()._error(by)
+        if self.certificate is None or self.certificate.doubts:
+            return 1.0, self.answer[-1]
+        # The certificate leaves out unlabelled rows and columns, which count as errors here.
+        sides = self.certificate.row_details, self.certificate.column_details
+        sizes = self._shape or [side.lines for side in sides]
+        errors = (
+            side.share + (1 - side.share) * (1 - side.lines / size)
+            for side, size in zip(sides, sizes, strict=True)
+        )
+        return max(errors), self.answer[-1]
+
+    def _details(self) -> list[str]:
+        return (
+            super()._details() if self.lack_of_fit else []
+        )  # no condition concerns an adjusted fit

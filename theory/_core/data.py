@@ -110,7 +110,7 @@ class LabelledData:
 
 def unadjusted_only(result: plbicl.Biclustering) -> str:
     return (
-        "the theorems are for cells of equal weight that share one mean in each block, and "
+        "the checks of a fit are for cells of equal weight that share one mean in each block, and "
         f"this fit has {' and '.join(result.adjustments)}"
     )
 

@@ -144,15 +144,15 @@ def shares_text(shares: list[tuple[str, float]]) -> str:
     if not any(share for _, share in shares):
         return f"no {' and no '.join(side for side, _ in shares)} are wrong"
     parts = [
-        f"at most {_rounded_up(100 * share):g}% of the {side}" if share else f"no {side}"
+        f"at most {rounded_up(100 * share):g}% of the {side}" if share else f"no {side}"
         for side, share in shares
     ]
     return f"{' and '.join(parts)} are wrong"
 
 
-def _rounded_up(number: float) -> float:
+def rounded_up(number: float) -> float:
     """To three digits, upwards, since a printed bound must still hold."""
-    unit = 10.0 ** (math.floor(math.log10(number)) - 2)
+    unit = 10.0 ** (math.floor(math.log10(number or 1)) - 2)
     return math.ceil(number / unit - 1e-9) * unit
 
 

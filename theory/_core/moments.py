@@ -47,7 +47,9 @@ def _average_over_laws(model: BlockModel, figure: Callable[[Distribution, float]
 
     def figure_at(parameter: float) -> float:
         if model.family._is_location:
-            return figure(law_of(scipy.stats.norm() if model.noise is None else model.noise), parameter)
+            return figure(
+                law_of(scipy.stats.norm() if model.noise is None else model.noise), parameter
+            )
         law = model.family._sum_law(parameter, 1)
         return math.nan if law is None else figure(Distribution(law), 1.0)
 

@@ -143,7 +143,11 @@ def noise_mean(model: BlockModel) -> float:
     if model.noise is None:
         return 0.0
     law = law_of(model.noise)
-    return law.mean * float(np.max(model.sigma)) if 1e-9 * law.spread < abs(law.mean) < math.inf else 0.0
+    return (
+        law.mean * float(np.max(model.sigma))
+        if 1e-9 * law.spread < abs(law.mean) < math.inf
+        else 0.0
+    )
 
 
 def cell_range(model: BlockModel) -> tuple[float, float]:

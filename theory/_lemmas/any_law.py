@@ -77,7 +77,10 @@ def chance_within(
             "Lemma 5 cuts off the tails of the noise, which at this size moves a mean out of the "
             "interval; give a wider one"
         )
-    y, log_labellings = grid_on(interval, model, family), shape[0] * math.log(K) + shape[1] * math.log(L)
+    y, log_labellings = (
+        grid_on(interval, model, family),
+        shape[0] * math.log(K) + shape[1] * math.log(L),
+    )
     # For small t, Λ(t) ≈ Vt²/2, and this λ is then the best. Without noise, any large λ will do.
     local = float(np.max(cells.variances * family.conjugate(cells.means, 2)))
     start = 1 / (2 * max(local, 1e-9 * float(bregman(family, y[0], y[-1])), 1e-300))

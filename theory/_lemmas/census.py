@@ -87,10 +87,14 @@ def fine_census(side: ClassDistances) -> tuple[Tables, Census] | None:
         return None
 
     # Renaming the labels changes nothing, so one spread of the first class stands for its renamings.
-    first, renamings = np.unique(np.sort(_spreads(int(side.sizes[order[0]]), L)), axis=0, return_counts=True)
+    first, renamings = np.unique(
+        np.sort(_spreads(int(side.sizes[order[0]]), L)), axis=0, return_counts=True
+    )
     counts = np.zeros((len(first), L, L), np.int32)
     counts[:, order[0]] = first
-    log_counts = _log_multinomial(first) + (side.size - first[0].sum()) * math.log(L) - gammaln(L + 1)
+    log_counts = (
+        _log_multinomial(first) + (side.size - first[0].sum()) * math.log(L) - gammaln(L + 1)
+    )
     tables, log_renamings = Tables(counts, log_counts, np.zeros(len(first))), np.log(renamings)
 
     # The closed branches, by their rounded √Γ. Each count is kept times exp(−Γ/8), to be finite.
@@ -115,7 +119,9 @@ def fine_census(side: ClassDistances) -> tuple[Tables, Census] | None:
         tables = Tables(*fields)
 
     full = tables.counts.sum(axis=1).all(axis=1)
-    tables = Tables(tables.counts[full], (tables.log_counts + log_renamings)[full], tables.gaps[full])
+    tables = Tables(
+        tables.counts[full], (tables.log_counts + log_renamings)[full], tables.gaps[full]
+    )
     steps = np.flatnonzero(closed)
     gaps, ones = (steps * _ROOT_STEP) ** 2, np.ones(len(steps))
     return tables, Census(np.log(closed[steps]) + gaps / 8, side.size * ones, gaps, ones)
@@ -124,7 +130,9 @@ def fine_census(side: ClassDistances) -> tuple[Tables, Census] | None:
 def bins_of(tables: Tables) -> Census:
     """A bin for each table, with its gap rounded down so that bins can be merged."""
     counts, L = tables.counts, tables.counts.shape[1]
-    right = np.max([counts[:, range(L), naming].sum(axis=1) for naming in permutations(range(L))], 0)
+    right = np.max(
+        [counts[:, range(L), naming].sum(axis=1) for naming in permutations(range(L))], 0
+    )
     joined = (counts > 0) @ (counts > 0).transpose(0, 2, 1)
     # A group of k joined classes adds 1/k for each of them.
     groups = (1 / np.linalg.matrix_power(joined, L - 1).sum(axis=2)).sum(axis=1).round()
@@ -146,7 +154,9 @@ def _place(
             # Joining j items to k others adds jk/(j + k) times the squared distance of their means.
             counts = tables.counts[batch, :, label]
             k = counts.sum(axis=1, keepdims=True)
-            apart = ((counts @ centres / k.clip(min=1) - centres[b]) ** 2).sum(axis=1, keepdims=True)
+            apart = ((counts @ centres / k.clip(min=1) - centres[b]) ** 2).sum(
+                axis=1, keepdims=True
+            )
             gaps += (apart * k * added / (k + added).clip(min=1)).take(spread[:, label], axis=1)
         yield batch, tables.log_counts[batch, None] + log_ways, gaps
 

@@ -68,7 +68,9 @@ def item_laws(model: BlockModel, shape: Shape, means: Floats | None = None) -> l
     p, q = model.row_proportions, model.column_proportions
     return [
         ItemLaws(model.family, M[p > 0], V[p > 0], p[p > 0], float(shape[1]) * q, model.missing),
-        ItemLaws(model.family, M.T[q > 0], V.T[q > 0], q[q > 0], float(shape[0]) * p, model.missing),
+        ItemLaws(
+            model.family, M.T[q > 0], V.T[q > 0], q[q > 0], float(shape[0]) * p, model.missing
+        ),
     ]
 
 

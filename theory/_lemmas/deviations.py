@@ -21,7 +21,13 @@ from theory._core.curvature import grid_assumption, largest_derivative
 from theory._core.data import LabelledData
 from theory._core.guarantee import ProbabilityBound, criterion_text
 from theory._core.model import Criterion, check_model, criterion_for
-from theory._core.noise import gaussian_sigma, noise_mean, noise_text, require_complete, require_no_effects
+from theory._core.noise import (
+    gaussian_sigma,
+    noise_mean,
+    noise_text,
+    require_complete,
+    require_no_effects,
+)
 from theory._lemmas.sets import smallest_block
 
 ASSUMED = ("independent cells", "the right K and L")

@@ -54,7 +54,9 @@ class PopulationMaximiser(Guarantee):
     @property
     def sentence(self) -> str:
         sentences = []
-        sides = zip(SIDES, (self.row_groups, self.column_groups), (self.rows, self.columns), strict=True)
+        sides = zip(
+            SIDES, (self.row_groups, self.column_groups), (self.rows, self.columns), strict=True
+        )
         for (side, groups, wrong), spare in zip(sides, self.spare, strict=True):
             merged = [f"classes {listed(group)}" for group in groups if len(group) > 1]
             if merged:
@@ -132,8 +134,19 @@ def population_maximiser(
     if is_exhaustive:
         rows, columns = np.array([*_groupings(len(p), K)]), np.array([*_groupings(len(q), L)])
     else:
-        fit = quiet_fit(means, (K, L), family, 0, weights=np.outer(p, q), effects=model._effects, search="auto", n_init=None)
-        rows, columns = (pd.factorize(labels)[0][None] for labels in (fit.row_labels, fit.column_labels))
+        fit = quiet_fit(
+            means,
+            (K, L),
+            family,
+            0,
+            weights=np.outer(p, q),
+            effects=model._effects,
+            search="auto",
+            n_init=None,
+        )
+        rows, columns = (
+            pd.factorize(labels)[0][None] for labels in (fit.row_labels, fit.column_labels)
+        )
     C, D = p[:, None] * np.eye(K)[rows], q[:, None] * np.eye(L)[columns]
     sizes = np.einsum("ik,jl->ijkl", C.sum(axis=1), D.sum(axis=1))
     merged = np.einsum("iak,ab,jbl->ijkl", C, means, D, optimize=True) / sizes
@@ -165,10 +178,14 @@ def explained(family: expfam.Family, means: Floats, sizes: Floats, effects: str 
         weights = sizes.sum(axis=axes, keepdims=True)
         sums = (sizes * means).sum(axis=axes, keepdims=True)
         levels = np.where(weights > 0, sums / np.where(weights > 0, weights, 1), overall)
-        excess = np.where(levels == overall, 0, bregman(family, levels.clip(*family.domain), overall))
+        excess = np.where(
+            levels == overall, 0, bregman(family, levels.clip(*family.domain), overall)
+        )
         return np.asarray((weights * excess).sum(axis=(-2, -1)))
 
-    overall = (sizes * means).sum(axis=(-2, -1), keepdims=True) / sizes.sum(axis=(-2, -1), keepdims=True)
+    overall = (sizes * means).sum(axis=(-2, -1), keepdims=True) / sizes.sum(
+        axis=(-2, -1), keepdims=True
+    )
     margins = {None: (), "rows": (-1,), "columns": (-2,), "both": (-1, -2)}[effects]
     return np.asarray(spread(()) - sum(spread((axis,)) for axis in margins))
 

@@ -55,7 +55,13 @@ class SidePoints:
     """Items of each class of one side, with their own noise, scale and effect."""
 
     def __init__(
-        self, model: BlockModel, family: expfam.Family, shape: Shape, side: int, n_others: int, count: int
+        self,
+        model: BlockModel,
+        family: expfam.Family,
+        shape: Shape,
+        side: int,
+        n_others: int,
+        count: int,
     ) -> None:
         from scipy.stats import qmc  # slow to import
 
@@ -89,7 +95,9 @@ class SidePoints:
 
     def standard_errors(self, other: SideLabels) -> Floats:
         """Of a typical item's average in each cluster of the other side."""
-        variances = self.shares @ self.variances @ other.variance_weights * self._variance_factors.mean()
+        variances = (
+            self.shares @ self.variances @ other.variance_weights * self._variance_factors.mean()
+        )
         return np.sqrt(_quotient(variances, self.cells * other.confusion.sum(axis=0) ** 2, 0))
 
     def relabel(self, own: SideLabels, other: SideLabels) -> tuple[SideLabels, Floats]:
@@ -97,7 +105,9 @@ class SidePoints:
         averages, seen = self._averages(other)
         scores = self._scores(averages, seen, own.table, other)
         labels = scores.argmax(axis=2)
-        weights = (labels[:, :, None] == np.arange(len(own.table))) * (self.shares / labels.shape[1])[:, None, None]
+        weights = (labels[:, :, None] == np.arange(len(own.table))) * (
+            self.shares / labels.shape[1]
+        )[:, None, None]
         flat = weights.reshape(-1, len(own.table)).T
         sums = flat @ (averages * seen).reshape(flat.shape[1], -1)
         table = _quotient(sums, weights.sum(axis=0).T @ seen, own.table)
@@ -114,7 +124,9 @@ class SidePoints:
         for share, mean, variance in zip(self.shares, means, variances, strict=True):
             sd = np.sqrt(_quotient(variance, seen[0], 0))
             at_mean = self._scores(mean[None, None], seen, own.table, other)[0, 0]
-            slopes = self._scores((mean + np.diag(sd))[:, None], seen, own.table, other)[:, 0] - at_mean
+            slopes = (
+                self._scores((mean + np.diag(sd))[:, None], seen, own.table, other)[:, 0] - at_mean
+            )
             home = at_mean.argmax()
             spread = np.linalg.norm(slopes - slopes[:, [home]], axis=0)
             lead = _quotient(at_mean[home] - at_mean, spread, math.inf)
@@ -139,7 +151,9 @@ class SidePoints:
         seen = cells * (1 - self._missing)
         seen = (seen + np.sqrt(seen * self._missing) * self._luck).clip(min=0)
         noise = self._noise * np.sqrt(_quotient(self._variance_factors[:, None], seen, 0))
-        return self._mean_factors[:, None] * means[:, None] + np.sqrt(variances)[:, None] * noise, seen
+        return self._mean_factors[:, None] * means[:, None] + np.sqrt(variances)[
+            :, None
+        ] * noise, seen
 
     def _scores(self, averages: Floats, seen: Floats, table: Floats, other: SideLabels) -> Floats:
         """Σ ℓ(cell; fitted mean) for each label, less its value at the side's overall means."""
@@ -167,9 +181,13 @@ class Relabelling:
     ) -> None:
         self._family, self._effects = family, model._effects
         self._cells = float(shape[0] * shape[1]) * (1 - model.missing)
-        self.points = [SidePoints(model, family, shape, s, n_clusters[1 - s], count) for s in (0, 1)]
+        self.points = [
+            SidePoints(model, family, shape, s, n_clusters[1 - s], count) for s in (0, 1)
+        ]
 
-    def settle(self, confusions: list[Floats], first: int = 1, seed: int | None = None) -> FixedPoint:
+    def settle(
+        self, confusions: list[Floats], first: int = 1, seed: int | None = None
+    ) -> FixedPoint:
         """Start at these confusion matrices, with the side ``first``.
 
         With a seed, the first tables are moved by a tenth of a standard error, so that labels which
@@ -187,15 +205,21 @@ class Relabelling:
                         table += points.standard_errors(other) * rng.normal(0, 0.1, table.shape)
                     own = own._replace(table=table)
                 sides[side], gains[side] = points.relabel(own, other)
-            if all(map(np.array_equal, before, (labels.confusion for labels in sides))) and _ > (seed is not None):
+            if all(map(np.array_equal, before, (labels.confusion for labels in sides))) and _ > (
+                seed is not None
+            ):
                 break
         return FixedPoint(sides, self._criterion(*sides), gains)
 
     def _criterion(self, rows: SideLabels, columns: SideLabels) -> float:
         """Each side's table holds the gain from its own noise, and both hold the signal."""
         sizes = self._cells * np.outer(rows.confusion.sum(axis=0), columns.confusion.sum(axis=0))
-        tables = np.array([rows.table, columns.table.T, self.points[0].expected_table(rows, columns)])
-        values = explained(self._family, inside(self._family, tables), sizes + 0 * tables, self._effects)
+        tables = np.array(
+            [rows.table, columns.table.T, self.points[0].expected_table(rows, columns)]
+        )
+        values = explained(
+            self._family, inside(self._family, tables), sizes + 0 * tables, self._effects
+        )
         return float(values[0] + values[1] - values[2])
 
 
@@ -206,4 +230,6 @@ def inside(family: expfam.Family, means: Floats) -> Floats:
 
 
 def _quotient(numerator: Floats, denominator: Floats, otherwise: Floats | float) -> Floats:
-    return np.where(denominator > 0, numerator / np.where(denominator > 0, denominator, 1), otherwise)
+    return np.where(
+        denominator > 0, numerator / np.where(denominator > 0, denominator, 1), otherwise
+    )

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
 from plbicl import BlockModel
@@ -104,6 +105,7 @@ def gap_constant(model: BlockModel, epsilon: float, separation: str) -> float:
     return tau * epsilon**2 / (4 * int(max(model.means.shape)) ** 2)
 
 
+@lru_cache(maxsize=8)
 def why_not_distinct(model: BlockModel, effects: str | None = None) -> str | None:
     """Why C1 fails for a fit with these effects, by default the model's, or None if it holds."""
     for side, shares in (("row", model.row_proportions), ("column", model.column_proportions)):

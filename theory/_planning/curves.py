@@ -1,14 +1,26 @@
 """Bounds, the oracle and the simulated error over a range of sizes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from theory._core.arguments import SIDES, AssumptionError, between, check_shape, check_size
+from plbicl import BlockModel
+from theory._core.arguments import (
+    SIDES,
+    AssumptionError,
+    Shape,
+    between,
+    check_interval,
+    check_shape,
+    check_size,
+)
 from theory._core.model import Criterion, Models, model_at, shape_at
 from theory._core.simulation import draw_entropy, simulated_errors
+from theory._theorems.base import Theorem
+from theory._theorems.sharpest import Sharpest
 from theory._theorems.table import THEOREMS
 
 if TYPE_CHECKING:
@@ -24,8 +36,10 @@ def error_curves(
     criterion: Criterion = None,
     replicates: int = 0,
     rng: Any = None,
+    interval: tuple[float, float] | None = None,
+    theorem: str | None = None,
 ) -> "xr.Dataset":
-    """The misclassified share at each size: bounded, for the oracle, and simulated.
+    """The misclassified share at each size: bounded, predicted, for the oracle, and simulated.
 
     Parameters
     ----------
@@ -44,23 +58,29 @@ def error_curves(
         none by default.
     rng : int or numpy.random.Generator, optional
         For the simulation.
+    interval, theorem
+        For the curve ``bound``, as in `misclassification_bound`.
 
     Returns
     -------
     xarray.Dataset
-        Over ``n`` and ``side``: ``bound`` (Theorem B), ``closed_form`` (Theorem A),
+        Over ``n`` and ``side``: ``bound`` (the sharpest that applies), ``closed_form`` (Theorem A),
         ``paper`` (Theorem 2 and `share_bound`, with ε at 3/4 of the smallest class proportion),
-        ``certificate`` (a typical one) and ``oracle``. A vacuous bound is 1 − 1/K. Each is NaN
-        outside its assumptions, and its attribute ``refused`` then says why. With replicates,
-        also the mean error ``simulated``, its ``simulated_stderr``, and the 1 − α
-        ``simulated_quantile``.
+        ``certificate`` (a typical one), and the mean errors ``prediction`` and ``oracle``. A vacuous
+        bound is 1 − 1/K. Each is NaN outside its assumptions, and its attribute ``refused`` then
+        says why. The attributes ``theorem`` and ``assumptions`` of ``bound`` say what it rests on.
+        With replicates, there are also the mean error ``simulated``, its ``simulated_stderr``, and
+        the 1 − α ``simulated_quantile``.
 
     Examples
     --------
     >>> import plbicl, theory
-    >>> curves = theory.error_curves(plbicl.BlockModel.from_paper("gaussian"), [200, 400, 600])
-    >>> curves["bound"].sel(side="rows").values
-    array([0.05, 0.02, 0.  ])
+    >>> curves = theory.error_curves(plbicl.BlockModel.from_paper("gaussian"), [100, 600])
+    >>> curves[["bound", "prediction"]].sel(side="columns").to_pandas()[["bound", "prediction"]].round(3)
+         bound  prediction
+    n
+    100   0.66       0.016
+    600   0.00       0.000
     """
     import xarray as xr  # slow to import
 
@@ -68,18 +88,17 @@ def error_curves(
     points = [check_size("sizes", n) for n in sizes]
     if not points or replicates == 1:
         raise ValueError("give at least one size, and no replicates or at least two")
-    cases = [(model_at(model, n), shape_at(n, aspect)) for n in points]
+    cases = [(model_at(model, n), check_shape(shape_at(n, aspect))) for n in points]
 
-    variables: dict[str, Any] = {}
-    for theorem in (entry(criterion) for entry in THEOREMS.values()):
-        values, attributes = np.full((len(cases), 2), np.nan), {"origin": theorem.origin}
-        for index, (design, shape) in enumerate(cases):
-            try:
-                theorem.check(design)
-                values[index] = theorem.error(design, check_shape(shape), alpha)
-            except AssumptionError as refusal:
-                attributes["refused"] = str(refusal)
-        variables[theorem.curve_name()] = ("n", "side"), values, attributes
+    interval = None if interval is None else check_interval(interval)
+    variables: dict[str, Any] = {
+        "bound": _bound_curve(Sharpest(criterion, interval=interval, theorem=theorem), cases, alpha)
+    }
+    for entry in THEOREMS.values():
+        if entry.legend is not None:
+            variables[entry.curve_name()] = _curve(
+                entry(criterion), cases, partial(entry(criterion).error, alpha=alpha)
+            )
     if replicates:
         count, entropy = check_size("replicates", replicates), draw_entropy(rng)
         errors = np.array([[*simulated_errors(*case, criterion, count, entropy)] for case in cases])
@@ -91,3 +110,37 @@ def error_curves(
             variables[name] = ("n", "side"), values
     coordinates = {"n": points, "side": list(SIDES), "m": ("n", [shape[0] for _, shape in cases])}
     return xr.Dataset(variables, coordinates, {"alpha": alpha, "replicates": replicates})
+
+
+def _curve(
+    theorem: Theorem,
+    cases: list[tuple[BlockModel, Shape]],
+    shares: Callable[[BlockModel, Shape], list[float]],
+) -> tuple[Any, ...]:
+    """The dimensions, values and attributes of one variable."""
+    values, attributes = np.full((len(cases), 2), np.nan), {"origin": theorem.origin}
+    for index, (model, shape) in enumerate(cases):
+        try:
+            theorem.check(model)
+            values[index] = shares(model, shape)
+        except AssumptionError as refusal:
+            attributes["refused"] = str(refusal)
+    return ("n", "side"), values, attributes
+
+
+def _bound_curve(
+    sharpest: Sharpest, cases: list[tuple[BlockModel, Shape]], alpha: float
+) -> tuple[Any, ...]:
+    """The curve of the sharpest bound, with every theorem and assumption that some size used."""
+    theorems: dict[str, None] = {}
+    assumptions: dict[str, None] = {}
+
+    def shares(model: BlockModel, shape: Shape) -> list[float]:
+        found, basis = sharpest.shares(model, shape, alpha)
+        theorems[basis["theorem"]] = None
+        assumptions.update(dict.fromkeys(basis["assumptions"]))
+        return found
+
+    dimensions, values, attributes = _curve(sharpest, cases, shares)
+    attributes |= {"theorem": "; ".join(theorems), "assumptions": "; ".join(assumptions)}
+    return dimensions, values, attributes

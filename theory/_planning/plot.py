@@ -10,9 +10,10 @@ from scipy.optimize import linear_sum_assignment
 from plbicl import BlockModel, confusion, expfam
 from theory._core.arguments import SIDES, between, check_size, choice
 from theory._core.guarantee import FROM_PAPER, criterion_text, percent
+from theory._core.interval import assumes_interval
 from theory._core.model import Criterion, check_model, criterion_for, scaled
 from theory._core.simulation import quiet_fit
-from theory._theorems.table import THEOREMS
+from theory._theorems.sharpest import entries
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -203,7 +204,7 @@ def plot_mean_convergence(
 def plot_error_curves(
     curves: "xr.Dataset", *, side: Literal["rows", "columns"] = "rows", ax: "Axes | None" = None
 ) -> "Axes":
-    """The bounds beside the oracle and the simulated error, against n.
+    """The bounds beside the prediction, the oracle and the simulated error, against n.
 
     Parameters
     ----------
@@ -228,13 +229,17 @@ def plot_error_curves(
     choice("side", side, SIDES)
     ax, data, level = _axes(ax), curves.sel(side=side), percent(1 - curves.attrs["alpha"])
     n = data["n"].to_numpy().astype(float)
-    entries = [(4, "simulated_quantile", f"simulated, {level} quantile", "^-")]
-    for index, theorem in enumerate(THEOREMS.values(), start=len(THEOREMS)):
+    lines = [(4, "simulated_quantile", f"simulated, {level} quantile", "^-")]
+    for index, theorem in enumerate(entries().values(), start=len(entries())):
+        if theorem.legend is None or (curve := theorem.curve_name()) not in data:
+            continue
         dagger = "" if theorem.origin == FROM_PAPER else "†"
         label = theorem.legend.format(level=level, name=theorem.name, dagger=dagger)
+        if assumes_interval(tuple(data[curve].attrs.get("assumptions", "").split("; "))):
+            label += ",\nfor means in an interval"
         place = index if theorem.legend_place is None else theorem.legend_place
-        entries.append((place, theorem.curve_name(), label, theorem.line_style))
-    for index, (_, name, label, style) in enumerate(sorted(entries)):
+        lines.append((place, curve, label, theorem.line_style))
+    for index, (_, name, label, style) in enumerate(sorted(lines)):
         if name in data and data[name].notnull().any():
             ax.plot(n, data[name], style, color=_colour(index), label=label)
     if "simulated" in data:

@@ -1,23 +1,39 @@
 """The smallest matrix that reaches a given error."""
 
 import math
-from collections.abc import Callable
-from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
 
 from plbicl import BlockModel
-from theory._core.arguments import LARGEST_SIZE, SIDES, Shape, between, check_size, choice, decimal
+from theory._core.arguments import (
+    SIDES,
+    Shape,
+    between,
+    check_interval,
+    check_size,
+    choice,
+)
 from theory._core.guarantee import Guarantee, criterion_text, percent, size_text
-from theory._core.model import Criterion, Models, check_model, criterion_for, model_at, shape_at
+from theory._core.model import (
+    Criterion,
+    Models,
+    check_model,
+    criterion_for,
+)
 from theory._core.noise import noise_text
 from theory._core.simulation import draw_entropy, simulated_errors
-from theory._lemmas.separations import Separation, fewest_items, require_distinct
+from theory._lemmas.separations import Separation
+from theory._planning.search import CandidateSizes
 from theory._theorems.base import SizeGoal, SizeRule
+from theory._theorems.prediction import Prediction, about
 from theory._theorems.sharpest import entries
 from theory._theorems.theorem_2 import finite_sample_bound, rule_for_delta
 
 _MOST_SIMULATED_CELLS = 4_000_000
+_TOO_LARGE = (
+    f"a search simulates at most {_MOST_SIMULATED_CELLS:,} cells; "
+    'method="prediction" and method="bound" say how large the matrix must be'
+)
 
 
 class RequiredSize(Guarantee):
@@ -39,12 +55,17 @@ class SimulatedSize(RequiredSize):
 
     def _findings(self) -> list[str]:
         low, high = self.size_range
-        return [
-            *super()._findings(),
+        verdicts = [f"n = {low} is clearly too small"] if low else []
+        verdicts += [f"n = {high} is clearly enough"] if high else []
+        text = (
             f"The error was larger in {percent(self.failure_rate)} of the replicates. At the rate "
-            f"aimed for, the Monte Carlo standard error is {percent(self.standard_error)}. Clearly "
-            f"too few columns: {low or 'none tried'}. Clearly enough: {high or 'none tried'}.",
-        ]
+            f"aimed for, the Monte Carlo standard error is {percent(self.standard_error)}."
+        )
+        if verdicts:
+            text += f" Allowing for that, {' and '.join(verdicts)}."
+        if not high:
+            text += " The size needed may be larger than the one found; more replicates would tell."
+        return [*super()._findings(), text]
 
 
 def required_size(
@@ -60,16 +81,20 @@ def required_size(
     separation: Separation = "tau",
     replicates: int = 200,
     rng: Any = None,
+    interval: tuple[float, float] | None = None,
+    theorem: str | None = None,
 ) -> RequiredSize:
     """The smallest matrix at which the misclassified share is at most ``error``.
 
     The sizes tried are those that give every class a whole number of members, if that takes
-    steps of no more than 100 columns; otherwise all.
+    steps of no more than 100 columns; otherwise all. The search gives up, with a ValueError,
+    beyond 1e60 rows or columns, beyond 300 classes on a side if their number grows with n, and for
+    a simulation beyond four million cells.
 
     Parameters
     ----------
     model : BlockModel, or a function from n to one
-        A function suits means that shrink as the matrix grows.
+        A function suits means that shrink, or classes that grow in number, as the matrix grows.
     error : float
         The share to reach; 0 asks for exact recovery.
     alpha : float, default 0.05
@@ -79,21 +104,26 @@ def required_size(
     side : {"both", "rows", "columns"}
         Whose error matters.
     method : str, default "bound"
-        ``"bound"`` (Theorem B), ``"closed-form"`` (Theorem A) and ``"paper"`` (Theorem 2)
-        give sizes that suffice. ``"certificate"`` gives the size at which `certify`
-        typically shows the error. ``"oracle"`` is optimistic: the size at which the oracle's
-        *mean* error is small enough, or for exact recovery its mean number of wrong items
-        is at most α. ``"simulation"`` runs 10 starts of ``search="kl"``, and serves any model.
+        ``"bound"`` (the sharpest theorem that applies), ``"closed-form"`` (Theorem A) and
+        ``"paper"`` (Theorem 2) give sizes that suffice. ``"certificate"`` gives the size at which
+        `certify` typically shows the error, and ``"oracle-quantile"`` the size that an oracle
+        needs. ``"simulation"`` runs 10 starts of ``search="kl"``, and serves any model.
+        ``"prediction"`` (as from `predict_error`) and ``"oracle"`` concern the *mean* error, or for
+        exact recovery a mean number of wrong items of at most α, so their sizes are smaller.
     criterion : str or Family, optional
         By default the model's own family.
     epsilon : float, optional
-        For ``"paper"``: ε of J_ε; by default 3/4 of the smallest class proportion.
+        The ``min_proportion`` of the fit, which is ε of J_ε. For ``"paper"`` the default is 3/4 of
+        the smallest class proportion.
     separation : {"tau", "tau_star", "distance"}
         For ``"paper"``, as in `finite_sample_bound`.
     replicates : int, default 200
         For ``"simulation"``: the matrices drawn at each size.
     rng : int or numpy.random.Generator, optional
         For ``"simulation"``.
+    interval, theorem
+        For ``"bound"``, as in `misclassification_bound`. For ``"certificate"``, ``theorem`` is as
+        in `certify`.
 
     Returns
     -------
@@ -106,19 +136,25 @@ def required_size(
     --------
     >>> import plbicl, theory
     >>> model = plbicl.BlockModel.from_paper("gaussian")
-    >>> [theory.required_size(model, error=0.05, method=m).shape for m in ("oracle", "bound")]
-    [(60, 60), (560, 560)]
+    >>> theory.required_size(model, error=0.05, method="oracle-quantile").shape
+    (90, 90)
+    >>> theory.required_size(model, error=0.05, theorem="E, closed form").shape
+    (280, 280)
     """
     choice("side", side, ("both", *SIDES))
     choice("method", method, (*entries(), "simulation"))
     error, alpha = between("error", error, 0, 1, from_low=True), between("alpha", alpha, 0, 1)
+    if theorem is not None and method not in ("bound", "certificate"):
+        raise ValueError(f'theorem chooses among the bounds; leave it out with method="{method}"')
     sides = (0, 1) if side == "both" else (SIDES.index(side),)
     goal, sizes = SizeGoal(error, alpha, sides), CandidateSizes(model, aspect)
     if method == "simulation":
         replicates = check_size("replicates", replicates)
         return _simulate_size(sizes, goal, criterion, replicates, draw_entropy(rng))
-    theorem = entries()[method](criterion, epsilon, separation)
-    return sizes.required_by(theorem.size_rule(goal, sizes.large_model))
+    interval = None if interval is None else check_interval(interval)
+    entry = entries()[method](criterion, epsilon, separation, interval, theorem)
+    entry.check(sizes.large_model)
+    return _required_by(entry.size_rule(goal, sizes.large_model), sizes)
 
 
 def smallest_size(
@@ -160,54 +196,29 @@ def smallest_size(
     )
     sizes = CandidateSizes(check_model(model), aspect)
     bound = partial(finite_sample_bound, epsilon=epsilon, delta=delta, separation=separation)
-    return sizes.required_by(rule_for_delta(bound, probability, claim, model))
+    return _required_by(rule_for_delta(bound, probability, claim, model), sizes)
 
 
-class CandidateSizes:
-    """The sizes searched: multiples of ``step`` columns, from the first with no empty class."""
+def _required_by(rule: SizeRule, sizes: CandidateSizes) -> RequiredSize:
+    model, shape = sizes.smallest(rule.enough, precision=rule.precision, look_back=rule.look_back)
+    return RequiredSize(shape=shape, claim=rule.claim, **rule.basis(model, shape))
 
-    def __init__(self, model: Models, aspect: float) -> None:
-        self._model, self._aspect = model, between("aspect", aspect, 1e-12, 1e12)
-        self.large_model = model_at(model, 10**6)
-        require_distinct(self.large_model, "a required size")
-        p, q = self.large_model.row_proportions, self.large_model.column_proportions
-        shares = [Fraction(share).limit_denominator(10**4) for share in (*p, *q)]
-        shares[: len(p)] = [share * decimal(aspect) for share in shares[: len(p)]]
-        step = math.lcm(*(share.denominator for share in shares))
-        self.step = step if step <= 100 else 1
-        fewest = max(fewest_items(q), math.ceil(fewest_items(p) / aspect * (1 - 1e-12)))
-        self.first = math.ceil(fewest / self.step)
 
-    def at(self, k: int) -> tuple[BlockModel, Shape]:
-        return model_at(self._model, k * self.step), shape_at(k * self.step, self._aspect)
-
-    def required_by(self, rule: SizeRule) -> RequiredSize:
-        model, shape = self.smallest(rule.enough, precision=rule.precision, look_back=rule.look_back)
-        return RequiredSize(shape=shape, claim=rule.claim, **rule.basis(model, shape))
-
-    def smallest(
-        self, enough: Callable[[BlockModel, Shape], bool], *, precision: float, look_back: int
-    ) -> tuple[BlockModel, Shape]:
-        """Bisect to this relative precision, and then try ``look_back`` smaller sizes too."""
-
-        def passes(k: int) -> bool:
-            try:
-                model, shape = self.at(k)
-            except ValueError:  # a function of n may have no model for the smallest sizes
-                return False
-            return enough(model, shape)
-
-        low, high = self.first - 1, self.first
-        while not passes(high):
-            low, high = high, high * 2 if high < 2**20 else high * 1024
-            if max(shape_at(high * self.step, self._aspect)) > LARGEST_SIZE:
-                raise ValueError("no matrix with up to 1e60 rows and columns is large enough")
-        while high - low > max(1, precision * high):
-            middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
-            low, high = (low, middle) if passes(middle) else (middle, high)
-        # Rounding to whole items makes the bounds non-monotone, so a smaller size may pass too.
-        earlier = range(max(self.first, low - look_back), low) if high < 10**4 else ()
-        return self.at(next(filter(passes, earlier), high))
+def _refuse_if_hopeless(sizes: CandidateSizes, goal: SizeGoal, criterion: Criterion) -> None:
+    """Spare hours of fits if the largest matrix that can be simulated is predicted to be far too small."""
+    n = math.sqrt(_MOST_SIMULATED_CELLS / sizes.aspect)
+    try:
+        model, shape = sizes.at(max(1, int(n // sizes.step)))
+        Prediction(criterion).check(model)
+        predicted = max(
+            Prediction(criterion).error(model, shape, goal.alpha)[s] for s in goal.sides
+        )
+    except ValueError:  # only the fits can tell
+        return
+    if predicted > 2 * goal.error + 0.01:
+        raise ValueError(
+            f"the error is predicted to be {about(predicted)} even at {size_text(shape)}, and {_TOO_LARGE}"
+        )
 
 
 def _simulate_size(
@@ -218,14 +229,12 @@ def _simulate_size(
             f"{replicates} replicates cannot show a chance of {goal.alpha:g}; "
             f"take at least {math.ceil(1 / goal.alpha)}"
         )
+    _refuse_if_hopeless(sizes, goal, criterion)
     tried: dict[int, tuple[int, int]] = {}  # n: failures, replicates
 
     def enough(model: BlockModel, shape: Shape) -> bool:
         if shape[0] * shape[1] > _MOST_SIMULATED_CELLS:
-            raise ValueError(
-                f"no size was enough before {size_text(shape)}, which is too large to simulate; "
-                'method="oracle" and method="bound" say how large it must be'
-            )
+            raise ValueError(f"no size was enough before {size_text(shape)}, and {_TOO_LARGE}")
         failures = drawn = 0
         for errors in simulated_errors(model, shape, criterion, replicates, entropy):
             drawn += 1

@@ -27,7 +27,10 @@ class MisclassificationBound(Guarantee):
     @property
     def _claim(self) -> str:
         """What is shown with probability 1 − α, if the bound is not vacuous."""
-        sides = ("rows", self.rows, self.rows_vacuous), ("columns", self.columns, self.columns_vacuous)
+        sides = (
+            ("rows", self.rows, self.rows_vacuous),
+            ("columns", self.columns, self.columns_vacuous),
+        )
         return shares_text([(side, share) for side, share, vacuous in sides if not vacuous])
 
     def _findings(self) -> list[str]:
@@ -37,7 +40,9 @@ class MisclassificationBound(Guarantee):
         if not (self.rows_vacuous or self.columns_vacuous):
             return [f"{level} for each side, {self._claim}."]
         side = "rows" if self.rows_vacuous else "columns"
-        return [f"{level}, {self._claim}. For the {side} the bound is vacuous: it rules out no error."]
+        return [
+            f"{level}, {self._claim}. For the {side} the bound is vacuous: it rules out no error."
+        ]
 
 
 def misclassification_bound(
@@ -101,7 +106,12 @@ def misclassification_bound(
     if closed_form and theorem is not None:
         raise ValueError('closed_form=True means theorem="A"; give only one of them')
     sharpest = _sharpest(model, criterion, interval, "A" if closed_form else theorem)
-    shape, alpha = check_shape(shape), between("alpha", alpha, 0, 1)
+    return bound_by(sharpest, model, check_shape(shape), between("alpha", alpha, 0, 1))
+
+
+def bound_by(
+    sharpest: Sharpest, model: BlockModel, shape: Shape, alpha: float
+) -> MisclassificationBound:
     (rows, columns), basis = sharpest.shares(model, shape, alpha)
     (m, n), (K, L) = shape, model.means.shape
     return MisclassificationBound(
@@ -188,12 +198,18 @@ def error_tail_bound(
     return _probability_bound(f"more than {percent(error)} of the {side}", log_probability, basis)
 
 
-def _sharpest(model: BlockModel, criterion: Criterion, interval: Any, theorem: str | None) -> Sharpest:
+def _sharpest(
+    model: BlockModel, criterion: Criterion, interval: Any, theorem: str | None
+) -> Sharpest:
     interval = None if interval is None else check_interval(interval)
-    return Sharpest(criterion_for(check_model(model), criterion), interval=interval, theorem=theorem)
+    return Sharpest(
+        criterion_for(check_model(model), criterion), interval=interval, theorem=theorem
+    )
 
 
 def _probability_bound(wrong: str, log_probability: float, basis: Basis) -> ProbabilityBound:
-    within = " has its block means in the interval and" if assumes_interval(basis["assumptions"]) else ""
+    within = (
+        " has its block means in the interval and" if assumes_interval(basis["assumptions"]) else ""
+    )
     event = f"the maximiser{within} gets {wrong} wrong"
     return ProbabilityBound(event=event, log_probability=log_probability, **basis)

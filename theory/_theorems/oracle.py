@@ -14,7 +14,14 @@ from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError, Shape, check_shape, decimal
 from theory._core.guarantee import Basis, Guarantee, percent
 from theory._core.model import check_model
-from theory._core.noise import gaussian_sigma, has_degree_effects, has_gaussian_noise, noise_text, scale_laws, stabilised_means
+from theory._core.noise import (
+    gaussian_sigma,
+    has_degree_effects,
+    has_gaussian_noise,
+    noise_text,
+    scale_laws,
+    stabilised_means,
+)
 from theory._lemmas.chernoff import ItemLaws, item_laws, pair_errors
 from theory._theorems.base import SizeGoal, SizeRule, Theorem
 
@@ -97,12 +104,19 @@ class Oracle(Theorem):
     """The oracle's mean error. It depends on neither α nor the criterion."""
 
     name, method = "the oracle rate", "oracle"
-    assumptions: ClassVar[tuple[str, ...]] = ("independent cells", "the other side's classes in the given proportions")
+    assumptions: ClassVar[tuple[str, ...]] = (
+        "independent cells",
+        "the other side's classes in the given proportions",
+    )
     legend, line_style, legend_place = "oracle{dagger}, mean", "-.", 5
     look_back: ClassVar[int] = 0
 
     def check(self, model: BlockModel) -> None:
-        if scale_laws(model) or has_degree_effects(model) or (model.family._is_location and not has_gaussian_noise(model)):
+        if (
+            scale_laws(model)
+            or has_degree_effects(model)
+            or (model.family._is_location and not has_gaussian_noise(model))
+        ):
             raise AssumptionError(
                 "the oracle rate assumes Gaussian noise or a named family, with one variance in "
                 f"each block, but the model has {noise_text(model)}; see predict_error instead"
@@ -238,7 +252,9 @@ def _general_oracle(laws: ItemLaws, integrate: bool) -> SideOracle:
         centres = stabilised_means(laws.family, laws.means, "the oracle rate")
         centres = centres * np.sqrt(laws.cells * (1 - laws.missing))
         if laws.family._is_location:
-            centres /= np.sqrt(p @ laws.variances).clip(min=1e-30 * math.sqrt(laws.variances.max()) or 1)
+            centres /= np.sqrt(p @ laws.variances).clip(
+                min=1e-30 * math.sqrt(laws.variances.max()) or 1
+            )
         summed = _gaussian_pairs(centres, p, 1.0)[0].sum()
         once = _gaussian_union(centres, p) / summed if summed > 1e-300 else 1.0
         error = np.clip(once * approximate.sum(), found.lower, found.upper)

@@ -130,7 +130,9 @@ def predict_error(
     basis = theorem.basis(model, shape)
     if n_clusters != model.means.shape:
         fitted = "a fit with K = {} and L = {}".format(*n_clusters)
-        basis["assumptions"] = tuple(a.replace("the right K and L", fitted) for a in basis["assumptions"])
+        basis["assumptions"] = tuple(
+            a.replace("the right K and L", fitted) for a in basis["assumptions"]
+        )
     limits = thresholds(model, shape)
     return PredictedError(
         rows=found.errors[0],
@@ -155,7 +157,7 @@ class Prediction(Theorem):
         "nearly normal sums in each row and column",
         "a search that finds the maximiser",
     )
-    legend, line_style, legend_place = "prediction{dagger}, mean", "s--", 6
+    legend, line_style, legend_place = "prediction{dagger}, mean", "--", 6
 
     def check(self, model: BlockModel) -> None:
         require_fittable(model, criterion_for(model, self.criterion))
@@ -166,7 +168,9 @@ class Prediction(Theorem):
             )
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
-        return list(forecast(model, criterion_for(model, self.criterion), shape, model.means.shape).errors)
+        return list(
+            forecast(model, criterion_for(model, self.criterion), shape, model.means.shape).errors
+        )
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
         basis = super().basis(model, shape)
@@ -187,12 +191,16 @@ class Prediction(Theorem):
 
 
 @lru_cache(maxsize=32)
-def forecast(model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape) -> ErrorForecast:
+def forecast(
+    model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape
+) -> ErrorForecast:
     """Compare the starts on few points, and then measure the ends that matter on many."""
     if max(*n_clusters, *model.means.shape) > _MOST_CLUSTERS:
         raise AssumptionError(f"the prediction follows at most {_MOST_CLUSTERS} clusters on a side")
     if any(count > size for count, size in zip(n_clusters, shape, strict=True)):
-        raise AssumptionError("the prediction needs at least one row and one column for each cluster")
+        raise AssumptionError(
+            "the prediction needs at least one row and one column for each cluster"
+        )
     work = max(model.means.shape) * math.prod(n_clusters)
     affordable = 1 << max(4, (_MOST_WORK // work).bit_length() - 1)
     quick, careful = (
@@ -205,7 +213,9 @@ def forecast(model: BlockModel, family: expfam.Family, shape: Shape, n_clusters:
     ends = [quick.settle(*start) for start in starts]
     home = careful.settle(*starts[0])
     errors = np.array(_errors(careful, home))
-    rivals = [i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05]
+    rivals = [
+        i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05
+    ]
     rival = max(rivals, key=lambda i: ends[i].criterion, default=None)
     if rival is None or _chance_to_win(ends[rival], ends[0], model, shape) < 1e-6:
         return ErrorForecast((float(errors[0]), float(errors[1])), 0.0)
@@ -236,9 +246,13 @@ def _starts(model: BlockModel, family: expfam.Family, n_clusters: Shape) -> Iter
     apart = model_separations(model, contrasts(model))
     for side, (p, count) in enumerate(zip(shares, n_clusters, strict=True)):
         others = [np.outer(p, np.full(count, 1 / count))] * 3 * (count > 1)
-        if count == len(p) > 2:  # the closest two classes merge, so that the noise can split a third
+        if (
+            count == len(p) > 2
+        ):  # the closest two classes merge, so that the noise can split a third
             a, b = (apart.closest_rows, apart.closest_columns)[side] or (0, 1)
-            groups[side] = np.unique(np.where(groups[side] == b, a, groups[side]), return_inverse=True)[1]
+            groups[side] = np.unique(
+                np.where(groups[side] == b, a, groups[side]), return_inverse=True
+            )[1]
         if count > groups[side].max() + 1:
             orders = (np.roll(noisiest[side], -k) for k in range(min(len(p), 4)))
             others += [_confusion(p, groups[side], count, order) for order in orders]
@@ -305,10 +319,16 @@ def _as_argument(family: expfam.Family) -> str:
         is_named = expfam.family(family.name) == family
     except (TypeError, ValueError):  # it has a parameter without a default
         is_named = False
-    return f'the criterion "{family.name}"' if is_named else f"the {family.name} criterion, {family!r},"
+    return (
+        f'the criterion "{family.name}"'
+        if is_named
+        else f"the {family.name} criterion, {family!r},"
+    )
 
 
-def _cautions(model: BlockModel, shape: Shape, n_clusters: Shape, found: ErrorForecast) -> Iterator[str]:
+def _cautions(
+    model: BlockModel, shape: Shape, n_clusters: Shape, found: ErrorForecast
+) -> Iterator[str]:
     if found.noise_split > 0.01:
         how_often = "nearly all" if found.noise_split > 0.99 else about(found.noise_split)
         yield f"In {how_often} of the matrices, a split by the noise scores higher than the classes."

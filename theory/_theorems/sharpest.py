@@ -23,8 +23,8 @@ class Sharpest(Theorem):
     an interval, or if no other applies.
     """
 
-    name, method = "the sharpest that applies", "bound"
-    legend_place = 3
+    name, method = "the sharpest theorem", "bound"
+    legend, legend_place = "{level} bound, the sharpest{dagger}", 3
 
     def check(self, model: BlockModel) -> None:
         self._applicable(model)
@@ -105,9 +105,13 @@ class Sharpest(Theorem):
         passed: list[Theorem] = []
         refusals: dict[bool, AssumptionError] = {}
         for entry in sorted(_asked_for(self.theorem), key=lambda entry: entry.needs_interval):
-            if entry.needs_interval and self.interval is None and not all(t.needs_interval for t in passed):
+            if (
+                entry.needs_interval
+                and self.interval is None
+                and not all(t.needs_interval for t in passed)
+            ):
                 continue
-            theorem = entry(self.criterion, interval=self.interval)
+            theorem = entry(self.criterion, self.epsilon, interval=self.interval)
             try:
                 theorem.check(model)
                 passed.append(theorem)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import betaincinv
 
 from plbicl import BiclusteringWarning, BlockModel
-from plbicl._utils.types import Floats
 from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
 from theory._core.data import LabelledData
 from theory._core.guarantee import Basis, Guarantee, percent, shares_text
@@ -19,9 +18,7 @@ from theory._core.residuals import Residuals
 from theory._lemmas.distances import ClassDistances, class_distances
 from theory._lemmas.separations import (
     error_from_loss,
-    model_separations,
     require_distinct,
-    separations,
     worst_error,
 )
 from theory._theorems.base import SizeGoal, SizeRule
@@ -153,7 +150,9 @@ def certify(
     scale = noise_scale(data, sigma, interval)
     residuals = Residuals(data)
     test = lack_of_fit(residuals, alpha, rng)
-    certificate = make_certificate(residuals, test, scale, alpha, max_missing, _is_sharpened(theorem))
+    certificate = make_certificate(
+        residuals, test, scale, alpha, max_missing, _is_sharpened(theorem)
+    )
     if certificate.doubts:
         message = f"the certificate guarantees nothing: {' and '.join(certificate.doubts)}"
         warnings.warn(message, BiclusteringWarning, stacklevel=2)
@@ -191,7 +190,12 @@ def noise_scale(data: LabelledData, sigma: float | None, interval: Any) -> Noise
 
 
 def make_certificate(
-    residuals: Residuals, test: LackOfFit, scale: NoiseScale, alpha: float, max_missing: float = 1.0, sharpened: bool = True
+    residuals: Residuals,
+    test: LackOfFit,
+    scale: NoiseScale,
+    alpha: float,
+    max_missing: float = 1.0,
+    sharpened: bool = True,
 ) -> Certificate:
     data = residuals.data
     if not 0 <= max_missing <= 1:

@@ -51,7 +51,9 @@ class ErrorChances(NamedTuple):
         terms = self.log_terms[rows[:, None] | columns]
         if not len(terms):
             return -math.inf
-        return float(np.logaddexp(logsumexp(terms), math.log(self.excluded) if self.excluded else -math.inf))
+        return float(
+            np.logaddexp(logsumexp(terms), math.log(self.excluded) if self.excluded else -math.inf)
+        )
 
     def shares(self, alpha: float) -> list[float]:
         """For each side, the least share that is exceeded with probability α at most."""
@@ -69,10 +71,13 @@ class TheoremE(UnionBound):
     name, method = "Theorem E, closed form", "theorem-e"
     legend = None
 
+    def labelling_chance(self, model: BlockModel, shape: Shape, alpha: float) -> LabellingChance:
+        return labelling_chance(model, criterion_for(model, self.criterion))
+
     def chances(self, model: BlockModel, shape: Shape, alpha: float) -> ErrorChances:
         """The terms of the sum, for use at levels near α."""
         require_distinct(model, "the bound", shape)
-        chance = labelling_chance(model, criterion_for(model, self.criterion))
+        chance = self.labelling_chance(model, shape, alpha)
         return closed_form_sum(chance, class_distances(chance.means, proportions(model), shape))
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
@@ -91,7 +96,11 @@ class TheoremE(UnionBound):
             chances = self.chances(model, shape, goal.alpha)
             return chances.log_chance(goal.error, goal.sides) <= math.log(goal.alpha)
 
-        return super().size_rule(goal, large_model)._replace(enough=enough, look_back=4, precision=1e-6)
+        return (
+            super()
+            .size_rule(goal, large_model)
+            ._replace(enough=enough, look_back=4, precision=1e-6)
+        )
 
 
 class FineTheoremE(TheoremE):
@@ -102,7 +111,8 @@ class FineTheoremE(TheoremE):
 
     def chances(self, model: BlockModel, shape: Shape, alpha: float) -> ErrorChances:
         require_distinct(model, "the bound", shape)
-        if (found := _fine_sum_for(model, criterion_for(model, self.criterion), shape)) is None:
+        family = criterion_for(model, self.criterion)
+        if (found := _fine_sum_for(model, family, shape, self._uses_stability(model))) is None:
             raise AssumptionError(
                 f"the fine form of Theorem E lists at most {MOST_TABLES:,} tables, for up to "
                 f"{MOST_CLASSES} classes on a side, and this design has more; the closed form has "
@@ -112,7 +122,7 @@ class FineTheoremE(TheoremE):
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
         basis = super().basis(model, shape)
-        if _uses_stability(model, labelling_chance(model, criterion_for(model, self.criterion))):
+        if self._uses_stability(model):
             stable = (
                 "the labels score at least as high as the truth, and moving one row or column "
                 "would not improve them, as is so for the global maximiser without min_proportion"
@@ -121,6 +131,11 @@ class FineTheoremE(TheoremE):
                 stable if text == COMPETITIVE else text for text in basis["assumptions"]
             )
         return basis
+
+    def _uses_stability(self, model: BlockModel) -> bool:
+        """Whether Lemma 4 applies. A maximiser under a min_proportion need not be stable."""
+        chance = labelling_chance(model, criterion_for(model, self.criterion))
+        return chance.is_gaussian and not model._effects and not self.epsilon
 
 
 def closed_form_sum(chance: LabellingChance, sides: Sides) -> ErrorChances:
@@ -165,15 +180,12 @@ def fine_sum(chance: LabellingChance, sides: Sides, *, stable: bool) -> ErrorCha
 
 
 @lru_cache(maxsize=16)
-def _fine_sum_for(model: BlockModel, family: expfam.Family, shape: Shape) -> ErrorChances | None:
+def _fine_sum_for(
+    model: BlockModel, family: expfam.Family, shape: Shape, stable: bool
+) -> ErrorChances | None:
     chance = labelling_chance(model, family)
     sides = class_distances(chance.means, proportions(model), shape)
-    return fine_sum(chance, sides, stable=_uses_stability(model, chance))
-
-
-def _uses_stability(model: BlockModel, chance: LabellingChance) -> bool:
-    """Whether Lemma 4 applies."""
-    return chance.is_gaussian and not model._effects
+    return fine_sum(chance, sides, stable=stable)
 
 
 def _log_terms(chance: LabellingChance, rows: Census, columns: Census, sides: Sides) -> Floats:
@@ -181,7 +193,8 @@ def _log_terms(chance: LabellingChance, rows: Census, columns: Census, sides: Si
     log_counts, r, u, row_groups = (field[:, None] for field in rows)
     s, v = columns.wrong, columns.gaps
     gaps = np.maximum(  # Lemma 2
-        u + (1 - r * sides[1].overlap).clip(min=0) * v, v + (1 - s * sides[0].overlap).clip(min=0) * u
+        u + (1 - r * sides[1].overlap).clip(min=0) * v,
+        v + (1 - s * sides[0].overlap).clip(min=0) * u,
     )
     freedom = chance.means.size - row_groups * columns.groups
     return np.asarray(log_counts + columns.log_counts + chance.log_chance(gaps, freedom))

@@ -21,11 +21,12 @@ from theory._core.noise import (
     variances,
 )
 from theory._lemmas.any_law import chance_within
+from theory._lemmas.chances import LabellingChance
 from theory._lemmas.distances import class_distances
 from theory._lemmas.separations import require_distinct
 from theory._theorems.base import Theorem
 from theory._theorems.one_labelling import COMPETITIVE, IN_PROPORTION
-from theory._theorems.theorem_e import ErrorChances, TheoremE, closed_form_sum
+from theory._theorems.theorem_e import TheoremE
 
 
 class WithinInterval(Theorem):
@@ -42,7 +43,9 @@ class WithinInterval(Theorem):
         require_no_effects(model, "the bound")
         require_distinct(model, "the bound")
         if math.inf in variances(model):
-            raise AssumptionError(f"the bounds need a finite variance, and {noise_text(model)} has none")
+            raise AssumptionError(
+                f"the bounds need a finite variance, and {noise_text(model)} has none"
+            )
         self.interval_of(model)
         if not cells_stay_in_domain(model, family):
             raise AssumptionError(
@@ -79,12 +82,10 @@ class Lemma5(WithinInterval, TheoremE):
         "the conditions of Lemma 5, which a grid verified",
     )
 
-    def chances(self, model: BlockModel, shape: Shape, alpha: float) -> ErrorChances:
+    def labelling_chance(self, model: BlockModel, shape: Shape, alpha: float) -> LabellingChance:
         """Half of α goes to the event that some noise or scale lies beyond the cut."""
-        require_distinct(model, "the bound", shape)
         family, interval = criterion_for(model, self.criterion), self.interval_of(model)
-        chance = chance_within(model, family, shape, interval, alpha / 2)
-        return closed_form_sum(chance, class_distances(chance.means, proportions(model), shape))
+        return chance_within(model, family, shape, interval, alpha / 2)
 
     def log_chance(
         self, model: BlockModel, shape: Shape, error: float, sides: tuple[int, ...]
@@ -103,7 +104,12 @@ class FiniteVariance(WithinInterval):
     """With probability 1 − α, Γ ≤ 2RK(√(mV) + 2√(nV) + √(V/α))/κ₀, where V sums the variances."""
 
     name, method = "the finite-variance bound", "finite-variance"
-    assumptions = ("independent cells, none missing", "the right K and L", IN_PROPORTION, COMPETITIVE)
+    assumptions = (
+        "independent cells, none missing",
+        "the right K and L",
+        IN_PROPORTION,
+        COMPETITIVE,
+    )
 
     def check(self, model: BlockModel) -> None:
         super().check(model)

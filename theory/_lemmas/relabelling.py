@@ -1,4 +1,4 @@
-"""Where relabelling rows and columns in turn settles, if the sums of each are normal.
+"""Where relabelling rows and columns in turn settles, if the sums of each are nearly normal.
 
 This follows a fit of a large matrix without drawing one. Each side keeps a table of fitted means.
 Given the other side's confusion matrix, an item's averages over the other side's clusters are drawn
@@ -67,6 +67,10 @@ class SidePoints:
 
         means, variances = model.means + noise_mean(model), plain_variances(model)
         self.means, self.variances = (means.T, variances.T) if side else (means, variances)
+        thirds = np.zeros(means.shape)
+        if not model.family._is_location:
+            thirds = model.family.cumulant(model.family.conjugate(model.means, 1), 3)
+        self._third_cumulants = thirds.T if side else thirds
         self.shares, self.cells = proportions(model)[side], float(shape[1 - side])
         self._family, self._missing = family, model.missing
         self._has_effects = model._effects in ("both", SIDES[side])
@@ -150,10 +154,13 @@ class SidePoints:
         means, variances, cells = self._moments(other)
         seen = cells * (1 - self._missing)
         seen = (seen + np.sqrt(seen * self._missing) * self._luck).clip(min=0)
-        noise = self._noise * np.sqrt(_quotient(self._variance_factors[:, None], seen, 0))
-        return self._mean_factors[:, None] * means[:, None] + np.sqrt(variances)[
-            :, None
-        ] * noise, seen
+        sd = np.sqrt(variances[:, None] * _quotient(self._variance_factors[:, None], seen, 0))
+        noise = self._noise
+        if self._third_cumulants.any():
+            thirds = _quotient(self._third_cumulants @ other.mean_weights, other.confusion.sum(axis=0), 0)
+            skewness = _quotient(thirds, variances**1.5, 0)[:, None]
+            noise = _skewed(noise, skewness * _quotient(1, np.sqrt(self._mean_factors[:, None] * seen), 0))
+        return self._mean_factors[:, None] * means[:, None] + sd * noise, seen
 
     def _scores(self, averages: Floats, seen: Floats, table: Floats, other: SideLabels) -> Floats:
         """Σ ℓ(cell; fitted mean) for each label, less its value at the side's overall means."""
@@ -195,7 +202,7 @@ class Relabelling:
         """
         sides = [points.at(C) for points, C in zip(self.points, confusions, strict=True)]
         gains, rng = [np.empty(0), np.empty(0)], np.random.default_rng(seed or 0)
-        for _ in range(ROUNDS):
+        for done in range(ROUNDS):
             before = [labels.confusion for labels in sides]
             for side in (first, 1 - first):
                 points, own, other = self.points[side], sides[side], sides[1 - side]
@@ -205,7 +212,7 @@ class Relabelling:
                         table += points.standard_errors(other) * rng.normal(0, 0.1, table.shape)
                     own = own._replace(table=table)
                 sides[side], gains[side] = points.relabel(own, other)
-            if all(map(np.array_equal, before, (labels.confusion for labels in sides))) and _ > (
+            if all(map(np.array_equal, before, (labels.confusion for labels in sides))) and done > (
                 seed is not None
             ):
                 break
@@ -229,7 +236,14 @@ def inside(family: expfam.Family, means: Floats) -> Floats:
     return means.clip(family.domain[0] + margin, family.domain[1] - margin)
 
 
-def _quotient(numerator: Floats, denominator: Floats, otherwise: Floats | float) -> Floats:
+def _skewed(z: Floats, skewness: Floats) -> Floats:
+    """Standard normal points, bent to a gamma law of this skewness by Wilson and Hilferty's cube."""
+    g = skewness.clip(-3, 3) / 6
+    step = z - g
+    return np.asarray(step + g * step**2 + g * g * step**3 / 3)
+
+
+def _quotient(numerator: Floats | float, denominator: Floats, otherwise: Floats | float) -> Floats:
     return np.where(
         denominator > 0, numerator / np.where(denominator > 0, denominator, 1), otherwise
     )

@@ -10,10 +10,11 @@ from scipy.special import ndtr
 
 from plbicl import BlockModel, expfam
 from plbicl._utils.types import Floats
-from theory._core.arguments import SIDES, AssumptionError, Shape, check_shape
+from theory._core.arguments import SIDES, AssumptionError, Shape, between, check_shape
 from theory._core.guarantee import Basis, Guarantee, criterion_text
-from theory._core.model import Criterion, check_model, contrasts, criterion_for, proportions
+from theory._core.model import Criterion, check_model, contrasts, criterion_for, proportions, smallest_class
 from theory._core.noise import cells_stay_in_domain, noise_text, variances
+from theory._lemmas.extremes import isolation
 from theory._lemmas.population import check_clusters, population_maximiser, require_fittable
 from theory._lemmas.relabelling import FixedPoint, Relabelling
 from theory._lemmas.separations import model_separations
@@ -34,10 +35,15 @@ class Start(NamedTuple):
 
 
 class ErrorForecast(NamedTuple):
-    """The mean errors, and the chance that the fit prefers to split a side by its noise."""
+    """The mean errors, and the chances of the two ways in which a fit misses the classes outright.
 
-    errors: tuple[float, float]
+    ``guarded`` holds the errors of a fit that never isolates an extreme cell, row or column.
+    """
+
+    errors: Floats
+    guarded: Floats
     noise_split: float
+    isolation: float
 
 
 class PredictedError(Guarantee):
@@ -46,6 +52,7 @@ class PredictedError(Guarantee):
     rows: float
     columns: float
     noise_split: float
+    isolation: float
     detection: float
     exact_recovery_rows: float
     exact_recovery_columns: float
@@ -85,10 +92,11 @@ def predict_error(
     *,
     criterion: Criterion = None,
     n_clusters: int | Shape | None = None,
+    epsilon: float | None = None,
 ) -> PredictedError:
     """The mean error to expect of a fit with this criterion, without drawing a matrix.
 
-    The prediction treats each row's and column's sums as normal, and follows their relabelling from
+    The prediction treats each row's and column's sums as nearly normal, and follows their relabelling from
     the truth and from other starts, to the end that the criterion prefers. It is a heuristic. It
     has been close to simulated fits where they err by 1% to 10%, and is rough above that.
 
@@ -102,12 +110,16 @@ def predict_error(
         By default the model's own family.
     n_clusters : (int, int) or int, optional
         The K and L of the fit; by default the true ones.
+    epsilon : float, optional
+        The ``min_proportion`` of the fit, below every class proportion. It matters only in keeping
+        the fit from isolating an extreme cell, row or column.
 
     Returns
     -------
     PredictedError
         ``rows`` and ``columns`` are mean shares. ``noise_split`` is the chance that the criterion
-        prefers a split by the noise to the classes, and ``better_criterion`` names one that errs
+        prefers a split by the noise to the classes, and ``isolation`` that it prefers a cluster for
+        one extreme cell, row or column. ``better_criterion`` names one that errs
         much less, if there is one. The thresholds ``detection``, ``exact_recovery_rows`` and
         ``exact_recovery_columns`` must exceed 1, and are NaN where they are not known.
 
@@ -123,10 +135,11 @@ def predict_error(
     """
     family, shape = criterion_for(check_model(model), criterion), check_shape(shape)
     n_clusters = model.means.shape if n_clusters is None else check_clusters(n_clusters)
-    theorem = Prediction(family)
+    epsilon = 0.0 if epsilon is None else between("epsilon", epsilon, 0, 1, from_low=True)
+    theorem = Prediction(family, epsilon)
     theorem.check(model)
-    found = forecast(model, family, shape, n_clusters)
-    better, advice = _better_criterion(model, family, shape, n_clusters)
+    found = forecast(model, family, shape, n_clusters, epsilon)
+    better, advice = _better_criterion(model, family, shape, n_clusters, epsilon)
     basis = theorem.basis(model, shape)
     if n_clusters != model.means.shape:
         fitted = "a fit with K = {} and L = {}".format(*n_clusters)
@@ -135,8 +148,9 @@ def predict_error(
         )
     limits = thresholds(model, shape)
     return PredictedError(
-        rows=found.errors[0],
-        columns=found.errors[1],
+        rows=float(found.errors[0]),
+        columns=float(found.errors[1]),
+        isolation=found.isolation,
         noise_split=found.noise_split,
         detection=limits.detection,
         exact_recovery_rows=limits.exact_rows,
@@ -161,6 +175,8 @@ class Prediction(Theorem):
 
     def check(self, model: BlockModel) -> None:
         require_fittable(model, criterion_for(model, self.criterion))
+        if self.epsilon and self.epsilon >= smallest_class(model):
+            raise AssumptionError("the prediction assumes a min_proportion below every class proportion")
         if math.inf in variances(model):
             raise AssumptionError(
                 f"the prediction needs a finite variance, and {noise_text(model)} has none; "
@@ -168,9 +184,8 @@ class Prediction(Theorem):
             )
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
-        return list(
-            forecast(model, criterion_for(model, self.criterion), shape, model.means.shape).errors
-        )
+        family = criterion_for(model, self.criterion)
+        return list(forecast(model, family, shape, model.means.shape, self.epsilon or 0.0).errors)
 
     def basis(self, model: BlockModel, shape: Shape) -> Basis:
         basis = super().basis(model, shape)
@@ -191,9 +206,7 @@ class Prediction(Theorem):
 
 
 @lru_cache(maxsize=32)
-def forecast(
-    model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape
-) -> ErrorForecast:
+def forecast(model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape, epsilon: float) -> ErrorForecast:
     """Compare the starts on few points, and then measure the ends that matter on many."""
     if max(*n_clusters, *model.means.shape) > _MOST_CLUSTERS:
         raise AssumptionError(f"the prediction follows at most {_MOST_CLUSTERS} clusters on a side")
@@ -213,17 +226,18 @@ def forecast(
     ends = [quick.settle(*start) for start in starts]
     home = careful.settle(*starts[0])
     errors = np.array(_errors(careful, home))
-    rivals = [
-        i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05
-    ]
+    rivals = [i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05]
     rival = max(rivals, key=lambda i: ends[i].criterion, default=None)
-    if rival is None or _chance_to_win(ends[rival], ends[0], model, shape) < 1e-6:
-        return ErrorForecast((float(errors[0]), float(errors[1])), 0.0)
-    end = careful.settle(*starts[rival])
-    chance = _chance_to_win(end, home, model, shape)
-    worse = _errors_of(end).max() > errors.max() + 0.05 and n_clusters == model.means.shape
-    errors += chance * (_errors(careful, end) - errors)
-    return ErrorForecast((float(errors[0]), float(errors[1])), chance * bool(worse))
+    is_right, best, noise_split = n_clusters == model.means.shape, home.criterion, 0.0
+    if rival is not None and _chance_to_win(ends[rival], ends[0], model, shape) > 1e-6:
+        end = careful.settle(*starts[rival])
+        chance, best = _chance_to_win(end, home, model, shape), max(best, end.criterion)
+        noise_split = chance if is_right and (_errors_of(end) - errors).max() > 0.05 else 0.0
+        errors += chance * (_errors(careful, end) - errors)
+    if not is_right:
+        return ErrorForecast(errors, errors, noise_split, 0.0)
+    chance, isolated = isolation(model, family, shape, best, epsilon)
+    return ErrorForecast(errors + chance * (isolated - errors).clip(min=0), errors, noise_split, chance)
 
 
 def about(share: float) -> str:
@@ -292,10 +306,10 @@ def _chance_to_win(rival: FixedPoint, home: FixedPoint, model: BlockModel, shape
 
 
 def _better_criterion(
-    model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape
+    model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape, epsilon: float
 ) -> tuple[str | None, tuple[str, ...]]:
     """The name of a criterion that errs much less, and the sentence that says so."""
-    errors = forecast(model, family, shape, n_clusters).errors
+    errors = forecast(model, family, shape, n_clusters, epsilon).errors
     is_own = family._is_equivalent(model.family)
     if max(errors) < 1e-3 or model._effects or (is_own and not family._is_location):
         return None, ()
@@ -303,7 +317,7 @@ def _better_criterion(
     if model.family._is_location:  # positive noise whose size follows the mean may suit these
         others += [expfam.Poisson(), expfam.Gamma()]
     others = [f for f in others if not f._is_equivalent(family) and cells_stay_in_domain(model, f)]
-    rivals = {other: forecast(model, other, shape, n_clusters).errors for other in others}
+    rivals = {other: forecast(model, other, shape, n_clusters, epsilon).errors for other in others}
     best = min(rivals, key=lambda other: sum(rivals[other]), default=None)
     if best is None or sum(rivals[best]) > sum(errors) / 1.5:
         return None, ()
@@ -332,6 +346,13 @@ def _cautions(
     if found.noise_split > 0.01:
         how_often = "nearly all" if found.noise_split > 0.99 else about(found.noise_split)
         yield f"In {how_often} of the matrices, a split by the noise scores higher than the classes."
+    if (found.errors - found.guarded).max() > max(0.1 * found.guarded.max(), 1e-4):
+        rows, columns = map(about, found.guarded)
+        yield (
+            f"In {about(found.isolation)} of the matrices, the best fit spends a cluster on one "
+            "extreme cell, row or column. With a min_proportion that prevents this, expect "
+            f"{rows} of the rows and {columns} of the columns to be wrong."
+        )
     if max(found.errors) > 0.1:
         yield "Above 10% the prediction is rough, and the search matters: simulate for a closer figure."
     elif min(p.min() * size for p, size in zip(proportions(model), shape, strict=True)) < 10:

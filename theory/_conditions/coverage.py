@@ -40,7 +40,7 @@ def coverage(
     subject: str,
     n_clusters: Shape | None = None,
 ) -> Coverage:
-    """The verdict under this criterion. If C2 is in question, it names a criterion that is covered."""
+    """The verdict under this criterion. If C2 is in question, it names one that is covered."""
     if n_clusters not in (None, regime.model.means.shape):
         return _wrong_clusters(regime.model, family, n_clusters)
     found = _coverage(regime, family, conditions, subject)
@@ -105,10 +105,10 @@ def _coverage(
 
 
 def _by_union_bound(regime: Regime, family: expfam.Family, c2: str, subject: str) -> Coverage:
-    """Missing cells, growing K and additive effects: the gap must outgrow the log count of labellings."""
-    model, a, r, k = regime.model, regime.a, regime.r, regime.growth
+    """Missing cells, a growing K and additive effects: the gap must outgrow Γ_α."""
+    model, (a, r, k) = regime.model, map(float, (regime.a, regime.r, regime.growth))
     new = "effects" if model._effects else "missing cells" if model.missing else "a growing K"
-    theorem, loss = "Lemma 5", float(max(a * (2 - regime.k), 0)) * (not regime.noiseless)
+    theorem, loss = "Lemma 5", max(a * (2 - float(regime.k)), 0) * (not regime.noiseless)
     try:
         labelling_chance(model, family)
         if has_own_likelihood(model, family):
@@ -117,7 +117,7 @@ def _by_union_bound(regime: Regime, family: expfam.Family, c2: str, subject: str
             theorem = "Theorem E"
     except AssumptionError:
         if model._effects:
-            why = "The results for effects need complete data, least squares, and Gaussian or bounded noise."
+            why = "Effects need complete data, least squares, and Gaussian or bounded noise."
             return Coverage(False, None, f"No: no theorem covers {subject}, with its effects.", why)
     if theorem == "Lemma 5":
         try:
@@ -130,21 +130,22 @@ def _by_union_bound(regime: Regime, family: expfam.Family, c2: str, subject: str
         if a and (is_truncated(model) or not family._is_scale_invariant):
             verdict = f"Undecided: Lemma 5 allows {new}, but its rate is not known for {subject}."
             return Coverage(None, None, verdict, "For a trend, give the model as a function of n.")
-        loss += _truncation_loss(model, float(r))
+        loss += _truncation_loss(model, r)
     # The error, as a share of the smallest class, goes as n to this power, apart from a logarithm.
-    power = float(max(r, 1, 2 * k) + k - 1 - r) + loss
+    power = max(r, 1, 2 * k) + k - 1 - r + loss
     if power > -1e-9:
         return Coverage(
             False,
             None,
             f"No: no theorem covers {subject}, as the signal is too weak for {new}.",
-            f"The bound on the error, as a share of the smallest class, goes as n^{power:.3g}, and must tend to 0.",
+            f"The bound on the error, as a share of the smallest class, goes as n^{power:.3g}, "
+            "and must tend to 0.",
         )
     if theorem == "Lemma 5" and c2 == "undecided":
         return Coverage(
             None, None, f"Undecided: Lemma 5 covers {subject} if the criterion meets C2."
         )
-    why = f"The paper's Theorem 1 does not allow {new}. By {theorem} ({DERIVED}), the error tends to 0"
+    why = f"Theorem 1 does not allow {new}. By {theorem} ({DERIVED}), the error tends to 0"
     why += (
         f' in a fit with effects="{model._effects}"' if model._effects else " as the matrix grows"
     )
@@ -164,7 +165,7 @@ def _by_union_bound(regime: Regime, family: expfam.Family, c2: str, subject: str
 
 
 def _truncation_loss(model: BlockModel, r: float) -> float:
-    """The power of n by which cutting off the tails of the noise and of the scales shrinks the gap."""
+    """The power of n by which the gap shrinks when the noise and the scales are cut off."""
     noise = None if has_gaussian_noise(model) else model.noise
     powers = (noise, 1 + r), (model.row_scales, 2 * r), (model.column_scales, 2)
     return sum(power * _tail_growth(law_of(law)) for law, power in powers if law is not None)
@@ -191,7 +192,7 @@ def _degree_effects(regime: Regime, family: expfam.Family, subject: str) -> Cove
         "classes that differ by more than a factor": not why_not_distinct(model, "both"),
     }
     if unmet := [need for need, is_met in needs.items() if not is_met]:
-        why = f"The one result for Poisson effects needs {listed(unmet)}. A fit may well work all the same."
+        why = f"The result for Poisson effects needs {listed(unmet)}. A fit may work all the same."
         return Coverage(False, None, f"No: no theorem covers {subject}, with its effects.", why)
     return Coverage(
         True,

@@ -11,7 +11,7 @@ from theory._conditions.figures import separation_text
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
-from theory._core.data import LabelledData, unadjusted_only
+from theory._core.data import LabelledData
 from theory._core.guarantee import DERIVED, listed, percent, shares_text
 from theory._core.lack_of_fit import lack_of_fit
 from theory._core.residuals import Residuals
@@ -128,8 +128,9 @@ def _not_covered(result: Biclustering) -> FitReport:
     return FitReport(
         answer=(f"No: the checks of a fit do not cover {adjustments}.",),
         notes=(
-            f"There is no bound on the error and no test of the model here, since {unadjusted_only(result)}. "
-            f"The fit may well be good, and stability() shows how firm its labels are.{advice}",
+            "There is no bound on the error and no test of the model, since both assume cells of "
+            "equal weight that share one mean in each block. The fit may well be good, and "
+            f"stability() shows how firm its labels are.{advice}",
         ),
         covered=False,
         theorem=None,

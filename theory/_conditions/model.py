@@ -26,7 +26,7 @@ def check_conditions(
     n_clusters: int | Shape | None = None,
     interval: tuple[float, float] | None = None,
 ) -> ModelReport:
-    """Whether a theorem covers this model, what error to expect at this size, and what is guaranteed.
+    r"""Whether a theorem covers this model, what error to expect, and what is guaranteed.
 
     C4 to C6 describe limits, so one size leaves them undecided, unless the variance is
     infinite. `check_regime` decides them. ρ is 1 here.
@@ -65,7 +65,7 @@ def check_conditions(
     >>> report = theory.check_conditions(plbicl.BlockModel.from_paper("gaussian"), (400, 400))
     >>> report["C1"].status, report["C4"].status, report.theorem
     ('holds', 'undecided', 'Theorem 1')
-    >>> print(*report.answer, sep="\\n")
+    >>> print(*report.answer, sep="\n")
     Yes: the paper's Theorem 1 covers this design.
     At 400 × 400, expect under 0.01% of the rows and under 0.01% of the columns wrong.
     Guarantee (95%): no rows and no columns are wrong.
@@ -84,8 +84,8 @@ def check_conditions(
         )
     elif epsilon is not None and epsilon >= smallest_class(model):
         why = (
-            f"ε = {epsilon:g} is not below the smallest class proportion, {smallest_class(model):g}, "
-            "so the true classes are not among the labellings searched"
+            f"the true classes are not among the labellings searched, since ε = {epsilon:g} is not "
+            f"below the smallest class proportion, {smallest_class(model):g}"
         )
         verdict = Coverage(
             False, None, f"No: min_proportion = {epsilon:g} rules out the true classes."
@@ -97,7 +97,7 @@ def check_conditions(
         assured = outlook.assurance(
             model, shape, Sharpest(family, epsilon, interval=interval), alpha
         )
-    expected = outlook.expectation(model, shape, family, n_clusters)
+    expected = outlook.expectation(model, shape, family, n_clusters, epsilon)
     notes = verdict.explanation, *range_note(model, family), *expected.notes, *assured.notes
     return ModelReport(
         answer=(verdict.verdict, expected.line, assured.line),

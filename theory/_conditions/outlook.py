@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from plbicl import BlockModel, expfam
 from theory._core.arguments import SIDES, AssumptionError, Shape
-from theory._core.guarantee import Guarantee, percent, size_text
+from theory._core.guarantee import Guarantee, percent, sentence, size_text
 from theory._core.interval import assumes_interval
 from theory._core.model import proportions
 from theory._core.noise import has_gaussian_noise, sub_gaussian_sigma
@@ -31,45 +31,37 @@ class Assurance(NamedTuple):
 
 
 def expectation(
-    model: BlockModel, shape: Shape, family: expfam.Family, n_clusters: Shape
+    model: BlockModel, shape: Shape, family: expfam.Family, n_clusters: Shape, epsilon: float | None
 ) -> Expectation:
+    prediction = oracle = None
     try:
-        prediction = predict_error(model, shape, criterion=family, n_clusters=n_clusters)
+        prediction = predict_error(
+            model, shape, criterion=family, n_clusters=n_clusters, epsilon=epsilon
+        )
         line = f"At {size_text(shape)}, expect {prediction._expected} wrong."
-        notes = [
-            " ".join(
-                [
-                    "The error to expect is a heuristic's mean, and no guarantee.",
-                    *prediction.remarks,
-                ]
-            )
-        ]
+        sentences = ["The error to expect is a mean, by a heuristic.", *prediction.remarks]
     except AssumptionError as refusal:
-        prediction, line = None, f"At {size_text(shape)}, the error cannot be predicted."
-        notes = [f"There is no prediction, since {refusal}."]
-    oracle = None
+        line, sentences = (
+            f"At {size_text(shape)}, the error cannot be predicted.",
+            [sentence(refusal)],
+        )
     with suppress(AssumptionError):
         oracle = oracle_error(model, shape)
-    if oracle and model.means.size > 1:
-        is_floor = any(
-            "lower bound" in side.method for side in (oracle.row_details, oracle.column_details)
+    if n_clusters != model.means.shape:  # the oracle and the thresholds concern the right ones
+        return Expectation(line, [" ".join(sentences)], prediction, oracle)
+    if oracle and model.means.size > 1 and not oracle._is_only_a_floor:
+        sentences.append(
+            "An oracle that knows the model and the other side's classes gets "
+            f"{percent(oracle.rows)} of the rows and {percent(oracle.columns)} of the columns "
+            "wrong on average."
         )
-        notes[0] += (
-            " An oracle that knows the model and the other side's classes gets "
-            f"{'at least ' * is_floor}{percent(oracle.rows)} of the rows and {percent(oracle.columns)} "
-            "of the columns wrong on average."
-        )
-    if (
-        model.family._is_location
-        and not has_gaussian_noise(model)
-        and sub_gaussian_sigma(model) is None
-    ):
-        notes[0] += (
-            " With heavy tails, the best fit may spend its clusters on one extreme cell; "
+    is_general = model.family._is_location and not has_gaussian_noise(model)
+    if is_general and sub_gaussian_sigma(model) is None and "extreme cell" not in str(sentences):
+        sentences.append(
+            "With heavy tails, the best fit may spend its clusters on one extreme cell; "
             "min_proportion guards against that."
         )
-    if prediction and prediction._thresholds:
-        notes.append(prediction._thresholds)
+    notes = [" ".join(sentences), prediction._thresholds if prediction else ""]
     return Expectation(line, notes, prediction, oracle)
 
 
@@ -81,7 +73,7 @@ def assurance(model: BlockModel, shape: Shape, theorem: Sharpest, alpha: float) 
     if bound.vacuous:
         line = "There is no guarantee at this size: the sharpest bound rules out no error."
         return Assurance(
-            line, ["theory.required_size finds the size at which a bound does."], bound
+            line, ["To find the size at which a guarantee begins, use required_size."], bound
         )
     condition = ", conditional" if assumes_interval(bound.assumptions) else ""
     note = _source_of(bound)
@@ -113,13 +105,15 @@ def assurance_at_wrong_clusters(
         bound = approximation_bound(model, shape, n_clusters, family, alpha)
     except AssumptionError as refusal:
         return no_assurance(f"{why}, and {refusal}")
-    note = f"{_source_of(bound)} Without noise the means would err by {bound.best:.3g}. Nothing bounds the share of wrong labels, since {why}."
+    note = f"{_source_of(bound)} Nothing bounds the share of wrong labels, since {why}."
+    if bound.best:
+        note += f" Merging alone makes the means err by {bound.best:.3g}."
     return Assurance(f"Guarantee ({percent(1 - alpha)}): {bound._claim}.", [note], None, why)
 
 
 def no_assurance(why: str) -> Assurance:
     line = "There is no guarantee: no finite-sample bound applies."
-    return Assurance(line, [f"No bound applies, since {why}."], None, why)
+    return Assurance(line, [sentence(why)], None, why)
 
 
 def _source_of(bound: Guarantee) -> str:

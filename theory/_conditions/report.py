@@ -32,8 +32,8 @@ FOOTNOTE = (
     f"one fails, the method may still work. C5′ is {DERIVED}."
 )
 _LEGEND = (
-    "Here ρ is the size of the means, v̄ the average variance of a cell, and ν is √(v̄ / min(m, n)) / ρ. "
-    "For the noise Z of a cell, Lindeberg's figure Lind(0.1) is the average of "
+    "Here ρ is the size of the means, v̄ the average variance of a cell, and ν is "
+    "√(v̄/min(m, n))/ρ. For a cell's noise Z, Lindeberg's figure Lind(0.1) is the average of "
     "E[Z²; |Z| > 0.1ρ√(mn)] / ρ², and Lyapunov's figure Lyap(2) is the average of E Z⁴ / (ρ⁴mn). "
     "C6 follows if the second tends to 0."
 )
@@ -121,7 +121,7 @@ class Report(Printable):
 
 
 class ModelReport(Report):
-    """With the ``prediction``, the ``oracle`` error and the ``bound``, or None where they refuse."""
+    """With the ``prediction``, the ``oracle`` and the ``bound``, or None where they refuse."""
 
     oracle: OracleError | None
     bound: MisclassificationBound | None

@@ -55,6 +55,8 @@ def conditions_by_trend(trends: pd.DataFrame) -> dict[str, Condition]:
         trend = f"has the log-log slope {slope:.3g}"
         if values.isna().all():
             trend = "is not known"
+        elif values.nunique() == 1:
+            trend = f"is {values.iloc[0]:.4g} at every size"
         elif math.isnan(slope):
             trend = f"goes from {values.iloc[0]:.4g} to {values.iloc[-1]:.4g}"
         conditions[name] = Condition("undecided", slope, f"{figure} {trend}, and must {need}.")
@@ -106,7 +108,9 @@ def _relative_bound(theorem: str, model: BlockModel, shape: Shape, criterion: Cr
     else:
         chance = labelling_chance(model, criterion_for(model, criterion))
     sides = class_distances(chance.means, proportions(model), shape)
-    return 2 * chance.largest_gap(shape, 0.05) / min(s.w.min() * s.sizes.min() for s in sides)
+    return (
+        2 * chance.largest_gap(shape, 0.05) / min(float(s.w.min() * s.sizes.min()) for s in sides)
+    )
 
 
 def _shape(n: int, r: float) -> Shape:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,17 +60,15 @@ def cell_laws(model: BlockModel, shape: Shape, excluded: float) -> CellLaws:
     unbounded = _unbounded_laws(model)
     allowance = excluded / max(len(unbounded), 1)
     # Λ(st) rises with the scale s, so the largest scale stands for all.
-    largest = math.prod(
-        law.support[1] if law.support[1] < math.inf else float(law.isf(allowance / size))
-        for given, size in zip((model.row_scales, model.column_scales), shape, strict=True)
-        if given is not None and (law := law_of(given))
-    )
+    largest = 1.0
+    for given, size in zip((model.row_scales, model.column_scales), shape, strict=True):
+        if given is not None:
+            end = law_of(given).support[1]
+            largest *= end if end < math.inf else float(law_of(given).isf(allowance / size))
     means, factors = model.means + noise_mean(model), largest * sigmas(model)
     if has_gaussian_noise(model):
         variance = 1.0 if model.noise is None else law_of(model.noise).variance
-
-        def cumulant(t: Floats) -> Floats:
-            return variance * t * t / 2
+        cumulant: Callable[[Floats], Floats] = partial(_gaussian_cumulant, variance)
     else:
         z, weights = _nodes(law_of(model.noise), allowance / (2.0 * shape[0] * shape[1]))
         shift = float(weights @ z)
@@ -87,6 +86,10 @@ def cell_laws(model: BlockModel, shape: Shape, excluded: float) -> CellLaws:
     return CellLaws(
         means, mu, variance * factor**2, lambda t: cumulant(factor * t), excluded * bool(unbounded)
     )
+
+
+def _gaussian_cumulant(variance: float, t: Floats) -> Floats:
+    return variance * t * t / 2
 
 
 def _unbounded_laws(model: BlockModel) -> list[Distribution]:
@@ -137,7 +140,7 @@ def _nodes(law: Distribution, tail: float) -> tuple[Floats, Floats]:
 
 
 def _tabulated(z: Floats, weights: Floats) -> Callable[[Floats], Floats]:
-    """Λ of these centred points, from a table. As Λ is convex, interpolation errs on the safe side."""
+    """Λ of these centred points, from a table. As Λ is convex, interpolation overstates it."""
     sizes = np.geomspace(1e-7, 1e10, 1500) / (abs(z).max() or 1)
     t = np.concatenate([-sizes[::-1], [0], sizes])
     small, values = abs(t) * abs(z).max() < 100, np.empty(len(t))

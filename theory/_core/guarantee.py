@@ -4,7 +4,7 @@ import dataclasses
 import math
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -37,21 +37,17 @@ class Printable(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields and properties, fit for JSON: a number that is not finite is None."""
-        names = [name for name in dir(self) if not name.startswith("_")]
-        values = {name: getattr(self, name) for name in names}
-        return {name: _plain(value) for name, value in values.items() if not callable(value)}
+        return {name: _plain(value) for name, value in self._public().items()}
 
     def to_frame(self) -> pd.DataFrame:
         """The fields and properties as a table of one row, which pandas can write for a paper."""
-        frame = pd.json_normalize(self.to_dict(), sep=" ")
-        for name in frame:
-            value = getattr(self, name, None)
-            if isinstance(value, float):  # keeps an infinite figure, which JSON has no place for
-                frame[name] = value
-            elif isinstance(value, tuple) and all(isinstance(item, str) for item in value):
-                frame[name] = "; ".join(value)
-        sources = [field.name for field in dataclasses.fields(Guarantee)]
-        return frame[sorted(frame, key=lambda name: sources.index(name) if name in sources else -1)]
+        figures, last = dict(_flattened(self)), [f.name for f in dataclasses.fields(Guarantee)]
+        order = {"rows": -2, "columns": -1} | {name: 1 + i for i, name in enumerate(last)}
+        return pd.DataFrame([figures])[sorted(figures, key=lambda name: order.get(name, 0))]
+
+    def _public(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in dir(self) if not name.startswith("_")}
+        return {name: value for name, value in values.items() if not callable(value)}
 
 
 class Guarantee(Printable):
@@ -131,6 +127,12 @@ def listed(items: Iterable[Any]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def sentence(clause: object) -> str:
+    """A clause, such as the message of an error, as a sentence of its own."""
+    text = str(clause)
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def size_text(shape: tuple[int, int]) -> str:
     return " × ".join(str(size) if size < 10**9 else f"{size:.3g}" for size in shape)
 
@@ -154,6 +156,18 @@ def rounded_up(number: float) -> float:
     """To three digits, upwards, since a printed bound must still hold."""
     unit = 10.0 ** (math.floor(math.log10(number or 1)) - 2)
     return math.ceil(number / unit - 1e-9) * unit
+
+
+def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """The figures within a result, under names such as ``row_details_share``."""
+    if isinstance(value, Printable) or hasattr(value, "_asdict"):
+        parts = value._public() if isinstance(value, Printable) else value._asdict()
+        for part, item in parts.items():
+            yield from _flattened(item, f"{name}_{part}".lstrip("_"))
+    elif isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        yield name, "; ".join(value)
+    else:
+        yield name, value
 
 
 def _plain(value: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import make_interp_spline
 
 from plbicl import BlockModel, expfam
 from plbicl._utils.types import Floats
@@ -70,7 +71,7 @@ class GridConditions:
 def chance_within(
     model: BlockModel, family: expfam.Family, shape: Shape, interval: Interval, excluded: float
 ) -> LabellingChance:
-    """p₅, which bounds the chance that a labelling is competitive with its means in the interval."""
+    """p₅: the chance that a labelling is competitive with all its means in the interval."""
     cells, (K, L) = cell_laws(model, shape, excluded), model.means.shape
     if cells.block_means.min() < interval[0] or cells.block_means.max() > interval[1]:
         raise AssumptionError(
@@ -126,5 +127,5 @@ def _transforms(model: BlockModel, family: expfam.Family, y: Floats) -> list[Tra
             transforms.append(source._stabilised)  # type: ignore[arg-type]
         elif ((curvature := source.conjugate(y, 2)) > 0).all() and np.isfinite(curvature).all():
             values = cumulative_trapezoid(np.sqrt(curvature), y, initial=0)
-            transforms.append(lambda x, values=values: np.interp(x, y, values))  # type: ignore[misc]
+            transforms.append(make_interp_spline(y, values, k=1))
     return transforms

@@ -54,8 +54,8 @@ def bernstein_bound(
 ) -> BernsteinBound:
     """The chance that some labelling in J_ε has a block mean more than ρt from its expectation.
 
-    This is `concentration_bound` for any noise with a finite variance. Cut the noise at c, and let
-    V be the sum of the cells' variances, W that of E[Z²; |Z| > c], and x = T_n ρt − W/c. The bound is
+    This is `concentration_bound` for any noise with a finite variance. Cut the noise at c. Let V be
+    the sum of the cells' variances, W that of E[Z²; |Z| > c], and x = T_n ρt − W/c. The bound is
 
         W/c² + 2 K^(m+1) L^(n+1) exp(−x² / (2V + 4cx/3)).
 
@@ -79,7 +79,7 @@ def bernstein_bound(
     --------
     >>> import plbicl, theory
     >>> model = plbicl.BlockModel.from_paper("student-t4")
-    >>> [theory.bernstein_bound(model, (n, n), epsilon=0.3, t=1).vacuous for n in (500, 5000)]
+    >>> [theory.bernstein_bound(model, (n, n), epsilon=0.15, t=2).vacuous for n in (500, 50_000)]
     [True, False]
     """
     (m, n), t = check_shape(shape), between("t", t, 0, math.inf)

@@ -39,7 +39,7 @@ class Census(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Tables of counts, classes by labels, each with the log number of its labellings and their gap."""
+    """Tables of counts, classes by labels, with the log number of labellings and their gap."""
 
     counts: Integers
     log_counts: Floats
@@ -86,7 +86,7 @@ def fine_census(side: ClassDistances) -> tuple[Tables, Census] | None:
     if largest_gap > 1e8:  # the closed form is then all but exact
         return None
 
-    # Renaming the labels changes nothing, so one spread of the first class stands for its renamings.
+    # The names of the labels do not matter, so a sorted spread stands for all its renamings.
     first, renamings = np.unique(
         np.sort(_spreads(int(side.sizes[order[0]]), L)), axis=0, return_counts=True
     )
@@ -143,7 +143,7 @@ def bins_of(tables: Tables) -> Census:
 def _place(
     tables: Tables, centres: Floats, b: int, spread: Integers
 ) -> Iterator[tuple[slice, Floats, Floats]]:
-    """In batches of tables: the log count and the gap after each spread of class b over the labels."""
+    """In batches of tables: the log count and the gap after each spread of class b."""
     size, L = int(spread[0].sum()), len(centres)
     added, log_ways = np.arange(size + 1.0), _log_multinomial(spread) - size * math.log(L)
     step = max(1, _BATCH // len(spread))

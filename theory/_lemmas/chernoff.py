@@ -13,7 +13,7 @@ from theory._core.noise import plain_variances
 
 # Only this many of the closest pairs get the best tilt. That is all pairs of up to 40 classes.
 _MOST_REFINED = 780
-_BATCH = 1 << 20
+_BATCH = 1 << 18
 
 
 class ItemLaws(NamedTuple):
@@ -43,12 +43,13 @@ class ItemLaws(NamedTuple):
         return [values @ self.cells for values in (k, *slopes)]
 
     def _tilted(self, a: Integers, b: Integers, t: Floats, orders: int) -> list[Floats]:
-        (low, high), cumulant = self.family.domain, self.family.cumulant
+        (low, high), cumulant = self.family.domain, self.family._cumulant
         eta = self.family.conjugate(self.means.clip(low + 1e-100, high * (1 - 2**-53)), 1)
-        psi, step = cumulant(eta), eta[a] - eta[b]
+        psi, step = cumulant(eta, 0), eta[a] - eta[b]
         between, rise = eta[b] + t * step, psi[a] - psi[b]
         lines = psi[b] + t * rise, rise, 0.0
-        return [step**n * cumulant(between, n) - lines[n] for n in range(orders)]
+        with np.errstate(all="ignore"):
+            return [step**n * cumulant(between, n) - lines[n] for n in range(orders)]
 
     def _gaussian(self, a: Integers, b: Integers, t: Floats, orders: int) -> list[Floats]:
         unit = max(self.variances.max(), np.ptp(self.means) ** 2) or 1.0
@@ -116,6 +117,6 @@ def _halfway(laws: ItemLaws, a: Integers, b: Integers) -> Floats:
 def _best_tilt(laws: ItemLaws, a: Integers, b: Integers, odds: Floats) -> Floats:
     """The t in [0, 1] that minimises t · odds + exponent, by bisection on its derivative."""
     t = np.full(len(a), 0.5)
-    for halvings in range(2, 30):
+    for halvings in range(2, 24):
         t -= np.sign(odds + laws.exponent(a, b, t, 2)[1]) / 2**halvings
     return t

@@ -63,9 +63,7 @@ class ClassDistances:
 
     @cached_property
     def overlap(self) -> float:
-        """β of Lemma 2: the largest share of this side's gap that one wrong item of the other side
-        can take away.
-        """  # noqa: D205
+        """β of Lemma 2: the most of this side's gap that a wrong item of the other can cancel."""
         contrasts = np.array([np.ptp(self.means - row, axis=1) for row in self.means]) ** 2
         return float((contrasts[contrasts > 0] / self.w[contrasts > 0]).max(initial=0))
 

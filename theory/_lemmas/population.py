@@ -195,7 +195,8 @@ def require_fittable(model: BlockModel, family: expfam.Family) -> None:
     means = model.means + noise_mean(model)
     if not np.isfinite(values := family.conjugate(means)).all():
         raise AssumptionError(
-            f"the {family.name} criterion is not finite at the mean {means[~np.isfinite(values)][0]:g}"
+            f"the {family.name} criterion is not finite at the mean "
+            f"{means[~np.isfinite(values)][0]:g}"
         )
     if model._effects and not family._is_equivalent(model.family):
         raise AssumptionError(

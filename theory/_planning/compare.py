@@ -38,9 +38,9 @@ def compare(
     -------
     pandas.DataFrame
         A row for each design, with its ``verdict`` and the ``theorem`` behind it, and the shares
-        ``predicted_rows``, ``bound_rows`` and ``oracle_rows``, and the same for the columns. A share
-        that is not known is NaN, and a vacuous bound is about 1 − 1/K. ``bound_note`` names the
-        bound's theorem and any interval that it assumes, or says why there is no bound.
+        ``predicted_rows``, ``bound_rows`` and ``oracle_rows``, and the same for the columns. A
+        share that is not known is NaN, and a vacuous bound is about 1 − 1/K. ``bound_note`` names
+        the bound's theorem and any interval that it assumes, or says why there is no bound.
 
     Examples
     --------

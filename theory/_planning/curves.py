@@ -66,17 +66,17 @@ def error_curves(
     xarray.Dataset
         Over ``n`` and ``side``: ``bound`` (the sharpest that applies), ``closed_form`` (Theorem A),
         ``paper`` (Theorem 2 and `share_bound`, with ε at 3/4 of the smallest class proportion),
-        ``certificate`` (a typical one), and the mean errors ``prediction`` and ``oracle``. A vacuous
-        bound is 1 − 1/K. Each is NaN outside its assumptions, and its attribute ``refused`` then
-        says why. The attributes ``theorem`` and ``assumptions`` of ``bound`` say what it rests on.
-        With replicates, there are also the mean error ``simulated``, its ``simulated_stderr``, and
-        the 1 − α ``simulated_quantile``.
+        ``certificate`` (a typical one), and the mean errors ``prediction`` and ``oracle``. A
+        vacuous bound is 1 − 1/K. Each is NaN outside its assumptions, and its attribute
+        ``refused`` then says why. The attributes ``theorem`` and ``assumptions`` of ``bound`` say
+        what it rests on. With replicates, there are also the mean error ``simulated``, its
+        ``simulated_stderr``, and the 1 − α ``simulated_quantile``.
 
     Examples
     --------
     >>> import plbicl, theory
     >>> curves = theory.error_curves(plbicl.BlockModel.from_paper("gaussian"), [100, 600])
-    >>> curves[["bound", "prediction"]].sel(side="columns").to_pandas()[["bound", "prediction"]].round(3)
+    >>> curves.sel(side="columns").to_pandas()[["bound", "prediction"]].round(3)
          bound  prediction
     n
     100   0.66       0.016

@@ -59,11 +59,7 @@ class CandidateSizes:
                     f"{max(model.means.shape)} classes on a side; a search over sizes follows at "
                     f"most {MOST_CLASSES}. check_regime tells whether the error tends to 0 at all"
                 )
-            if self._grows and any(
-                size < fewest_items(p)
-                for size, p in zip(shape, proportions(model), strict=True)
-                if p.all()
-            ):
+            if self._grows and self._is_degenerate(model, shape):
                 return False
             return enough(model, shape)
 
@@ -78,3 +74,8 @@ class CandidateSizes:
         # Rounding to whole items makes the bounds non-monotone, so a smaller size may pass too.
         earlier = range(max(self.first, low - look_back), low) if high < 10**4 else ()
         return self.at(next(filter(passes, earlier), high))
+
+    def _is_degenerate(self, model: BlockModel, shape: Shape) -> bool:
+        """Whether a class is still empty, or a side that will have several still has one."""
+        sides = zip(shape, proportions(model), self.large_model.means.shape, strict=True)
+        return any(size * p.min() < 1 - 1e-9 or len(p) == 1 < later for size, p, later in sides)

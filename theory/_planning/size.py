@@ -22,10 +22,11 @@ from theory._core.model import (
 )
 from theory._core.noise import noise_text
 from theory._core.simulation import draw_entropy, simulated_errors
+from theory._heuristics.remarks import about
 from theory._lemmas.separations import Separation
 from theory._planning.search import CandidateSizes
 from theory._theorems.base import SizeGoal, SizeRule
-from theory._theorems.prediction import Prediction, about
+from theory._theorems.prediction import Prediction
 from theory._theorems.sharpest import entries
 from theory._theorems.theorem_2 import finite_sample_bound, rule_for_delta
 
@@ -205,7 +206,7 @@ def _required_by(rule: SizeRule, sizes: CandidateSizes) -> RequiredSize:
 
 
 def _refuse_if_hopeless(sizes: CandidateSizes, goal: SizeGoal, criterion: Criterion) -> None:
-    """Spare hours of fits if the largest matrix that can be simulated is predicted to be far too small."""
+    """Spare hours of fits if even the largest matrix is predicted to be far too small."""
     n = math.sqrt(_MOST_SIMULATED_CELLS / sizes.aspect)
     try:
         model, shape = sizes.at(max(1, int(n // sizes.step)))
@@ -217,7 +218,8 @@ def _refuse_if_hopeless(sizes: CandidateSizes, goal: SizeGoal, criterion: Criter
         return
     if predicted > 2 * goal.error + 0.01:
         raise ValueError(
-            f"the error is predicted to be {about(predicted)} even at {size_text(shape)}, and {_TOO_LARGE}"
+            f"the error is predicted to be {about(predicted)} even at {size_text(shape)}, and "
+            + _TOO_LARGE
         )
 
 

@@ -77,7 +77,7 @@ class Theorem(ABC):
     # Whether it takes so long that it is tried only where the others leave something to gain.
     is_slow: ClassVar[bool] = False
     assumptions: ClassVar[tuple[str, ...]] = ASSUMED
-    # Its curve in `error_curves`, if it has a legend. The place in the legend also gives the colour.
+    # Its curve in `error_curves`, if it has a legend. Its place there also gives the colour.
     legend: ClassVar[str | None] = "{level} bound, {name}{dagger}"
     line_style: ClassVar[str] = "-"
     legend_place: ClassVar[int | None] = None

@@ -98,7 +98,7 @@ def misclassification_bound(
     >>> model = plbicl.BlockModel.from_paper("gaussian")
     >>> bound = theory.misclassification_bound(model, (200, 200))
     >>> bound.rows, bound.columns, bound.theorem
-    (0.0, 0.03, 'Theorem E, fine')
+    (0.0, 0.02, 'Theorem E, fine')
     >>> bound = theory.misclassification_bound(model, (400, 400), theorem="B")
     >>> bound.rows, bound.columns_vacuous
     (0.02, True)

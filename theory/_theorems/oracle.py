@@ -57,6 +57,10 @@ class OracleError(Guarantee):
     def columns(self) -> float:
         return self.column_details.error
 
+    @property
+    def _is_only_a_floor(self) -> bool:
+        return _LOWER_BOUND_ONLY in (self.row_details.method, self.column_details.method)
+
     def _findings(self) -> list[str]:
         return [
             f"On average the oracle gets {percent(self.rows)} of the rows wrong "
@@ -108,7 +112,8 @@ class Oracle(Theorem):
         "independent cells",
         "the other side's classes in the given proportions",
     )
-    legend, line_style, legend_place = "oracle{dagger}, mean", "-.", 5
+    legend: ClassVar[str | None] = "oracle{dagger}, mean"
+    line_style, legend_place = "-.", 5
     look_back: ClassVar[int] = 0
 
     def check(self, model: BlockModel) -> None:
@@ -142,7 +147,7 @@ class Oracle(Theorem):
 
     def _claim(self, goal: SizeGoal) -> str:
         return (
-            f"{goal.average_text}, for an oracle. That concerns the mean, which many single matrices "
+            f"{goal.average_text}, for an oracle. That concerns the mean, which many matrices "
             'exceed; method="oracle-quantile" gives the size to compare with those of the bounds'
         )
 

@@ -1,49 +1,22 @@
 """The error to expect of a fit: a heuristic that depends on the criterion."""
 
 import math
-from collections.abc import Iterator
-from functools import lru_cache
-from typing import NamedTuple
 
-import numpy as np
-from scipy.special import ndtr
-
-from plbicl import BlockModel, expfam
-from plbicl._utils.types import Floats
+from plbicl import BlockModel
 from theory._core.arguments import SIDES, AssumptionError, Shape, between, check_shape
-from theory._core.guarantee import Basis, Guarantee, criterion_text
-from theory._core.model import Criterion, check_model, contrasts, criterion_for, proportions, smallest_class
-from theory._core.noise import cells_stay_in_domain, noise_text, variances
-from theory._lemmas.extremes import isolation
-from theory._lemmas.population import check_clusters, population_maximiser, require_fittable
-from theory._lemmas.relabelling import FixedPoint, Relabelling
-from theory._lemmas.separations import model_separations
-from theory._lemmas.thresholds import thresholds
+from theory._core.guarantee import Basis, Guarantee
+from theory._core.model import (
+    Criterion,
+    check_model,
+    criterion_for,
+    smallest_class,
+)
+from theory._core.noise import noise_text, variances
+from theory._heuristics.forecast import forecast
+from theory._heuristics.remarks import better_criterion, cautions, cost_of_variances, errors_text
+from theory._heuristics.thresholds import thresholds
+from theory._lemmas.population import check_clusters, require_fittable
 from theory._theorems.base import SizeGoal, SizeRule, Theorem
-
-# The points for each class: to compare the starts, and to measure the end that is kept.
-_FEW_POINTS, _MANY_POINTS = 1 << 11, 1 << 14
-# With many classes, fewer points keep a round within this many products.
-_MOST_WORK = 1 << 22
-_MOST_CLUSTERS = 500
-
-
-class Start(NamedTuple):
-    confusions: list[Floats]
-    first: int = 1
-    seed: int | None = None
-
-
-class ErrorForecast(NamedTuple):
-    """The mean errors, and the chances of the two ways in which a fit misses the classes outright.
-
-    ``guarded`` holds the errors of a fit that never isolates an extreme cell, row or column.
-    """
-
-    errors: Floats
-    guarded: Floats
-    noise_split: float
-    isolation: float
 
 
 class PredictedError(Guarantee):
@@ -61,7 +34,7 @@ class PredictedError(Guarantee):
 
     @property
     def _expected(self) -> str:
-        return f"{about(self.rows)} of the rows and {about(self.columns)} of the columns"
+        return errors_text((self.rows, self.columns))
 
     @property
     def _thresholds(self) -> str:
@@ -96,9 +69,9 @@ def predict_error(
 ) -> PredictedError:
     """The mean error to expect of a fit with this criterion, without drawing a matrix.
 
-    The prediction treats each row's and column's sums as nearly normal, and follows their relabelling from
-    the truth and from other starts, to the end that the criterion prefers. It is a heuristic. It
-    has been close to simulated fits where they err by 1% to 10%, and is rough above that.
+    The prediction treats each row's and column's sums as nearly normal, and follows their
+    relabelling from the truth and from other starts, to the end that the criterion prefers. It is a
+    heuristic. It has been close to simulated fits that err by 1% to 10%, and is rough above that.
 
     Parameters
     ----------
@@ -139,7 +112,7 @@ def predict_error(
     theorem = Prediction(family, epsilon)
     theorem.check(model)
     found = forecast(model, family, shape, n_clusters, epsilon)
-    better, advice = _better_criterion(model, family, shape, n_clusters, epsilon)
+    better, advice = better_criterion(model, family, shape, n_clusters, epsilon)
     basis = theorem.basis(model, shape)
     if n_clusters != model.means.shape:
         fitted = "a fit with K = {} and L = {}".format(*n_clusters)
@@ -156,7 +129,11 @@ def predict_error(
         exact_recovery_rows=limits.exact_rows,
         exact_recovery_columns=limits.exact_columns,
         better_criterion=better,
-        remarks=(*advice, *_cautions(model, shape, n_clusters, found)),
+        remarks=(
+            *advice,
+            *cost_of_variances(model, family, shape, n_clusters, epsilon),
+            *cautions(model, shape, n_clusters, found),
+        ),
         **basis,
     )
 
@@ -176,7 +153,9 @@ class Prediction(Theorem):
     def check(self, model: BlockModel) -> None:
         require_fittable(model, criterion_for(model, self.criterion))
         if self.epsilon and self.epsilon >= smallest_class(model):
-            raise AssumptionError("the prediction assumes a min_proportion below every class proportion")
+            raise AssumptionError(
+                "the prediction assumes a min_proportion below every class proportion"
+            )
         if math.inf in variances(model):
             raise AssumptionError(
                 f"the prediction needs a finite variance, and {noise_text(model)} has none; "
@@ -203,157 +182,3 @@ class Prediction(Theorem):
             'do worse; method="bound" gives a size that is enough with a stated probability'
         )
         return SizeRule(enough, claim, self.basis, look_back=0, precision=1e-2)
-
-
-@lru_cache(maxsize=32)
-def forecast(model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape, epsilon: float) -> ErrorForecast:
-    """Compare the starts on few points, and then measure the ends that matter on many."""
-    if max(*n_clusters, *model.means.shape) > _MOST_CLUSTERS:
-        raise AssumptionError(f"the prediction follows at most {_MOST_CLUSTERS} clusters on a side")
-    if any(count > size for count, size in zip(n_clusters, shape, strict=True)):
-        raise AssumptionError(
-            "the prediction needs at least one row and one column for each cluster"
-        )
-    work = max(model.means.shape) * math.prod(n_clusters)
-    affordable = 1 << max(4, (_MOST_WORK // work).bit_length() - 1)
-    quick, careful = (
-        Relabelling(model, family, shape, n_clusters, min(count, affordable))
-        for count in (_FEW_POINTS, _MANY_POINTS)
-    )
-    starts = list(_starts(model, family, n_clusters))
-    if affordable < _FEW_POINTS // 8:  # among so many clusters, other starts reach only poor ends
-        starts = starts[:1]
-    ends = [quick.settle(*start) for start in starts]
-    home = careful.settle(*starts[0])
-    errors = np.array(_errors(careful, home))
-    rivals = [i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05]
-    rival = max(rivals, key=lambda i: ends[i].criterion, default=None)
-    is_right, best, noise_split = n_clusters == model.means.shape, home.criterion, 0.0
-    if rival is not None and _chance_to_win(ends[rival], ends[0], model, shape) > 1e-6:
-        end = careful.settle(*starts[rival])
-        chance, best = _chance_to_win(end, home, model, shape), max(best, end.criterion)
-        noise_split = chance if is_right and (_errors_of(end) - errors).max() > 0.05 else 0.0
-        errors += chance * (_errors(careful, end) - errors)
-    if not is_right:
-        return ErrorForecast(errors, errors, noise_split, 0.0)
-    chance, isolated = isolation(model, family, shape, best, epsilon)
-    return ErrorForecast(errors + chance * (isolated - errors).clip(min=0), errors, noise_split, chance)
-
-
-def about(share: float) -> str:
-    """A predicted share, with no more digits than it deserves."""
-    return "under 0.01%" if share < 1e-4 else f"about {float(f'{100 * share:.2g}'):g}%"
-
-
-def _starts(model: BlockModel, family: expfam.Family, n_clusters: Shape) -> Iterator[Start]:
-    """The truth, or the best grouping of the classes, and then starts that let the noise decide."""
-    shares = proportions(model)
-    groups = [np.arange(len(p)) for p in shares]
-    if any(count < len(p) for count, p in zip(n_clusters, shares, strict=True)):
-        best = population_maximiser(model, n_clusters, criterion=family)
-        groups = [best.row_labels, best.column_labels]
-    spread = variances(model) * np.outer(*shares)
-    noisiest = [np.argsort(-spread.sum(axis=1 - side), kind="stable") for side in (0, 1)]
-    home = [_confusion(*side) for side in zip(shares, groups, n_clusters, noisiest, strict=True)]
-    has_spare = any(count > len(p) for count, p in zip(n_clusters, shares, strict=True))
-    yield Start(home, seed=0 if has_spare else None)
-    apart = model_separations(model, contrasts(model))
-    for side, (p, count) in enumerate(zip(shares, n_clusters, strict=True)):
-        others = [np.outer(p, np.full(count, 1 / count))] * 3 * (count > 1)
-        if (
-            count == len(p) > 2
-        ):  # the closest two classes merge, so that the noise can split a third
-            a, b = (apart.closest_rows, apart.closest_columns)[side] or (0, 1)
-            groups[side] = np.unique(
-                np.where(groups[side] == b, a, groups[side]), return_inverse=True
-            )[1]
-        if count > groups[side].max() + 1:
-            orders = (np.roll(noisiest[side], -k) for k in range(min(len(p), 4)))
-            others += [_confusion(p, groups[side], count, order) for order in orders]
-        for seed, confusion in enumerate(others, start=1):
-            yield Start([home[0], confusion] if side else [confusion, home[1]], side, seed)
-
-
-def _confusion(shares: Floats, groups: np.ndarray, count: int, order: np.ndarray) -> Floats:
-    """Each class under the label of its group. Spare labels take parts of classes, in this order."""
-    members = np.eye(count)[groups]
-    for index, label in enumerate(range(groups.max() + 1, count)):
-        members[groups == groups[order[index % len(order)]], label] = 1
-    return np.asarray(shares[:, None] * members / members.sum(axis=1, keepdims=True))
-
-
-def _errors_of(end: FixedPoint) -> Floats:
-    return np.array([labels.error for labels in end.sides])
-
-
-def _errors(relabelling: Relabelling, end: FixedPoint) -> Floats:
-    """The errors at an end. One too small for the points to measure comes from the normal tails."""
-    errors = _errors_of(end)
-    for side, points in enumerate(relabelling.points):
-        if errors[side] * end.gains[side].size < 30:
-            rare = points.rare_error(end.sides[side], end.sides[1 - side])
-            errors[side] = min(rare, 60 / end.gains[side].size)
-    return errors
-
-
-def _chance_to_win(rival: FixedPoint, home: FixedPoint, model: BlockModel, shape: Shape) -> float:
-    """The chance that the rival end scores higher in one matrix, whose items are a sample."""
-    side = int(abs(_errors_of(rival) - _errors_of(home)).argmax())
-    lead, shares = rival.gains[side] - home.gains[side], proportions(model)[side]
-    variance = shape[side] * float(shares @ ((lead - shares @ lead.mean(axis=1)) ** 2).mean(axis=1))
-    margin = rival.criterion - home.criterion
-    return float(ndtr(margin / math.sqrt(variance))) if variance else float(margin > 0)
-
-
-def _better_criterion(
-    model: BlockModel, family: expfam.Family, shape: Shape, n_clusters: Shape, epsilon: float
-) -> tuple[str | None, tuple[str, ...]]:
-    """The name of a criterion that errs much less, and the sentence that says so."""
-    errors = forecast(model, family, shape, n_clusters, epsilon).errors
-    is_own = family._is_equivalent(model.family)
-    if max(errors) < 1e-3 or model._effects or (is_own and not family._is_location):
-        return None, ()
-    others = [model.family]
-    if model.family._is_location:  # positive noise whose size follows the mean may suit these
-        others += [expfam.Poisson(), expfam.Gamma()]
-    others = [f for f in others if not f._is_equivalent(family) and cells_stay_in_domain(model, f)]
-    rivals = {other: forecast(model, other, shape, n_clusters, epsilon).errors for other in others}
-    best = min(rivals, key=lambda other: sum(rivals[other]), default=None)
-    if best is None or sum(rivals[best]) > sum(errors) / 1.5:
-        return None, ()
-    rows, columns = map(about, rivals[best])
-    return best.name, (
-        f"The criterion is what costs here: with {_as_argument(best)} in place of "
-        f"{criterion_text(family)}, expect {rows} of the rows and {columns} of the columns to be wrong.",
-    )
-
-
-def _as_argument(family: expfam.Family) -> str:
-    try:
-        is_named = expfam.family(family.name) == family
-    except (TypeError, ValueError):  # it has a parameter without a default
-        is_named = False
-    return (
-        f'the criterion "{family.name}"'
-        if is_named
-        else f"the {family.name} criterion, {family!r},"
-    )
-
-
-def _cautions(
-    model: BlockModel, shape: Shape, n_clusters: Shape, found: ErrorForecast
-) -> Iterator[str]:
-    if found.noise_split > 0.01:
-        how_often = "nearly all" if found.noise_split > 0.99 else about(found.noise_split)
-        yield f"In {how_often} of the matrices, a split by the noise scores higher than the classes."
-    if (found.errors - found.guarded).max() > max(0.1 * found.guarded.max(), 1e-4):
-        rows, columns = map(about, found.guarded)
-        yield (
-            f"In {about(found.isolation)} of the matrices, the best fit spends a cluster on one "
-            "extreme cell, row or column. With a min_proportion that prevents this, expect "
-            f"{rows} of the rows and {columns} of the columns to be wrong."
-        )
-    if max(found.errors) > 0.1:
-        yield "Above 10% the prediction is rough, and the search matters: simulate for a closer figure."
-    elif min(p.min() * size for p, size in zip(proportions(model), shape, strict=True)) < 10:
-        yield "A class has fewer than ten members, whose means a fit estimates poorly, so expect more."

@@ -305,7 +305,7 @@ def _certify_rows(
     gaps = [abs((sums[kept] + hidden * end) / widths - means[labels]) for end in (low, high)]
     s_fit = math.sqrt((np.maximum(*gaps) ** 2 @ widths).sum())
     s_noise = _s_noise(scale.sigma, m, n, L, alpha)
-    side = ClassDistances(means, 1.0 * widths, 1.0 * heights, len(labels))
+    side = ClassDistances(means, widths.astype(float), heights.astype(float), len(labels))
     share = _share_within(side, (s_fit + s_noise) ** 2, sharpened)
     vacuous = K > 1 and share >= worst_error(K)
     return SideCertificate(share, vacuous, s_fit, s_noise, float(side.w.min()) / n, len(labels))

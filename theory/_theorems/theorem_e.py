@@ -1,4 +1,4 @@
-"""Theorem E: the chances of all labellings, summed over a census of the rows and one of the columns."""
+"""Theorem E: the chances of all labellings, summed over a census of each side."""
 
 import math
 from functools import lru_cache
@@ -34,8 +34,8 @@ _MOST_PAIRS = 20_000_000
 class ErrorChances(NamedTuple):
     """Log bounds on the chance of each pair of numbers of wrong rows and wrong columns.
 
-    ``log_terms[i, j]`` concerns at most ``wrong[0][i]`` rows and ``wrong[1][j]`` columns. Both lists
-    rise from 0. The chance ``excluded`` is added to every event that can happen.
+    ``log_terms[i, j]`` concerns at most ``wrong[0][i]`` rows and ``wrong[1][j]`` columns. Both
+    lists rise from 0. The chance ``excluded`` is added to every event that can happen.
     """
 
     log_terms: Floats
@@ -131,6 +131,16 @@ class FineTheoremE(TheoremE):
                 stable if text == COMPETITIVE else text for text in basis["assumptions"]
             )
         return basis
+
+    def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
+        """With one item in each class no labelling is wrong, but that size is no answer."""
+        rule = super().size_rule(goal, large_model)
+
+        def enough(model: BlockModel, shape: Shape) -> bool:
+            sides = zip(shape, model.means.shape, strict=True)
+            return not any(size == K > 1 for size, K in sides) and rule.enough(model, shape)
+
+        return rule._replace(enough=enough)
 
     def _uses_stability(self, model: BlockModel) -> bool:
         """Whether Lemma 4 applies. A maximiser under a min_proportion need not be stable."""

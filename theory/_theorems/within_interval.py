@@ -49,8 +49,8 @@ class WithinInterval(Theorem):
         self.interval_of(model)
         if not cells_stay_in_domain(model, family):
             raise AssumptionError(
-                f"the bound assumes that f is finite wherever a cell can fall, and the {family.name} "
-                f"criterion is not, with {noise_text(model)}"
+                f"the bound assumes that f is finite wherever a cell can fall, and the "
+                f"{family.name} criterion is not, with {noise_text(model)}"
             )
         low, high = cell_range(model)
         if (point := concave_point(family, low, high)) is not None:

@@ -31,10 +31,7 @@ class ApproximationBound(Guarantee):
         return f"the fitted means err by at most {rounded_up(self.distance):g}, in root mean square"
 
     def _findings(self) -> list[str]:
-        return [
-            f"With probability {percent(1 - self.alpha)} or more, {self._claim}. Without noise they "
-            f"would err by {self.best:.3g}."
-        ]
+        return [f"With probability {percent(1 - self.alpha)} or more, {self._claim}."]
 
 
 def approximation_bound(

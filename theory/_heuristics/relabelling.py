@@ -123,23 +123,26 @@ class SidePoints:
     def rare_error(self, own: SideLabels, other: SideLabels) -> float:
         """The error from the normal tails of the scores' differences, if the points are too few."""
         means, variances, cells = self._moments(other)
-        seen, error = cells[None] * (1 - self._missing), 0.0
-        # The scores are linear in the averages, so a step in each of these gives their slopes.
-        for share, mean, variance in zip(self.shares, means, variances, strict=True):
-            sd = np.sqrt(_quotient(variance, seen[0], 0))
-            at_mean = self._scores(mean[None, None], seen, own.table, other)[0, 0]
-            slopes = (
-                self._scores((mean + np.diag(sd))[:, None], seen, own.table, other)[:, 0] - at_mean
-            )
+        seen = cells[None] * (1 - self._missing)
+        sds = np.sqrt(_quotient(variances, seen, 0))
+        # The differences are linear in the averages, so one step in each gives their slopes.
+        steps = sds.max(axis=0)
+        points = np.concatenate([means, means[0] + np.diag(steps)])
+        scores = self._scores(points[:, None], seen, own.table, other)[:, 0]
+        slopes = _quotient(scores[len(means) :] - scores[0], steps[:, None], 0)
+        sharpness = _quotient(self._mean_factors, np.sqrt(self._variance_factors), 1e100)
+        sharpness, counts = np.unique(sharpness.clip(min=1e-100), return_counts=True)
+        error = 0.0
+        for share, sd, at_mean in zip(self.shares, sds, scores, strict=False):
             home = at_mean.argmax()
-            spread = np.linalg.norm(slopes - slopes[:, [home]], axis=0)
+            spread = np.sqrt(sd**2 @ (slopes - slopes[:, [home]]) ** 2)
             lead = _quotient(at_mean[home] - at_mean, spread, math.inf)
-            sharpness = _quotient(self._mean_factors, np.sqrt(self._variance_factors), 1e100)
-            error += share * ndtr(-np.outer(sharpness.clip(min=1e-100), lead)).mean(axis=0).sum()
+            lead[home] = math.inf
+            error += share * counts @ ndtr(-np.outer(sharpness, lead)).sum(axis=1) / counts.sum()
         return error
 
     def _moments(self, other: SideLabels) -> tuple[Floats, Floats, Floats]:
-        """The mean and the variance of a cell, classes by clusters, and the cells in each cluster."""
+        """A cell's mean and variance, classes by clusters, and the cells in each cluster."""
         shares = other.confusion.sum(axis=0)
         means = _quotient(self.means @ other.mean_weights, shares, self.means.mean())
         variances = _quotient(self.variances @ other.variance_weights, shares, 0)
@@ -157,9 +160,13 @@ class SidePoints:
         sd = np.sqrt(variances[:, None] * _quotient(self._variance_factors[:, None], seen, 0))
         noise = self._noise
         if self._third_cumulants.any():
-            thirds = _quotient(self._third_cumulants @ other.mean_weights, other.confusion.sum(axis=0), 0)
+            thirds = _quotient(
+                self._third_cumulants @ other.mean_weights, other.confusion.sum(axis=0), 0
+            )
             skewness = _quotient(thirds, variances**1.5, 0)[:, None]
-            noise = _skewed(noise, skewness * _quotient(1, np.sqrt(self._mean_factors[:, None] * seen), 0))
+            noise = _skewed(
+                noise, skewness * _quotient(1, np.sqrt(self._mean_factors[:, None] * seen), 0)
+            )
         return self._mean_factors[:, None] * means[:, None] + sd * noise, seen
 
     def _scores(self, averages: Floats, seen: Floats, table: Floats, other: SideLabels) -> Floats:
@@ -171,9 +178,12 @@ class SidePoints:
         if self._has_effects and not family._is_location:
             sums = averages * seen
             exposures = _quotient(seen @ table.T, (seen @ centre)[:, None], 1)
-            return np.asarray(sums @ slopes.T - sums.sum(axis=2, keepdims=True) * np.log(exposures))
+            return np.asarray(
+                np.tensordot(sums, slopes.T, 1)
+                - sums.sum(axis=2, keepdims=True) * np.log(exposures)
+            )
         excess = (averages - centre) * seen
-        scores = excess @ slopes.T - seen @ bregman(family, centre, table).T
+        scores = np.tensordot(excess, slopes.T, 1) - seen @ bregman(family, centre, table).T
         if self._has_effects:
             residuals = excess.sum(axis=2, keepdims=True) - seen @ (table - centre).T
             scores += _quotient(residuals**2, 2 * seen.sum(axis=1, keepdims=True), 0)
@@ -237,7 +247,7 @@ def inside(family: expfam.Family, means: Floats) -> Floats:
 
 
 def _skewed(z: Floats, skewness: Floats) -> Floats:
-    """Standard normal points, bent to a gamma law of this skewness by Wilson and Hilferty's cube."""
+    """Normal points, bent to a gamma law of this skewness by Wilson and Hilferty's cube."""
     g = skewness.clip(-3, 3) / 6
     step = z - g
     return np.asarray(step + g * step**2 + g * g * step**3 / 3)

@@ -18,16 +18,15 @@ from theory._core.model import proportions
 from theory._core.moments import average
 from theory._core.noise import (
     has_degree_effects,
-    has_gaussian_noise,
     law_of,
     noise_mean,
     plain_variances,
     scale_laws,
     sigmas,
 )
+from theory._heuristics.relabelling import inside
 from theory._lemmas.distances import ClassDistances
 from theory._lemmas.population import explained
-from theory._lemmas.relabelling import inside
 
 # The chances of the upper tail at which the scales are cut into slices.
 _SCALE_TAILS = np.append(np.linspace(1, 0.1, 10)[:-1], np.geomspace(0.1, 1e-9, 49))
@@ -67,7 +66,13 @@ def isolation(
             other = (model.column_scales, model.row_scales)[side]
             split = (C, D)[1 - side]
             gains = (weighted.T if side else weighted) @ split[:, split.sum(axis=0).argmax()]
-            gains *= 2 / math.pi * cells / shape[side] * (1 if other is None else law_of(other).mean ** 2)
+            gains *= (
+                2
+                / math.pi
+                * cells
+                / shape[side]
+                * (1 if other is None else law_of(other).mean ** 2)
+            )
             with np.errstate(divide="ignore", invalid="ignore"):
                 needed = np.sqrt(cost * company[side] / gains)
             expected += shape[side] * float(shares[side] @ np.nan_to_num(law_of(given).sf(needed)))
@@ -112,12 +117,15 @@ def _chances_beyond(model: BlockModel, sign: int, distance: float) -> Floats:
         if (given := model.family._sum_law(means, 1)) is None:
             return np.zeros(means.shape)
         law = Distribution(given)
-        return np.nan_to_num((law.sf if sign > 0 else law.cdf)(means + distance))
+        return np.asarray(np.nan_to_num((law.sf if sign > 0 else law.cdf)(means + distance)))
     law = law_of(stats.norm() if model.noise is None else model.noise)
     scales, weights = np.ones(1), np.ones(1)
     for scale in scale_laws(model):
         middles = scale.isf(np.sqrt(_SCALE_TAILS[:-1] * _SCALE_TAILS[1:]))
-        scales, weights = np.outer(scales, middles).ravel(), np.outer(weights, -np.diff(_SCALE_TAILS)).ravel()
+        scales, weights = (
+            np.outer(scales, middles).ravel(),
+            np.outer(weights, -np.diff(_SCALE_TAILS)).ravel(),
+        )
     levels = np.unique(np.quantile(sigmas(model), np.linspace(0, 1, 17), method="nearest"))
     with np.errstate(divide="ignore"):
         standard = distance / np.outer(levels, scales)

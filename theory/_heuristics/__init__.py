@@ -1,0 +1,1 @@
+"""What goes into the predicted error. Nothing here is proved, and no bound rests on it."""

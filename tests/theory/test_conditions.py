@@ -12,7 +12,7 @@ import theory
 from plbicl import BlockModel, expfam
 from tests.theory.designs import HALVES, design_1, design_2, plus_minus
 from theory import AssumptionError
-from theory._core.noise import fourth_moment, tail_variance
+from theory._core.moments import fourth_moment, tail_variance
 
 NAMES = ["C1", "C2", "C3", "C4", "C5", "C5'", "C6"]
 

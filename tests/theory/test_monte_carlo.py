@@ -22,7 +22,6 @@ from tests.theory.designs import (
 )
 from theory._core.data import LabelledData
 from theory._core.residuals import Residuals
-from theory._theorems.oracle import _saddlepoint
 
 pytestmark = allow_warnings
 

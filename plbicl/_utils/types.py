@@ -1,6 +1,7 @@
 """The types that recur in annotations and results."""
 
 import html
+from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.signedinteger[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
+Function: TypeAlias = Callable[[Floats], Floats]  # of one number, applied to each in an array
 Unstored: TypeAlias = Literal["zero", "missing"]
 EffectsName: TypeAlias = Literal["rows", "columns", "both"]
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # with their dimensions

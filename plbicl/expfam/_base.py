@@ -7,12 +7,13 @@ which the `theory` package may assume nothing beyond its formulas.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl._utils.types import Array, Floats, Integers
+from plbicl._utils.types import Array, Floats, Function, Integers
 from plbicl._utils.validation import whole_number
 from plbicl.expfam._effects import EffectKind
 
@@ -36,6 +37,33 @@ class Law(NamedTuple):
 
     chance: float
     draw: Callable[[np.random.Generator, int], Array]
+
+
+class Minimum(NamedTuple):
+    """What interval arithmetic has proved about the least value of a function on an interval."""
+
+    bound: float  # the function is at least this everywhere
+    attained: float  # it is at most this at ``point``
+    point: float
+    gap: tuple[float, float] | None  # a box on which f was not shown to be smooth; then no bound
+    exhausted: bool  # whether the budget ran out
+
+
+class Prover(Protocol):
+    """Rigorous bounds on the derivatives of f."""
+
+    budget: int  # the most boxes into which one bound divides an interval
+    unsupported: (
+        str | None
+    )  # a function that rules out any proof; then the methods must not be used
+    switches: bool  # whether f changes its formula somewhere, as Abs and Piecewise do
+
+    @property
+    def minimum(self) -> Callable[[int, int, float, float], Minimum]:
+        """Given (order, sign, low, high), the least of sign × that derivative on [low, high]."""
+
+    def jump(self, low: float, high: float) -> int | None:
+        """Which of f, f′ and f″ is the first to jump within this gap, if one is shown to."""
 
 
 class Family(ABC):
@@ -97,6 +125,8 @@ class Family(ABC):
     _has_hellinger_bound = False
     # Whether Lindeberg's condition (C6) follows from C5 when the means shrink.
     _has_sparse_lindeberg = False
+    # What proves bounds on the derivatives of an f without a `_variance_peak`.
+    _prover: Prover | None = None
 
     def cumulant(self, eta: ArrayLike, derivative: int = 0) -> Any:
         """The cumulant ψ(η), or a derivative: the mean, the variance, the third cumulant.
@@ -162,6 +192,15 @@ class Family(ABC):
     @property
     def _kernel(self) -> Kernel:
         raise TypeError(f"cannot search with {self!r}; pass its conjugate to expfam.Custom")
+
+    @property
+    def _formulas(self) -> list[Function]:
+        """f and the derivatives that have a formula of their own, for points inside the domain."""
+        return [partial(self.conjugate, derivative=order) for order in range(4)]
+
+    def _is_out_of_reach(self, x: float) -> bool:
+        """Whether f is defined at this point of the domain, although it cannot be computed."""
+        return True
 
     def _law(self, mean: float) -> Law:
         """The distribution of a cell with this mean, which is not 0."""

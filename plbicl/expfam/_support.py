@@ -55,7 +55,8 @@ def check_cells(family: Family, matrix: AnyMatrix) -> None:
     """Refuse a matrix for which the family's criterion is not finite."""
     low, high = matrix.summary.low, matrix.summary.high
     if _outside(family, np.array([low, high])).any():
-        hint = " (if f has a limit there, end its domain there)" * isinstance(family, Custom)
+        own_formula = isinstance(family, Custom) and not family._reach
+        hint = " (if f has a limit there, end its domain there)" * own_formula
         raise ValueError(
             f"{_needs(family)}, but X has {matrix.describe_first(partial(_outside, family))}"
             f"{hint}; correct it, mark it as missing with NaN, or choose another family"
@@ -85,6 +86,12 @@ def _needs(family: Family) -> str:
         limits.append(f"{'above' if low_open else 'at least'} {low:g}")
     if high < np.inf:
         limits.append(f"{'below' if high_open else 'at most'} {high:g}")
+    if isinstance(family, Custom) and family._reach:
+        low, high = family._reach
+        return (
+            f"the custom family needs values from {low:.12g} to {high:.12g}, the part of its "
+            f"domain, {family.domain}, on which f is finite and could be computed"
+        )
     if isinstance(family, Custom):
         return f"the custom family needs values in its domain, {family.domain}, where f is finite"
     return f"the {family.name} family needs values that are {' and '.join(limits) or 'finite'}"

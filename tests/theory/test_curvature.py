@@ -1,7 +1,6 @@
 """The extremes of a criterion's derivatives, and the search for concavity."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 

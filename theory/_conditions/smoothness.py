@@ -7,7 +7,16 @@ import numpy as np
 from plbicl import expfam
 from plbicl._utils.types import Floats
 from theory._conditions.report import Condition
-from theory._core.curvature import distance_to_edge, largest_derivative, least_curvature
+from theory._core.curvature import (
+    concave_point,
+    distance_to_edge,
+    largest_derivative,
+    least_curvature,
+    prover_of,
+    straight_point,
+)
+
+_PROVED = " Interval arithmetic proves that, so the condition holds on an interval around them."
 
 
 def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
@@ -28,12 +37,65 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     c3 = f"The largest |f‴| between the means is {third:.4g}."
     if family._variance_peak is not None:
         return {"C2": Condition("holds", curvature, c2), "C3": Condition("holds", third, c3)}
+    if prover_of(family):
+        return _by_interval_arithmetic(family, means, margin, curvature, third)
     caveat = f" That is from a grid, which cannot prove it for a {family.name} f."
-    second = Condition("undecided", curvature, c2 + caveat)
-    if (flat := _flat_point(family, means, margin)) is not None:
-        reason = f"f″ is negative, or 0 to within rounding, at {flat:.4g}."
-        second = Condition("fails", min(curvature, 0.0), reason)
-    return {"C2": second, "C3": Condition("undecided", third, c3 + caveat)}
+    if family._prover:
+        caveat = (
+            " That is from a grid, which cannot prove it, since the interval arithmetic does not "
+            f"cover {family._prover.unsupported}."
+        )
+    return {
+        "C2": _refuted(family, means, margin, curvature)
+        or Condition("undecided", curvature, c2 + caveat),
+        "C3": Condition("undecided", third, c3 + caveat),
+    }
+
+
+def _by_interval_arithmetic(
+    family: expfam.Family, means: Floats, margin: float, curvature: float, third: float
+) -> dict[str, Condition]:
+    prover, low, high = prover_of(family), float(means.min()), float(means.max())
+    least = prover.minimum(2, 1, low, high)
+    budget = f"Interval arithmetic did not settle it within its budget of {prover.budget:,} boxes."
+    if not least.gap:  # f is analytic on a closed interval, so f‴ is bounded around it
+        reason = f"|f‴| is at most {third:.4g} between the means.{_PROVED}"
+        c3 = Condition("holds", third, reason)
+        reason = f"f″ is at least {curvature:.4g} between the means.{_PROVED}"
+        c2 = Condition("holds", curvature, reason)
+        if least.bound <= 0:
+            reason = f"f″ is {least.attained:.4g} at {least.point:.6g}, and was not found lower. "
+            reason += budget if least.exhausted else "Interval arithmetic cannot tell that from 0."
+            c2 = Condition("undecided", curvature, reason)
+    else:
+        place = f"{round(sum(least.gap) / 2, 25) + 0.0:.6g}"
+        reason = f"Interval arithmetic cannot show that f is smooth at {place}, between the means."
+        reason = budget if least.exhausted else reason
+        c2, c3 = Condition("undecided", curvature, reason), Condition("undecided", third, reason)
+        if (order := prover.jump(*least.gap) if not least.exhausted else None) is not None:
+            reason = f"{('f', 'f′', 'f″')[order]} jumps at {place}, so {{}} does not exist there."
+            c3 = Condition("fails", math.inf, reason.format("f‴"))
+            c2 = Condition("fails", math.nan, reason.format("f″"))
+    if least.attained <= 0:
+        reason = f"f″ is {least.attained + 0.0:.4g} at {least.point:.6g}, between the means."
+        c2 = Condition("fails", least.attained, reason)
+    elif c2.status == "undecided" and least.gap:
+        c2 = _refuted(family, means, margin, curvature) or c2
+    return {"C2": c2, "C3": c3}
+
+
+def _refuted(
+    family: expfam.Family, means: Floats, margin: float, curvature: float
+) -> Condition | None:
+    """The verdict on C2, if the values of f or of f″ show that it fails."""
+    low, high = float(means.min()), float(means.max())
+    point = _flat_point(family, means, margin)
+    for search in concave_point, straight_point:
+        point = search(family, low, high) if point is None else point
+    if point is None:
+        return None
+    reason = f"f″ is negative, or 0 to within rounding, at {point:.4g}."
+    return Condition("fails", min(curvature, 0.0), reason)
 
 
 def _flat_point(family: expfam.Family, means: Floats, margin: float) -> float | None:

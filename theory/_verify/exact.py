@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import plbicl
 from plbicl import expfam
@@ -26,6 +27,12 @@ class ExactFit(Printable):
     loglik: float
     criterion: float
     n_labellings: int
+
+    def to_frame(self) -> pd.DataFrame:
+        """The ``label`` of each row and then of each column, indexed by ``axis`` and position."""
+        labels = {"rows": self.row_labels, "columns": self.column_labels}
+        frames = {axis: pd.DataFrame({"label": values}) for axis, values in labels.items()}
+        return pd.concat(frames, names=["axis", "position"])
 
     def __str__(self) -> str:
         rows = {
@@ -59,7 +66,7 @@ def exact_fit(
     -------
     ExactFit
         With ``row_labels``, ``column_labels``, ``loglik``, ``criterion`` and
-        ``n_labellings``. Of several maximisers, it is one.
+        ``n_labellings``. Of several maximisers, it is one. ``to_frame()`` lists the labels.
 
     Raises
     ------

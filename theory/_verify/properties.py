@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from plbicl import confusion, expfam
 from plbicl._utils.types import Floats
 from theory import strategies
-from theory._core.curvature import distance_to_edge, least_curvature
+from theory._core.curvature import least_curvature
 from theory._lemmas.deviations import expected_means
 from theory._lemmas.gaps import jensen_gap, self_consistency_gap
 from theory._lemmas.separations import separations
@@ -27,9 +27,15 @@ class Property(NamedTuple):
 
 
 def properties(
-    family: expfam.Family, interval: tuple[float, float] | None, most_classes: int = 4
+    family: expfam.Family,
+    interval: tuple[float, float] | None,
+    most_classes: int = 4,
+    is_curved: bool = True,
 ) -> list[Property]:
-    """The properties to check, with examples of 2 to ``most_classes`` classes on each side."""
+    """The properties to check, with examples of 2 to ``most_classes`` classes on each side.
+
+    ``is_curved`` says that f was found to be strictly convex, so that rounding may explain a tie.
+    """
     inner = st.fixed_dictionaries({"x": strategies.means(family, edges=False, interval=interval)})
     span = interval or strategies.usual_interval(family)
     coarse, counts = st.sampled_from(strategies.grid(*span).tolist()), st.integers(2, most_classes)
@@ -51,40 +57,17 @@ def properties(
 
     labelled = partial(designs, strategies.labellings, ("rows", "columns"))
     confused = designs(strategies.confusion_matrices, ("C", "D"))
-    pairs = st.fixed_dictionaries({"x": coarse, "y": coarse})
+    peaks = partial(peaks_only_at_truth, is_curved=is_curved)
     found = [
-        Property("strict convexity", is_strictly_convex, pairs),
-        Property("derivatives", has_its_derivatives, inner),
         Property("F equals G without noise", agrees_without_noise, labelled()),
         Property("self-consistency", is_self_consistent, confused),
-        Property("equality only at the truth", peaks_only_at_truth, labelled(on_grid=True)),
+        Property("equality only at the truth", peaks, labelled(on_grid=True)),
         Property("refined Jensen", meets_refined_jensen, counts.flatmap(points)),
         Property("perturbation bounds", meets_gap_bounds, confused),
     ]
     if family._has_likelihood:  # a custom ψ is defined by this very relation
         found.append(Property("conjugacy", is_conjugate, inner))
     return found
-
-
-def is_strictly_convex(family: expfam.Family, x: float, y: float) -> str | None:
-    f = family.conjugate([x, y, (x + y) / 2])
-    if x != y and not (f[0] + f[1]) / 2 - f[2] > 1e-13 * abs(f).max():
-        return f"f at the midpoint, {f[2]:.10g}, is not below the chord, {(f[0] + f[1]) / 2:.10g}"
-    return None
-
-
-def has_its_derivatives(family: expfam.Family, x: float) -> str | None:
-    """Each derivative, integrated over a short interval, gives the change in the one before."""
-    half = min(distance_to_edge(family, np.array([x])), max(abs(x), 1)) / 100
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    for order, name in enumerate(("f′", "f″", "f‴"), start=1):
-        ends = family.conjugate([x - half, x + half], order - 1)
-        slopes = family.conjugate(x + half * nodes, order)
-        found, expected = slopes @ weights / 2, (ends[1] - ends[0]) / (2 * half)
-        rounding = (1e-13 if order == 1 else 1e-7) * abs(ends).max() / half
-        if not abs(found - expected) <= 1e-5 * abs(slopes).max() + rounding:
-            return f"{name} averages {found:.8g} around x, but differences give {expected:.8g}"
-    return None
 
 
 def is_conjugate(family: expfam.Family, x: float) -> str | None:
@@ -115,11 +98,16 @@ def is_self_consistent(family: expfam.Family, M: Floats, C: Floats, D: Floats) -
     return None
 
 
-def peaks_only_at_truth(family: expfam.Family, M: Floats, rows: Any, columns: Any) -> str | None:
+def peaks_only_at_truth(
+    family: expfam.Family, M: Floats, rows: Any, columns: Any, is_curved: bool
+) -> str | None:
     C, D = _confusions(M, rows, columns)
     wrong = confusion.misclassification(*rows) + confusion.misclassification(*columns)
     if wrong and separations(M, C.sum(axis=1), D.sum(axis=1)).least > 0:
-        gap = self_consistency_gap(C, D, M, family).gap
+        found = self_consistency_gap(C, D, M, family)
+        gap, slack = found.gap, _slack(family, M)
+        if is_curved and not family._has_likelihood and max(abs(gap), found.sharp_bound) <= slack:
+            return None
         # Only the blocks that mix classes count, so the rounding is measured by the least f.
         if not gap > 1e-14 * abs(family.conjugate(M)).min():
             return f"wrong labels score as high as the truth: G* − G = {gap:.6g}"
@@ -154,6 +142,8 @@ def _confusions(M: Floats, rows: Any, columns: Any) -> tuple[Floats, Floats]:
 
 
 def _at_least(gap: float, bound: float, family: expfam.Family, means: Floats) -> bool:
+    if bound == np.inf and not family._has_likelihood:  # f″ could not be computed so near an edge
+        return True
     # A custom f″ may be numerical, with some seven digits.
     allowance = 0.0 if family._has_likelihood else 1e-6 * abs(bound)
     return bool(gap >= bound - allowance - _slack(family, means))

@@ -5,6 +5,7 @@ from random import Random
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from plbicl import expfam
 from theory._core.arguments import check_interval, check_size
@@ -13,6 +14,8 @@ from theory._core.guarantee import Printable, paragraph
 
 if TYPE_CHECKING:
     from theory._verify.properties import Property
+
+SEARCHED = ("strict convexity", "derivatives")
 
 
 @dataclass(frozen=True)
@@ -23,17 +26,26 @@ class Failure:
     message: str
     counterexample: dict[str, Any]
 
+    @property
+    def _inputs(self) -> list[str]:
+        return [f"{name} = {np.asarray(v).tolist()}" for name, v in self.counterexample.items()]
+
     def __str__(self) -> str:
-        inputs = (f"{name} = {np.asarray(v).tolist()}" for name, v in self.counterexample.items())
-        return f"{paragraph(f'{self.name}: {self.message}')}\n    " + "\n    ".join(inputs)
+        return f"{paragraph(f'{self.name}: {self.message}')}\n    " + "\n    ".join(self._inputs)
 
 
 class Verification(Printable, kw_only=False):
-    """The ``checked`` properties, and the ``failures`` among them."""
+    """The ``checked`` properties, and the ``failures`` among them, causes before consequences.
+
+    ``interval`` holds the ends of the search for convexity, and ``coverage`` describes all that was
+    tried.
+    """
 
     criterion: str
     checked: tuple[str, ...]
     failures: tuple[Failure, ...]
+    interval: tuple[float, float] | None = None
+    coverage: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -47,14 +59,34 @@ class Verification(Printable, kw_only=False):
         if self.failures:
             raise AssertionError(str(self))
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each property, with ``passed``, ``message`` and ``counterexample``."""
+        failed = {failure.name: failure for failure in self.failures}
+        rows = [
+            (False, found.message, "; ".join(found._inputs))
+            if (found := failed.get(name))
+            else (True, "", "")
+            for name in self.checked
+        ]
+        index = pd.Index(self.checked, name="property")
+        return pd.DataFrame(rows, index, ["passed", "message", "counterexample"])
+
     def __str__(self) -> str:
+        count = len(self.checked)
         if self.passed:
-            return paragraph(
-                f"{self.criterion} passed all {len(self.checked)} properties: "
-                f"{', '.join(self.checked)}. Random examples are evidence, not proof."
-            )
-        head = f"{self.criterion} failed {len(self.failures)} of {len(self.checked)} properties."
-        return "\n\n".join([head, *map(str, self.failures)])
+            parts = [
+                paragraph(
+                    f"{self.criterion} passed all {count} properties: {', '.join(self.checked)}. "
+                    "A search and random examples are evidence, not proof."
+                )
+            ]
+        else:
+            head = f"{self.criterion} failed {len(self.failures)} of {count} properties."
+            causes = [str(failure) for failure in self.failures if failure.name in SEARCHED]
+            others = [str(failure) for failure in self.failures if failure.name not in SEARCHED]
+            link = ["Mend that first, since the lemmas below rest on it."] * bool(causes and others)
+            parts = [paragraph(head), *causes, *link, *others]
+        return "\n\n".join([*parts, *map(paragraph, self.coverage)])
 
 
 def verify(
@@ -64,7 +96,11 @@ def verify(
     max_examples: int = 100,
     rng: Any = 0,
 ) -> Verification:
-    """Test the lemmas of the consistency proof on a criterion, with Hypothesis.
+    """Test the lemmas of the consistency proof on a criterion.
+
+    Strict convexity and any given derivatives are searched on the whole domain, from 10⁻¹² to 10¹²
+    away from 0 and from its ends. The lemmas that rest on them are tried on random examples, with
+    Hypothesis. The result prints what was covered.
 
     In a test suite, one line does it: ``theory.verify(family).require()``.
 
@@ -73,9 +109,10 @@ def verify(
     family : str or Family
         The criterion, usually a `plbicl.expfam.Custom`.
     interval : (float, float), optional
-        Where your means lie, inside the domain. By default the domain, cut to a length of 10.
+        Where your means lie, inside the domain. Nothing outside it is tested. By default the search
+        covers the domain, and the random examples a part of it of length 10.
     max_examples : int, default 100
-        For each property.
+        For each lemma.
     rng : int or numpy.random.Generator, default 0
         Seeds the examples.
 
@@ -83,7 +120,8 @@ def verify(
     -------
     Verification
         With ``passed``, and ``failures``, each of which has a ``name``, a ``message`` and a
-        shrunk ``counterexample``.
+        simple ``counterexample``. A failure of convexity comes first. ``interval`` holds the ends
+        of the search, and ``to_frame()`` gives a row for each property.
 
     Examples
     --------
@@ -95,8 +133,9 @@ def verify(
     >>> theory.verify(wrong, max_examples=20).failures[0].name
     'derivatives'
     """
-    import theory.strategies  # noqa: F401  (says what to install if Hypothesis is missing)
+    import theory.strategies  # (first, since it says what to install if Hypothesis is missing)
     from theory._verify.properties import properties
+    from theory._verify.search import CriterionSearch
 
     family, max_examples = expfam.family(family), check_size("max_examples", max_examples)
     if interval is not None:
@@ -104,13 +143,30 @@ def verify(
         if distance_to_edge(family, np.array(interval)) <= 0:
             raise ValueError(f"interval must lie strictly inside the domain, {family.domain}")
     seed = int(np.random.default_rng(rng).integers(2**32))
-    suite, failures = properties(family, interval), []
-    for item, small in zip(suite, properties(family, interval, most_classes=2), strict=True):
+    search = CriterionSearch(family, interval)
+    faults = search.convexity(), search.derivatives()
+    failures = [
+        Failure(name, *fault) for name, fault in zip(SEARCHED, faults, strict=True) if fault
+    ]
+    span = search.example_interval
+    suite, simple = (properties(family, span, classes, not faults[0]) for classes in (4, 2))
+    for item, small in zip(suite, simple, strict=True):
         # Two classes come first, since Hypothesis seldom shrinks a matrix to fewer.
         failure = find_failure(small, family, max_examples // 3 + 1, seed)
-        failures.append(failure or find_failure(item, family, max_examples, seed))
+        if failure := failure or find_failure(item, family, max_examples, seed):
+            failures.append(failure)
+    low, high = span or theory.strategies.usual_interval(family)
+    examples = (
+        f"Each other property was tried on {max_examples:,} or more random examples, with means "
+        f"from {low:.10g} to {high:.10g}"
+    )
+    examples += "." if span or np.isinf(family.domain).all() else " and at the domain's edge."
     return Verification(
-        repr(family), tuple(item.name for item in suite), tuple(filter(None, failures))
+        repr(family),
+        (*SEARCHED, *(item.name for item in suite)),
+        tuple(failures),
+        search.covered,
+        (*search.coverage(), examples),
     )
 
 

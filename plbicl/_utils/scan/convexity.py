@@ -15,8 +15,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from plbicl._utils.scan.grid import covering
-from plbicl._utils.scan.samples import ORDER, Function, Samples, measure, roughness
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.scan.samples import ORDER, Samples, measure, roughness
+from plbicl._utils.types import Floats, Function, Integers
 
 CLEAR = 4  # a difference counts from this many times its noise
 _LARGEST = 1e290  # sums of larger values could overflow
@@ -55,6 +55,11 @@ class Scan:
             first, last = finite[0], finite[-1]
             self.stops = x[[i for i in (first - 1, last + 1) if 0 <= i < len(x)]]
             self.holes = np.setdiff1d(x[first:last], x[finite])
+            for stop in self.stops:
+                # An exponential within the formula loses its digits before it underflows.
+                kept = finite[abs(x[finite] - stop) > 0.06 * abs(stop)]
+                if abs(y[x == stop]) == np.inf and len(kept) > len(finite) / 2:
+                    finite = kept
             self.samples = measure(f, x[finite], y[finite], (low, high))
             self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
 
@@ -112,19 +117,23 @@ class Scan:
                     continue
                 # Beside a kink any short piece looks straight, so the other end must be abrupt too.
                 if (end := self._far_end(outer, inner)) is not None:
-                    return min(edge, end), max(edge, end)
+                    return _rounded(min(edge, end), max(edge, end))
         return None
 
     @cached_property
     def kink(self) -> tuple[float, float] | None:
         """A point at which the slope jumps upwards, and the size of the jump."""
         with np.errstate(all="ignore"):
-            places = _rough_places(self.samples) if self.windows else []
+            places = list(_rough_places(self.samples)) if self.windows else []
             found = (self._kink_within(*_around(self.samples, place)) for place in places)
             return next(filter(None, found), None)
 
+    def at(self, x: Floats) -> Samples:
+        """The function at other points of the stretch."""
+        return self.samples.at(self._f, x)
+
     def _window(self, low: float, high: float) -> Samples:
-        return self.samples.at(self._f, np.unique(np.linspace(low, high, 257)))
+        return self.at(np.unique(np.linspace(low, high, 257)))
 
     def _magnified(self) -> Iterator[Samples]:
         queue = deque([(self.samples, 0)])
@@ -157,7 +166,7 @@ class Scan:
         Its excess over the line then grows as a power of the distance from that place, so each
         factor of 30 takes much longer than the one before. A fading curvature has no such place.
         """
-        _, (start, end), noise = self.samples.at(self._f, np.array([inner, outer]))
+        _, (start, end), noise = self.at(np.array([inner, outer]))
         levels = CLEAR * noise.max() * np.array([1, 30, 900])
         rows, near, far = np.arange(3), np.zeros(3), np.full(3, 8.0)
         for _ in range(8):
@@ -178,16 +187,14 @@ class Scan:
         limit = self.samples.x[-1 if through > start else 0]
         ends = start + (limit - start) * np.geomspace((through - start) / (limit - start), 1, 512)
         ends[-1] = limit
-        first, middles, last = (
-            self.samples.at(self._f, x) for x in (np.array([start]), (start + ends) / 2, ends)
-        )
+        first, middles, last = (self.at(x) for x in (np.array([start]), (start + ends) / 2, ends))
         bent = abs((first.y + last.y) / 2 - middles.y) > first.noise + last.noise
         if not bent.any():
             return float(limit)
         return self._abrupt_end(start, ends[max(bent.argmax() - 1, 0)])
 
     def _kink_within(self, low: float, high: float) -> tuple[float, float] | None:
-        jumps = []
+        jumps: list[float] = []
         for _ in range(_DEPTH):
             window = self._window(low, high)
             sag, noise = window.sags()
@@ -205,6 +212,15 @@ class Scan:
         if len(jumps) > 1 and math.isclose(jumps[-1], jumps[-2], rel_tol=0.05):
             return float(0.0 if low <= 0 <= high else (low + high) / 2), jumps[-1]
         return None
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """The ends of a stretch, to the few digits that are known."""
+    low, high = (
+        round(x, 2 - math.floor(math.log10(min(high - low, abs(x) + 1e-12)))) + 0.0
+        for x in (low, high)
+    )
+    return low, high
 
 
 def _around(samples: Samples, place: int) -> tuple[float, float]:

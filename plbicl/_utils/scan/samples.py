@@ -5,15 +5,12 @@ measured. Rounding is told from a real feature in two ways: it is everywhere, an
 jumps, which no magnification smooths.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from plbicl._utils.scan.grid import distance_to_anchor
-from plbicl._utils.types import Booleans, Floats
-
-Function: TypeAlias = Callable[[Floats], Floats]
+from plbicl._utils.types import Booleans, Floats, Function
 
 ORDER = 6  # of the differences that remove a smooth trend
 _ULPS = 8 * np.finfo(float).eps

@@ -50,7 +50,13 @@ class Expression:
             raise ValueError(f"the expression must be real and fully defined, but it is {given}")
         self._given, (self._symbol,) = given, given.free_symbols
         exact = {number: sympy.Rational(repr(float(number))) for number in given.atoms(sympy.Float)}
-        self._derivatives = {0: given.xreplace({self._symbol: X, **exact}).doit()}
+        f = given.xreplace({self._symbol: X, **exact}).doit()
+        # SymPy would differentiate |log x| as a function of a complex number.
+        f = f.replace(
+            lambda part: isinstance(part, sympy.Abs) and not part.args[0].is_real,
+            lambda part: sympy.Max(part.args[0], -part.args[0], evaluate=False),
+        )
+        self._derivatives = {0: f}
         self._function = cache(self._lambdify)
         self._check_computable()
 
@@ -163,7 +169,9 @@ def _tidy(formula: Any) -> Any:
     if size > 100 or formula.has(*SWITCHES):
         return formula
     numerator, denominator = sympy.fraction(sympy.together(formula))
-    other = sympy.factor_terms(sympy.expand_mul(numerator, deep=False)) / denominator
+    squares = {part**2: sympy.cosh(*part.args) ** 2 - 1 for part in numerator.atoms(sympy.sinh)}
+    numerator = sympy.expand_mul(numerator.xreplace(squares), deep=False)
+    other = sympy.factor_terms(numerator) / denominator
     return other if sympy.count_ops(other) < size else formula
 
 

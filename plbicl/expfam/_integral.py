@@ -189,10 +189,10 @@ def _interpolate(
         y = curvature(x.ravel()).reshape(x.shape)
         higher = np.flatnonzero(y.max(axis=1) > peaks[origin])
         peaks[origin[higher]], summits[origin[higher]] = y.max(axis=1)[higher], left[higher]
-        valid = ((y > 1 / _EXTREME) & (y < _EXTREME)).all(axis=1)
+        valid: Any = ((y > 1 / _EXTREME) & (y < _EXTREME)).all(axis=1)
         # Beside an edge other than 0 the nodes are rounded, so fit them where they fell.
         basis: Any = chebyshev.chebvander((x - left[:, None]) / half[:, None] - 1, _TERMS - 1)
-        series: Floats = np.linalg.solve(basis, np.where(valid[:, None], y, 1)[..., None])[..., 0]
+        series: Floats = np.linalg.solve(basis, np.nan_to_num(y)[..., None])[..., 0]
         error = abs(series[:, -2:]).sum(axis=1) / y.min(axis=1)
         # The nodes miss the ends, where a jump could hide.
         ends = curvature(np.concatenate([left, right])).reshape(2, -1)

@@ -7,7 +7,7 @@ enclosure of f also proves that f is smooth on the box, and a little beyond it.
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import mpmath
@@ -80,7 +80,7 @@ class Box:
         return bool(condition.func(*map(self._holds, condition.args)))
 
     def _sign(self, formula: Any) -> int:
-        value = self.enclose(formula)
+        value = self.enclose(_continuous(formula))
         if not (value.a > 0 or value.b < 0):
             raise NotSmoothError
         return 1 if value.a > 0 else -1
@@ -93,6 +93,12 @@ def unsupported(formula: Any) -> str | None:
         if not (known or isinstance(part, _STRUCTURE)):
             return str(part.func.__name__ if part.args else part)
     return None
+
+
+@lru_cache(maxsize=256)
+def _continuous(formula: Any) -> Any:
+    """The formula with an Abs that may cross 0, which a test such as |x| < 6 can allow."""
+    return formula.replace(sympy.Abs, _MAGNITUDE)
 
 
 def _reciprocal(value: Any) -> Any:
@@ -135,9 +141,11 @@ def _asin(value: Any) -> Any:
 _sin, _cos = _periodic(iv.sin), _periodic(iv.cos)
 _atan = _increasing(lambda value: iv.atan2(value, 1))
 _CONSTANTS = {sympy.pi: "pi", sympy.E: "e", sympy.EulerGamma: "euler"}
+_MAGNITUDE = sympy.Function("_magnitude")
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(operator.add, terms),
     sympy.Mul: lambda *factors: reduce(operator.mul, factors),
+    _MAGNITUDE: abs,
     sympy.exp: _exp,
     sympy.log: _log,
     sympy.sin: _sin,

@@ -10,15 +10,14 @@ from plbicl.expfam._base import Minimum
 from plbicl.expfam._expression import SWITCHES, Expression
 from plbicl.expfam._intervals import Box, NotSmoothError, iv, unsupported
 
-BUDGET = 2000  # boxes for one bound
-_SHARPENING = 200  # of which so many may go to a bound whose sign is settled
+_SHARPENING = 200  # the most boxes for a bound whose sign is settled
 _PRECISION = 1e-7
 
 
 class IntervalProver:
     """The `Prover` of an expression."""
 
-    budget = BUDGET
+    budget = 2000
 
     def __init__(self, expression: Expression) -> None:
         self._expression = expression
@@ -73,10 +72,10 @@ class IntervalProver:
             split = _split(a, b)
             settled = smooth and (least > 0 or attained <= 0)
             sharp = smooth and (attained == -math.inf or least >= attained - _slack(attained))
-            spent = used >= (_SHARPENING if settled else BUDGET)
+            spent = used >= (_SHARPENING if settled else self.budget)
             if sharp or spent or not a < split < b or (not smooth and b - a < 1e-30):
                 gap = None if smooth else (a, b)
-                return Minimum(least, attained, point, gap, used >= BUDGET)
+                return Minimum(least, attained, point, gap, used >= self.budget)
             heapq.heapreplace(heap, bound(a, split))
             heapq.heappush(heap, bound(split, b))
 

@@ -88,3 +88,9 @@ def test_a_tall_matrix_takes_little_memory_and_many_clusters_are_refused():
 def test_refusals(X, options, message):
     with pytest.raises(ValueError, match=message):
         theory.exact_fit(X, 2, family="poisson", **options)
+
+
+def test_the_frame_lists_the_labels():
+    frame = theory.exact_fit([[9, 0], [0, 9], [9, 1]], 2, family="gaussian").to_frame()
+    assert frame.loc["rows", "label"].tolist() == [0, 1, 0]
+    assert frame.loc["columns", "label"].tolist() == [0, 1]

@@ -38,7 +38,7 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
     if family._variance_peak is not None:
         return {"C2": Condition("holds", curvature, c2), "C3": Condition("holds", third, c3)}
     if prover_of(family):
-        return _by_interval_arithmetic(family, means, margin, curvature, third)
+        return _by_interval_arithmetic(family, low, high, curvature, third)
     caveat = f" That is from a grid, which cannot prove it for a {family.name} f."
     if family._prover:
         caveat = (
@@ -53,48 +53,55 @@ def smoothness(family: expfam.Family, means: Floats) -> dict[str, Condition]:
 
 
 def _by_interval_arithmetic(
-    family: expfam.Family, means: Floats, margin: float, curvature: float, third: float
+    family: expfam.Family, low: float, high: float, curvature: float, third: float
 ) -> dict[str, Condition]:
-    prover, low, high = prover_of(family), float(means.min()), float(means.max())
+    """The verdicts for an expression. C2 holds only where C3 does, as `coverage` assumes."""
+    prover = prover_of(family)
     least = prover.minimum(2, 1, low, high)
     budget = f"Interval arithmetic did not settle it within its budget of {prover.budget:,} boxes."
-    if not least.gap:  # f is analytic on a closed interval, so f‴ is bounded around it
-        reason = f"|f‴| is at most {third:.4g} between the means.{_PROVED}"
-        c3 = Condition("holds", third, reason)
-        reason = f"f″ is at least {curvature:.4g} between the means.{_PROVED}"
-        c2 = Condition("holds", curvature, reason)
-        if least.bound <= 0:
-            reason = f"f″ is {least.attained:.4g} at {least.point:.6g}, and was not found lower. "
-            reason += budget if least.exhausted else "Interval arithmetic cannot tell that from 0."
-            c2 = Condition("undecided", curvature, reason)
-    else:
+    if least.gap:
         place = f"{round(sum(least.gap) / 2, 25) + 0.0:.6g}"
-        reason = f"Interval arithmetic cannot show that f is smooth at {place}, between the means."
+        reason = f"Interval arithmetic cannot show that f is smooth at {place}."
         reason = budget if least.exhausted else reason
         c2, c3 = Condition("undecided", curvature, reason), Condition("undecided", third, reason)
-        if (order := prover.jump(*least.gap) if not least.exhausted else None) is not None:
-            reason = f"{('f', 'f′', 'f″')[order]} jumps at {place}, so {{}} does not exist there."
-            c3 = Condition("fails", math.inf, reason.format("f‴"))
-            c2 = Condition("fails", math.nan, reason.format("f″"))
+        if not least.exhausted and (order := prover.jump(*least.gap)) is not None:
+            reason = f"{('f', 'f′', 'f″')[order]} jumps at {place}, so f is not smooth there."
+            c2, c3 = Condition("fails", math.nan, reason), Condition("fails", math.inf, reason)
+        # The bisection stopped at the gap, so it may have missed a witness elsewhere.
+        points = (search(family, low, high) for search in (concave_point, straight_point))
+        tried = [least, *(prover.minimum(2, 1, x, x) for x in points if x is not None)]
+        least = min(tried, key=lambda found: found.attained)
+    else:  # f is analytic on a closed interval, so f‴ is bounded around it
+        size = f"at most {third:.4g}" if third < math.inf else "finite, though huge,"
+        c3 = Condition("holds", third, f"|f‴| is {size} between the means.{_PROVED}")
+        c2 = Condition(
+            "holds", curvature, f"f″ is at least {curvature:.4g} between the means.{_PROVED}"
+        )
+        if least.bound <= 0:
+            reason = f"The least f″ found is {least.attained:.4g}, at {least.point:.6g}. "
+            reason += (
+                budget if least.exhausted else "Interval arithmetic cannot rule out a 0 there."
+            )
+            c2 = Condition("undecided", curvature, reason)
     if least.attained <= 0:
         reason = f"f″ is {least.attained + 0.0:.4g} at {least.point:.6g}, between the means."
         c2 = Condition("fails", least.attained, reason)
-    elif c2.status == "undecided" and least.gap:
-        c2 = _refuted(family, means, margin, curvature) or c2
     return {"C2": c2, "C3": c3}
 
 
 def _refuted(
     family: expfam.Family, means: Floats, margin: float, curvature: float
 ) -> Condition | None:
-    """The verdict on C2, if the values of f or of f″ show that it fails."""
+    """The verdict on C2, if the values of f″ or of f show that it fails."""
     low, high = float(means.min()), float(means.max())
-    point = _flat_point(family, means, margin)
-    for search in concave_point, straight_point:
-        point = search(family, low, high) if point is None else point
-    if point is None:
+    if (point := _flat_point(family, means, margin)) is not None:
+        reason = f"f″ is negative, or 0 to within rounding, at {point:.4g}."
+    elif (point := concave_point(family, low, high)) is not None:
+        reason = f"f is not convex near {point:.6g}."
+    elif (point := straight_point(family, low, high)) is not None:
+        reason = f"f is a straight line, to within rounding, around {point:.6g}."
+    else:
         return None
-    reason = f"f″ is negative, or 0 to within rounding, at {point:.4g}."
     return Condition("fails", min(curvature, 0.0), reason)
 
 

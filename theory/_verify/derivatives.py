@@ -15,16 +15,16 @@ _PARTS, _SUSPECTS = 32, 100
 
 
 class Mismatch(NamedTuple):
-    """From low to high a function changes by ``change``, and its derivative integrates otherwise.
-
-    With ``jump``, the two points are as close as floating point allows.
-    """
+    """An interval over which a function's change is not the integral of its derivative."""
 
     low: float
     high: float
     change: float
     integral: float
-    jump: bool = False
+
+    @property
+    def is_jump(self) -> bool:
+        return are_adjacent(self.low, self.high)
 
 
 class Increments(NamedTuple):
@@ -69,10 +69,15 @@ def find_mismatch(function: Scan, derivative: Scan) -> Mismatch | None:
     with np.errstate(all="ignore"):
         for x in grids:
             for found in _mismatches(function, derivative, x):
-                if not found.jump:
+                if not found.is_jump:
                     return found
                 jump = jump or found
     return jump
+
+
+def are_adjacent(low: float, high: float) -> bool:
+    """Whether the points are so close that a change between them is a jump."""
+    return high - low < 1e-14 * abs(low) + 1e-30
 
 
 def _mismatches(function: Scan, derivative: Scan, x: Floats) -> Iterator[Mismatch]:
@@ -94,9 +99,7 @@ def _confirm(function: Scan, derivative: Scan, low: float, high: float) -> Misma
     whole, wrong = parts.merged(_PARTS), np.flatnonzero(parts.wrong())
     if not whole.wrong()[0]:
         return None
-    if len(x) <= _PARTS or high - low < 1e-30:
-        return whole.around(0)._replace(jump=True)
-    if not 0 < len(wrong) < 4:
+    if are_adjacent(low, high) or not 0 < len(wrong) < 4:
         return whole.around(0)
     return next(filter(None, (_confirm(function, derivative, *x[i : i + 2]) for i in wrong)), None)
 

@@ -11,7 +11,7 @@ from plbicl import expfam
 from plbicl._utils.scan.convexity import Scan
 from plbicl._utils.scan.grid import COARSE, FINE, USUAL
 from theory._core.curvature import prover_of
-from theory._verify.derivatives import find_mismatch
+from theory._verify.derivatives import are_adjacent, find_mismatch
 from theory.strategies import usual_interval
 
 NAMES = ("f", "f′", "f″", "f‴")
@@ -52,18 +52,14 @@ class CriterionSearch:
             return fault
         if chord := self._f.concave:
             (left, middle, right), sag = _readable(*chord[:3]), -chord.sag
-            return Fault(
-                f"f is not convex near {chord.middle:.6g}. At {middle} it lies {sag:.3g} above "
-                f"its chord from {left} to {right}.",
-                {"x": chord.left, "y": chord.right},
-            )
+            why = f"At {middle} it lies {sag:.3g} above its chord from {left} to {right}."
+            why = "It jumps there." if are_adjacent(chord.left, chord.right) else why
+            message = f"f is not convex near {chord.middle:.6g}. {why}"
+            return Fault(message, {"x": chord.left, "y": chord.right})
         if line := self._f.straight:
             low, high = _readable(*line)
-            return Fault(
-                f"f is a straight line, to within rounding, from about {low} to {high}. It cannot "
-                "tell apart two means that both lie there.",
-                {"x": line[0], "y": line[1]},
-            )
+            message = f"f is a straight line, to within rounding, from {low} to {high}."
+            return Fault(message, {"x": line[0], "y": line[1]})
         prover, covered = prover_of(self._family), self.covered
         if prover and covered and (least := prover.minimum(2, 1, *covered)).attained < 0:
             message = f"f is not convex near {least.point:.6g}, where f″ is {least.attained:.4g}."
@@ -82,8 +78,8 @@ class CriterionSearch:
                 continue
             (low, high), width = _readable(found.low, found.high), found.high - found.low
             middle = round((found.low + found.high) / 2, 25) + 0.0
-            if found.jump:
-                message = f"{source} jumps by {found.change:.3g} at {middle:.6g}"
+            if found.is_jump:
+                message = f"{source} jumps at {middle:.6g}"
                 return Fault(f"{message}, so {name} is not its derivative there.", {"x": middle})
             average, slope = _readable(found.integral / width, found.change / width)
             return Fault(
@@ -106,7 +102,7 @@ class CriterionSearch:
         if len(self._f.stops) and not self._undefined():
             text.append("Further out, f cannot be computed in floating point.")
         curved = self._f.curved
-        if curved and curved != covered and not self.convexity():
+        if curved and _is_narrower(curved, covered) and not self.convexity():
             text.append(
                 f"The curvature of f shows above its rounding only {_between(curved, 3)}, so "
                 "beyond that f may be straight."
@@ -128,12 +124,8 @@ class CriterionSearch:
         text = f"The formula{'s' * (len(names) > 1)} for {listed} "
         text += f"{'were' if len(names) > 1 else 'was'} checked at the same points"
         for name, scan in zip(names, self._scans[1:], strict=True):
-            if (
-                (span := _span(scan))
-                and self.covered
-                and _between(span, 2) != _between(self.covered, 2)
-            ):
-                text += f"; {name} is finite only {_between(span, 3)}"
+            if (span := _span(scan)) and self.covered and _is_narrower(span, self.covered):
+                text += f"; {name} could be computed only {_between(span, 3)}"
         return f"{text}."
 
     def _undefined(self) -> Fault | None:
@@ -164,6 +156,14 @@ class CriterionSearch:
 def _span(scan: Scan) -> tuple[float, float] | None:
     x = scan.samples.x
     return (float(x[0]), float(x[-1])) if len(x) else None
+
+
+def _is_narrower(inner: tuple[float, float], outer: tuple[float, float]) -> bool:
+    """Whether one interval leaves out enough of the other to be worth a mention."""
+    margin = 0.1 * np.minimum(np.abs(outer), outer[1] - outer[0]) + 1e-6 * min(
+        outer[1] - outer[0], 1
+    )
+    return bool(inner[0] > outer[0] + margin[0] or inner[1] < outer[1] - margin[1])
 
 
 def _between(ends: tuple[float, float], digits: int = 4) -> str:

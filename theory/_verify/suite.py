@@ -157,7 +157,7 @@ def verify(
             failures.append(failure)
     low, high = span or theory.strategies.usual_interval(family)
     examples = (
-        f"Each other property was tried on {max_examples:,} or more random examples, with means "
+        "Each other property was tried on random examples, with means "
         f"from {low:.10g} to {high:.10g}"
     )
     examples += "." if span or np.isinf(family.domain).all() else " and at the domain's edge."

@@ -36,6 +36,7 @@ def test_only_the_interval_counts():
     assert concave_point(family, -inf, 1.29) is concave_point(family, 1.32, 7) is None
     assert 1.305 <= concave_point(family, 1.305, 1.306) <= 1.306
     assert concave_point(family, 1.305, 1.305) is None
+    assert concave_point(family, *np.array([-1.0, 2.0])) == pytest.approx(1.305, abs=0.005)
     assert concave_point(Custom(lambda x: x**3, (0, inf)), -5, 5) is None
 
 

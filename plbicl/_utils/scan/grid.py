@@ -16,7 +16,8 @@ USUAL = (1e-3, 1e4)
 
 def anchors(low: float, high: float) -> list[float]:
     """The points at which a grid crowds: the finite ends, and 0 if it lies between them."""
-    return [x for x in (low, *[0.0] * (low < 0 < high), high) if math.isfinite(x)]
+    points = (low, 0.0, high) if low < 0 < high else (low, high)
+    return [x for x in points if math.isfinite(x)]
 
 
 def graded(low: float, high: float, distances: Callable[[float, float], Floats]) -> Floats:

@@ -90,8 +90,8 @@ class Custom(Family):
     ) -> "Custom":
         """The criterion of the exponential family with this cumulant function: f = ψ*.
 
-        The conjugate is computed once and kept as a table, which the search compiles. It has
-        about nine digits, and never much fewer than six.
+        The conjugate is computed once and kept as a table, which the search compiles. It
+        usually has eight digits or more, and is checked to six.
 
         Parameters
         ----------
@@ -108,7 +108,8 @@ class Custom(Family):
         Raises
         ------
         ValueError
-            If a search finds that ψ is not finite, smooth and strictly convex.
+            If a search finds that ψ is not finite, smooth and strictly convex, or if its
+            conjugate cannot be computed to six digits.
 
         Examples
         --------
@@ -135,7 +136,7 @@ class Custom(Family):
 
         It has f″ = 1/V. That leaves a linear term of f open, on which no label depends. The two
         integrals are computed once and kept as a table, which the search compiles. For a smooth
-        V it has about twelve digits.
+        V it has ten digits or more.
 
         Parameters
         ----------

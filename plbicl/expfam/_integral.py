@@ -171,7 +171,7 @@ def _first_knots(low: float, high: float) -> Floats:
         return np.concatenate([*parts, cuts[-1:]])
 
     knots = np.union1d(graded(low, high, distances), centre(low, high))
-    # The two sides may miss their common middle by a rounding error.
+    # The centre may miss a knot by a rounding error.
     return np.asarray(knots[np.append(True, np.diff(knots) > 64 * _EPSILON * abs(knots[1:]))])
 
 

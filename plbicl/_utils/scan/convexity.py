@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from plbicl._utils.scan.grid import covering
-from plbicl._utils.scan.samples import ORDER, Samples, measure, roughness
+from plbicl._utils.scan.samples import ORDER, Samples, measure, remeasure, roughness
 from plbicl._utils.types import Floats, Function, Integers
 
 CLEAR = 4  # a difference counts from this many times its noise
@@ -58,7 +58,9 @@ class Scan:
             for stop in self.stops:
                 # An exponential within the formula loses its digits before it underflows.
                 kept = finite[abs(x[finite] - stop) > 0.06 * abs(stop)]
-                if abs(y[x == stop]) == np.inf and len(kept) > len(finite) / 2:
+                nearest = y[finite[:2] if stop < x[first] else finite[-2:]]
+                underflows = y[x == stop] == -np.inf or nearest[0] == nearest[1]
+                if underflows and len(kept) > len(finite) / 2:
                     finite = kept
             self.samples = measure(f, x[finite], y[finite], (low, high))
             self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
@@ -82,7 +84,7 @@ class Scan:
             # Close in until the function is concave over much of the chord.
             for _ in range(_DEPTH if chord else 0):
                 assert chord
-                window = self._window(chord.left, chord.right)
+                window = self.at(_spaced(chord.left, chord.right))
                 sag, noise = window.sags()
                 if (sag < 0).mean() > 0.9 or not (sag < -CLEAR * noise).any():
                     break
@@ -92,7 +94,7 @@ class Scan:
     @cached_property
     def curved(self) -> tuple[float, float] | None:
         """The first and last point at which the function curves upwards beyond its rounding."""
-        for stride in _STRIDES[0], *2 ** np.arange(7, 17):
+        for stride in *_STRIDES, *2 ** np.arange(7, 17):
             samples = self.samples.every(stride)
             sag, noise = samples.sags()
             if len(clear := np.flatnonzero(sag > CLEAR * noise)):
@@ -132,9 +134,6 @@ class Scan:
         """The function at other points of the stretch."""
         return self.samples.at(self._f, x)
 
-    def _window(self, low: float, high: float) -> Samples:
-        return self.at(np.unique(np.linspace(low, high, 257)))
-
     def _magnified(self) -> Iterator[Samples]:
         queue = deque([(self.samples, 0)])
         while queue:
@@ -142,9 +141,9 @@ class Scan:
             count = 2 if depth == 1 else 1 if depth else _PLACES
             places = {*_rough_places(samples)[:count], *_flattest_places(samples)[:count]}
             for place in sorted(places):
-                window = self._window(*_around(samples, place))
+                window = samples.at(self._f, _spaced(*_around(samples, place)))
                 if len(window.x) > 64:
-                    yield window
+                    yield (window := remeasure(self._f, window))
                     queue.extend([(window, depth + 1)] * (depth < _DEPTH))
 
     def _straight_beside_a_bend(self) -> Iterator[tuple[float, float]]:
@@ -191,12 +190,12 @@ class Scan:
         bent = abs((first.y + last.y) / 2 - middles.y) > first.noise + last.noise
         if not bent.any():
             return float(limit)
-        return self._abrupt_end(start, ends[max(bent.argmax() - 1, 0)])
+        return None if bent[0] else self._abrupt_end(start, ends[bent.argmax() - 1])
 
     def _kink_within(self, low: float, high: float) -> tuple[float, float] | None:
         jumps: list[float] = []
         for _ in range(_DEPTH):
-            window = self._window(low, high)
+            window = self.at(_spaced(low, high))
             sag, noise = window.sags()
             if len(sag) < 255:
                 break
@@ -212,6 +211,10 @@ class Scan:
         if len(jumps) > 1 and math.isclose(jumps[-1], jumps[-2], rel_tol=0.05):
             return float(0.0 if low <= 0 <= high else (low + high) / 2), jumps[-1]
         return None
+
+
+def _spaced(low: float, high: float) -> Floats:
+    return np.unique(np.linspace(low, high, 257))
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:

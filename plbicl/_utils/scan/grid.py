@@ -27,7 +27,10 @@ def graded(low: float, high: float, distances: Callable[[float, float], Floats])
     """
     points = [anchor + sign * distances(anchor, reach) for anchor, sign, reach in _rays(low, high)]
     x = np.unique(np.concatenate([*points, [0.0]]))
-    return x[(low < x) & (x < high)]
+    x = x[(low < x) & (x < high)]
+    # Two rays may miss their common end by a rounding error.
+    gaps = np.diff(x, prepend=-np.inf)
+    return np.asarray(x[~(gaps < 1e-4 * np.minimum(np.roll(gaps, 1), np.roll(gaps, -1)))])
 
 
 def geometric(near: float, far: float, spacing: float) -> Floats:

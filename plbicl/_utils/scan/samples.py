@@ -47,18 +47,29 @@ class Samples(NamedTuple):
 def measure(f: Function, x: Floats, y: Floats, interval: tuple[float, float]) -> Samples:
     """The finite values y of f on a graded grid x of this interval, with their noise."""
     slopes = abs(np.diff(y) / np.diff(x))
-    # The second term is for the rounding of x within the formula.
-    size = abs(y) + abs(x) * np.minimum(np.append(slopes, np.inf), np.append(np.inf, slopes))
+    slopes = np.minimum(np.append(slopes, np.inf), np.append(np.inf, slopes))
+    size = abs(y) + abs(x) * slopes  # the second term is for the rounding of x within the formula
     noise = _ULPS * size + _UNDERFLOW
     if len(x) < 2 * _BLOCK:
         return Samples(x, y, noise)
     distance = distance_to_anchor(x, *interval)
     usual = (distance > 0.1) & (distance < 10)
     typical = np.median(abs(y[usual] if usual.any() else y))
+    before, after = (np.clip(np.arange(len(x)) + step, 0, len(x) - 1) for step in (-32, 32))
+    trend = abs(y[after] - y[before]) / (x[after] - x[before])
     # Beyond this the values are wrong, whatever the cause.
-    most = 1e-6 * (size + (typical + 1e-7) * (1 + abs(x)))
+    most = 1e-6 * (size + (typical + 1e-7) * (1 + abs(x))) + 1e-12 * trend
     measured = _cancellation(f, Samples(x, y, noise), distance)
     return Samples(x, y, np.maximum(noise, np.minimum(measured, most)))
+
+
+def remeasure(f: Function, window: Samples) -> Samples:
+    """A magnified window, with the noise that a steep trend hid on the coarser grid."""
+    x, y, noise = window
+    level, expected = _level(roughness(x, y)), np.median(noise)
+    if expected < level < 1e6 * expected and _has_jumps(f, x[:1], x[-1:], level / 300):
+        return Samples(x, y, np.maximum(noise, level))
+    return window
 
 
 def roughness(x: Floats, y: Floats) -> Floats:
@@ -79,9 +90,8 @@ def _cancellation(f: Function, samples: Samples, distance: Floats) -> Floats:
     rough = roughness(x, y)
     count = len(rough) // _BLOCK
     rough, expected = (v[: count * _BLOCK].reshape(count, _BLOCK) for v in (rough, noise))
-    level, expected = 32 * np.median(abs(rough), axis=1), np.median(expected, axis=1)
-    ragged = (np.diff(np.sign(rough)) != 0).mean(axis=1) > 0.4
-    noisy = np.flatnonzero(ragged & (level > 4 * expected))
+    level, expected = _level(rough), np.median(expected, axis=1)
+    noisy = np.flatnonzero(level > 4 * expected)
     if len(noisy):
         step = -(-len(noisy) // 32)
         tried = noisy[::step]
@@ -97,6 +107,12 @@ def _cancellation(f: Function, samples: Samples, distance: Floats) -> Floats:
     near = abs(place[:, None] - place[noisy]) < np.log(100)
     level = np.where(near, level[noisy], level[noisy].min()).max(axis=1)
     return np.asarray(level[np.minimum(np.arange(len(x)) // _BLOCK, count - 1)])
+
+
+def _level(rough: Floats) -> Floats:
+    """A bound on the noise that this roughness shows, or 0 if its sign seldom changes."""
+    ragged = (np.diff(np.sign(rough)) != 0).mean(axis=-1) > 0.4
+    return np.asarray(32 * np.median(abs(rough), axis=-1) * ragged)
 
 
 def _has_jumps(f: Function, low: Floats, high: Floats, least: Floats) -> Booleans:

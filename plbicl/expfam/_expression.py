@@ -106,6 +106,8 @@ class Expression:
     def evaluate(self, x: Floats, order: int) -> Floats:
         """A derivative, computed again with more digits wherever its terms cancel or overflow."""
         values = self.rounded(x, order)
+        if self.derivative(order).is_number:
+            return values
         spoiled = ~(self._function(order, "terms")(x) < 1e4 * abs(values)) & np.isfinite(x)
         points, places = np.unique(np.asarray(x)[spoiled], return_inverse=True)
         precise = np.array([self._precisely(point, order) for point in points.tolist()])[places]

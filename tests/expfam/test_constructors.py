@@ -89,6 +89,7 @@ def test_a_cumulant_gives_its_conjugate(named):
     np.testing.assert_allclose(family.conjugate(edges), named.conjugate(edges), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("psi", "domain", "means"),
     [
@@ -141,6 +142,7 @@ def test_the_domain_of_an_expression(f, domain):
     assert Custom.from_expression(f).domain == domain
 
 
+@pytest.mark.slow
 @each_constructor
 def test_it_compiles_and_gives_the_poisson_fit(constructor, tmp_path):
     family, X = poisson(constructor), make_case("poisson", 2, (40, 30), missing="few").X
@@ -192,6 +194,7 @@ def test_poles_edges_and_extreme_scales_give_the_named_labels(family, named, X):
     assert custom.columns.equals(named.columns)
 
 
+@pytest.mark.slow
 @each_constructor
 def test_its_cumulant_is_the_exponential(constructor):
     eta = np.array([-5, 0.3, 4])

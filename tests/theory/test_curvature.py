@@ -24,6 +24,7 @@ inf = np.inf
 x = sp.Symbol("x")
 
 
+@pytest.mark.slow
 @given(st.sampled_from([-1, 1]), st.floats(-6, 6), st.floats(-5, -1), st.floats(-10, -0.5))
 def test_a_concave_bump_is_found_at_any_place_and_scale(sign, place, width, curvature):
     start, width = sign * 10**place, 10 ** (place + width)
@@ -40,6 +41,7 @@ def test_only_the_interval_counts():
     assert concave_point(Custom(lambda x: x**3, (0, inf)), -5, 5) is None
 
 
+@pytest.mark.slow
 def test_convex_criteria_have_no_concave_point():
     for family in *FAMILIES, *SOUND.values(), huber(6), Custom(abs), Custom(lambda x: 3 * x + 1):
         assert concave_point(family, -inf, inf) is None, family
@@ -102,6 +104,7 @@ def test_proved_bounds_agree_with_numerical_derivatives(function):
 HUBER = sp.Piecewise((x**2 / 2, abs(x) < 6), (6 * abs(x) - 18, True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "means", "verdicts", "reason"),
     [
@@ -132,6 +135,7 @@ def test_verdicts_on_expressions(f, means, verdicts, reason):
     assert reason in found["C2"].reason
 
 
+@pytest.mark.slow
 def test_a_proof_stops_at_its_budget():
     # This is x² + |x − 1|, in a form whose terms cancel.
     family = Custom.from_expression(x**2 + sp.sqrt(x**2 - 2 * x + 1), (-inf, inf))

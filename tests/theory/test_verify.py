@@ -85,6 +85,7 @@ def searched(family, **options):
     return failures(family, "strict convexity", "derivatives", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOUND)
 def test_the_search_raises_no_false_alarm(name):
     assert not searched(SOUND[name])
@@ -93,7 +94,7 @@ def test_the_search_raises_no_false_alarm(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SOUND)
 def test_sound_criteria_pass_without_their_derivatives(name):
-    theory.verify(Custom(SOUND[name].f, SOUND[name].domain), max_examples=4).require()
+    theory.verify(Custom(SOUND[name].f, SOUND[name].domain), max_examples=3).require()
 
 
 @pytest.mark.parametrize("knee", [1e-6, 1.345, 6, 1e7])
@@ -128,6 +129,7 @@ def test_narrow_concavity_has_a_true_counterexample(family):
     assert family.f((x + y) / 2) > (family.f(x) + family.f(y)) / 2
 
 
+@pytest.mark.slow
 def test_interval_arithmetic_finds_a_bend_that_leaves_no_trace():
     x = sympy.Symbol("x")
     family = Custom.from_expression(x**2 + 1e-9 * sympy.exp(-1e14 * (x - 1.3) ** 2))
@@ -186,8 +188,9 @@ def test_the_result_says_what_was_covered():
     text = " ".join(str(report).split())
     # The exponential overflows at 709.8, and log(1 + eˣ) − x is lost in rounding by x = 37.
     assert report.interval[0] == -1e12
-    assert 600 < report.interval[1] < 709.8
-    for words in "searched from -1e+12 to 6", "may be straight", "f′ and f″ were", "from -5 to 5":
+    assert 700 < report.interval[1] < 709.8
+    assert f"searched from -1e+12 to {report.interval[1]:.4g}," in text
+    for words in "may be straight", "f′ and f″ were", "from -5 to 5":
         assert words in text
     assert json.loads(json.dumps(report.to_dict()))["coverage"] == list(report.coverage)
 

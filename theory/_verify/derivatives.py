@@ -115,6 +115,8 @@ def _increments(function: Scan, derivative: Scan, x: Floats) -> Increments:
 
 
 def _by_readability(cells: Increments) -> list[int]:
-    """The wrong cells, those near ±1 first."""
+    """The wrong cells, those with a large relative error and near ±1 first."""
     wrong = np.flatnonzero(cells.wrong())
-    return list(wrong[abs(np.log(abs(cells.x[wrong]))).argsort(kind="stable")])
+    change, integral = cells.change[wrong], cells.integral[wrong]
+    error = abs(change - integral) / (abs(change) + abs(integral))
+    return list(wrong[np.argsort(-error / (1 + abs(np.log(abs(cells.x[wrong])))))])

@@ -53,6 +53,8 @@ SOUND = {
     ),
     "log cosh": Custom(lambda x: np.log(np.cosh(x)), derivatives=[np.tanh]),
     "steep softplus": Custom(lambda x: np.logaddexp(0, 1e3 * (x - 2))),
+    "far softplus": Custom(lambda x: 3e-4 * np.log(1 + np.exp((x + 4.7997) / 0.00434))),
+    "far cosh": Custom(lambda x: np.cosh(x + 614.63)),
     "wide hyperbola": Custom(lambda x: np.sqrt(1 + (x / 1000) ** 2) - 1),
     "exp less its tangent": Custom(lambda x: np.exp(x) - 1 - x, derivatives=[np.expm1]),
     "shifted x⁴": Custom(lambda x: (x - 3) ** 4 + 1),

@@ -171,6 +171,7 @@ def test_a_derivative_that_is_wrong_only_somewhere(order, sign, place, width, er
     [
         (Custom(lambda x: x * x + abs(x - 1.7)), "derivatives", "kink at 1.7, where its slope"),
         (Custom(lambda x: x * x + 1e-6 * (x > 2.7)), "strict convexity", "2.7. It jumps there"),
+        (Custom(lambda x: x * x + 1e-3 * np.floor(x)), "strict convexity", "It jumps there"),
         (Custom(lambda x: -np.sqrt(100 - x * x)), "strict convexity", "is nan, but f must be"),
         (
             Custom(np.square, derivatives=[lambda x: np.where(abs(x - 8) < 0.1, np.nan, 2 * x)]),

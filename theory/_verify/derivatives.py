@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plbicl._utils.scan.convexity import CLEAR, Scan
+from plbicl._utils.scan.grid import are_adjacent
 from plbicl._utils.types import Booleans, Floats
 
 _RELATIVE = 1e-6
@@ -73,11 +74,6 @@ def find_mismatch(function: Scan, derivative: Scan) -> Mismatch | None:
                     return found
                 jump = jump or found
     return jump
-
-
-def are_adjacent(low: float, high: float) -> bool:
-    """Whether the points are so close that a change between them is a jump."""
-    return high - low < 1e-14 * abs(low) + 1e-30
 
 
 def _mismatches(function: Scan, derivative: Scan, x: Floats) -> Iterator[Mismatch]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from plbicl import expfam
 from plbicl._utils.scan.convexity import Scan
-from plbicl._utils.scan.grid import COARSE, FINE, USUAL
+from plbicl._utils.scan.grid import COARSE, FINE, USUAL, are_adjacent
 from theory._core.curvature import prover_of
-from theory._verify.derivatives import are_adjacent, find_mismatch
+from theory._verify.derivatives import find_mismatch
 from theory.strategies import usual_interval
 
 NAMES = ("f", "f′", "f″", "f‴")

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from plbicl._utils.scan.grid import covering
-from plbicl._utils.scan.samples import ORDER, Samples, measure, remeasure, roughness
+from plbicl._utils.scan.grid import are_adjacent, covering
+from plbicl._utils.scan.samples import ORDER, Samples, allow_for_jump, measure, remeasure, roughness
 from plbicl._utils.types import Floats, Function, Integers
 
 CLEAR = 4  # a difference counts from this many times its noise
@@ -38,6 +38,7 @@ class Scan:
 
     ``stops`` holds the first point beyond that stretch on either side, if there is one. ``holes``
     holds the points at which the function is not finite, although it is on both sides of them.
+    ``concave`` is a chord that clearly lies below the function, if there is one.
     """
 
     def __init__(self, f: Function, low: float, high: float) -> None:
@@ -49,6 +50,7 @@ class Scan:
             self.samples = Samples(x[:0], y[:0], y[:0])
             self.stops, self.holes = x[:0], x[:0]
             self.windows: list[Samples] = []
+            self.concave: Chord | None = None
             if len(finite) <= ORDER:
                 self.stops = x[len(x) // 2 :][:1]
                 return
@@ -63,7 +65,14 @@ class Scan:
                 if underflows and len(kept) > len(finite) / 2:
                     finite = kept
             self.samples = measure(f, x[finite], y[finite], (low, high))
-            self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
+            for _ in range(_DEPTH):
+                self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
+                self.concave = chord = self._find_concave()
+                if not (chord and are_adjacent(chord.left, chord.right)):
+                    break
+                if not (noisier := allow_for_jump(f, self.samples, chord.middle, -2 * chord.sag)):
+                    break
+                self.samples = noisier
 
     @property
     def n_points(self) -> int:
@@ -75,21 +84,6 @@ class Scan:
         with np.errstate(all="ignore"):
             least = [w.x[1 + np.nan_to_num(w.sags()[0]).argmin()] for w in self.windows[1:]]
         return np.unique([*least, *(w.x[len(w.x) // 2] for w in self.windows[1:])])
-
-    @cached_property
-    def concave(self) -> Chord | None:
-        """A chord that clearly lies below the function."""
-        with np.errstate(all="ignore"):
-            chord = next(filter(None, map(_concave_chord, self.windows)), None)
-            # Close in until the function is concave over much of the chord.
-            for _ in range(_DEPTH if chord else 0):
-                assert chord
-                window = self.at(_spaced(chord.left, chord.right))
-                sag, noise = window.sags()
-                if (sag < 0).mean() > 0.9 or not (sag < -CLEAR * noise).any():
-                    break
-                chord = _concave_chord(window)
-        return chord
 
     @cached_property
     def curved(self) -> tuple[float, float] | None:
@@ -134,6 +128,19 @@ class Scan:
         """The function at other points of the stretch."""
         return self.samples.at(self._f, x)
 
+    def _find_concave(self) -> Chord | None:
+        chord = next(filter(None, map(_concave_chord, self.windows)), None)
+        # Close in until the function is concave over much of the chord.
+        for _ in range(2 * _DEPTH):
+            if not chord:
+                break
+            window = self.at(_spaced(chord.left, chord.right))
+            sag, noise = window.sags()
+            if (sag < 0).mean() > 0.9 or not (sag < -CLEAR * noise).any():
+                break
+            chord = _concave_chord(window)
+        return chord
+
     def _magnified(self) -> Iterator[Samples]:
         queue = deque([(self.samples, 0)])
         while queue:
@@ -177,6 +184,9 @@ class Scan:
                 return None
             crossing = above.argmax(axis=1).clip(min=1)
             near, far = t[rows, crossing - 1], t[rows, crossing]
+        past = self._f(outer + (far[0] + np.array([0, 1e-8])) * (outer - inner)) - end
+        if far[0] == far[2] and past[1] < 2 * past[0]:
+            return None  # a step, as where log(1 + eˣ) first differs from 0
         first, second = np.diff(far)
         abrupt = first < 1e-9 or (first < 1 / 4 and second > 1.8 * first)
         return float(outer + far[0] * (outer - inner)) if abrupt else None

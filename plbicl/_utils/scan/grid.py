@@ -60,6 +60,11 @@ def distance_to_anchor(x: Floats, low: float, high: float) -> Floats:
     return np.asarray(abs(x[..., None] - anchors(low, high)).min(axis=-1))
 
 
+def are_adjacent(low: float, high: float) -> bool:
+    """Whether the points are so close that a change between them is a jump."""
+    return high - low < 1e-14 * abs(low) + 1e-30
+
+
 def _rays(low: float, high: float) -> Iterator[tuple[float, int, float]]:
     for left, right in pairwise(sorted({low, *anchors(low, high), high})):
         reach = right / 2 - left / 2

@@ -72,6 +72,22 @@ def remeasure(f: Function, window: Samples) -> Samples:
     return window
 
 
+def allow_for_jump(f: Function, samples: Samples, at: float, size: float) -> Samples | None:
+    """The samples with more noise, if this jump is one of many tiny ones, and so is rounding."""
+    x, _, noise = samples
+    distances = np.geomspace(1e-14 * abs(at) + 1e-30, 100 + abs(at), 100)
+    ends = np.unique((at + np.append(-distances, distances)).clip(x[0], x[-1]))
+    beside = samples.at(f, ends)
+    quiet = np.maximum(beside.noise[:-1], beside.noise[1:]) < 1000 * size
+    quiet &= (ends[1:] < at) | (at < ends[:-1])
+    again = quiet & _has_jumps(f, ends[:-1], ends[1:], np.array(size / 50))
+    if again.sum() < 2 or size > 1e-9 * abs(beside.y[1:][again]).max():
+        return None
+    # Rounding of the argument scales with f, and that of a term that cancels does not.
+    factor = 2 * size / np.interp(at, x, noise)
+    return samples._replace(noise=noise * factor if factor < 1e4 else np.maximum(noise, 2 * size))
+
+
 def roughness(x: Floats, y: Floats) -> Floats:
     """What is left of each ORDER + 1 neighbouring values, on the last axis, without their trend."""
     x = x / np.ptp(x, axis=-1, keepdims=True)

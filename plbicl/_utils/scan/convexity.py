@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from plbicl._utils.scan.grid import covering
-from plbicl._utils.scan.samples import ORDER, Function, Samples, measure, roughness
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.scan.grid import are_adjacent, covering
+from plbicl._utils.scan.samples import ORDER, Samples, allow_for_jump, measure, remeasure, roughness
+from plbicl._utils.types import Floats, Function, Integers
 
 CLEAR = 4  # a difference counts from this many times its noise
 _LARGEST = 1e290  # sums of larger values could overflow
@@ -38,6 +38,7 @@ class Scan:
 
     ``stops`` holds the first point beyond that stretch on either side, if there is one. ``holes``
     holds the points at which the function is not finite, although it is on both sides of them.
+    ``concave`` is a chord that clearly lies below the function, if there is one.
     """
 
     def __init__(self, f: Function, low: float, high: float) -> None:
@@ -49,14 +50,29 @@ class Scan:
             self.samples = Samples(x[:0], y[:0], y[:0])
             self.stops, self.holes = x[:0], x[:0]
             self.windows: list[Samples] = []
+            self.concave: Chord | None = None
             if len(finite) <= ORDER:
                 self.stops = x[len(x) // 2 :][:1]
                 return
             first, last = finite[0], finite[-1]
             self.stops = x[[i for i in (first - 1, last + 1) if 0 <= i < len(x)]]
             self.holes = np.setdiff1d(x[first:last], x[finite])
+            for stop in self.stops:
+                # An exponential within the formula loses its digits before it underflows.
+                kept = finite[abs(x[finite] - stop) > 0.06 * abs(stop)]
+                nearest = y[finite[:2] if stop < x[first] else finite[-2:]]
+                underflows = y[x == stop] == -np.inf or nearest[0] == nearest[1]
+                if underflows and len(kept) > len(finite) / 2:
+                    finite = kept
             self.samples = measure(f, x[finite], y[finite], (low, high))
-            self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
+            for _ in range(_DEPTH):
+                self.windows = [self.samples, *islice(self._magnified(), _WINDOWS)]
+                self.concave = chord = self._find_concave()
+                if not (chord and are_adjacent(chord.left, chord.right)):
+                    break
+                if not (noisier := allow_for_jump(f, self.samples, chord.middle, -2 * chord.sag)):
+                    break
+                self.samples = noisier
 
     @property
     def n_points(self) -> int:
@@ -70,24 +86,9 @@ class Scan:
         return np.unique([*least, *(w.x[len(w.x) // 2] for w in self.windows[1:])])
 
     @cached_property
-    def concave(self) -> Chord | None:
-        """A chord that clearly lies below the function."""
-        with np.errstate(all="ignore"):
-            chord = next(filter(None, map(_concave_chord, self.windows)), None)
-            # Close in until the function is concave over much of the chord.
-            for _ in range(_DEPTH if chord else 0):
-                assert chord
-                window = self._window(chord.left, chord.right)
-                sag, noise = window.sags()
-                if (sag < 0).mean() > 0.9 or not (sag < -CLEAR * noise).any():
-                    break
-                chord = _concave_chord(window)
-        return chord
-
-    @cached_property
     def curved(self) -> tuple[float, float] | None:
         """The first and last point at which the function curves upwards beyond its rounding."""
-        for stride in _STRIDES[0], *2 ** np.arange(7, 17):
+        for stride in *_STRIDES, *2 ** np.arange(7, 17):
             samples = self.samples.every(stride)
             sag, noise = samples.sags()
             if len(clear := np.flatnonzero(sag > CLEAR * noise)):
@@ -112,19 +113,33 @@ class Scan:
                     continue
                 # Beside a kink any short piece looks straight, so the other end must be abrupt too.
                 if (end := self._far_end(outer, inner)) is not None:
-                    return min(edge, end), max(edge, end)
+                    return _rounded(min(edge, end), max(edge, end))
         return None
 
     @cached_property
     def kink(self) -> tuple[float, float] | None:
         """A point at which the slope jumps upwards, and the size of the jump."""
         with np.errstate(all="ignore"):
-            places = _rough_places(self.samples) if self.windows else []
+            places = list(_rough_places(self.samples)) if self.windows else []
             found = (self._kink_within(*_around(self.samples, place)) for place in places)
             return next(filter(None, found), None)
 
-    def _window(self, low: float, high: float) -> Samples:
-        return self.samples.at(self._f, np.unique(np.linspace(low, high, 257)))
+    def at(self, x: Floats) -> Samples:
+        """The function at other points of the stretch."""
+        return self.samples.at(self._f, x)
+
+    def _find_concave(self) -> Chord | None:
+        chord = next(filter(None, map(_concave_chord, self.windows)), None)
+        # Close in until the function is concave over much of the chord.
+        for _ in range(2 * _DEPTH):
+            if not chord:
+                break
+            window = self.at(_spaced(chord.left, chord.right))
+            sag, noise = window.sags()
+            if (sag < 0).mean() > 0.9 or not (sag < -CLEAR * noise).any():
+                break
+            chord = _concave_chord(window)
+        return chord
 
     def _magnified(self) -> Iterator[Samples]:
         queue = deque([(self.samples, 0)])
@@ -133,9 +148,9 @@ class Scan:
             count = 2 if depth == 1 else 1 if depth else _PLACES
             places = {*_rough_places(samples)[:count], *_flattest_places(samples)[:count]}
             for place in sorted(places):
-                window = self._window(*_around(samples, place))
+                window = samples.at(self._f, _spaced(*_around(samples, place)))
                 if len(window.x) > 64:
-                    yield window
+                    yield (window := remeasure(self._f, window))
                     queue.extend([(window, depth + 1)] * (depth < _DEPTH))
 
     def _straight_beside_a_bend(self) -> Iterator[tuple[float, float]]:
@@ -157,7 +172,7 @@ class Scan:
         Its excess over the line then grows as a power of the distance from that place, so each
         factor of 30 takes much longer than the one before. A fading curvature has no such place.
         """
-        _, (start, end), noise = self.samples.at(self._f, np.array([inner, outer]))
+        _, (start, end), noise = self.at(np.array([inner, outer]))
         levels = CLEAR * noise.max() * np.array([1, 30, 900])
         rows, near, far = np.arange(3), np.zeros(3), np.full(3, 8.0)
         for _ in range(8):
@@ -169,6 +184,9 @@ class Scan:
                 return None
             crossing = above.argmax(axis=1).clip(min=1)
             near, far = t[rows, crossing - 1], t[rows, crossing]
+        past = self._f(outer + (far[0] + np.array([0, 1e-8])) * (outer - inner)) - end
+        if far[0] == far[2] and past[1] < 2 * past[0]:
+            return None  # a step, as where log(1 + eˣ) first differs from 0
         first, second = np.diff(far)
         abrupt = first < 1e-9 or (first < 1 / 4 and second > 1.8 * first)
         return float(outer + far[0] * (outer - inner)) if abrupt else None
@@ -178,18 +196,16 @@ class Scan:
         limit = self.samples.x[-1 if through > start else 0]
         ends = start + (limit - start) * np.geomspace((through - start) / (limit - start), 1, 512)
         ends[-1] = limit
-        first, middles, last = (
-            self.samples.at(self._f, x) for x in (np.array([start]), (start + ends) / 2, ends)
-        )
+        first, middles, last = (self.at(x) for x in (np.array([start]), (start + ends) / 2, ends))
         bent = abs((first.y + last.y) / 2 - middles.y) > first.noise + last.noise
         if not bent.any():
             return float(limit)
-        return self._abrupt_end(start, ends[max(bent.argmax() - 1, 0)])
+        return None if bent[0] else self._abrupt_end(start, ends[bent.argmax() - 1])
 
     def _kink_within(self, low: float, high: float) -> tuple[float, float] | None:
-        jumps = []
+        jumps: list[float] = []
         for _ in range(_DEPTH):
-            window = self._window(low, high)
+            window = self.at(_spaced(low, high))
             sag, noise = window.sags()
             if len(sag) < 255:
                 break
@@ -205,6 +221,19 @@ class Scan:
         if len(jumps) > 1 and math.isclose(jumps[-1], jumps[-2], rel_tol=0.05):
             return float(0.0 if low <= 0 <= high else (low + high) / 2), jumps[-1]
         return None
+
+
+def _spaced(low: float, high: float) -> Floats:
+    return np.unique(np.linspace(low, high, 257))
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """The ends of a stretch, to the few digits that are known."""
+    low, high = (
+        round(x, 2 - math.floor(math.log10(min(high - low, abs(x) + 1e-12)))) + 0.0
+        for x in (low, high)
+    )
+    return low, high
 
 
 def _around(samples: Samples, place: int) -> tuple[float, float]:

@@ -16,7 +16,8 @@ USUAL = (1e-3, 1e4)
 
 def anchors(low: float, high: float) -> list[float]:
     """The points at which a grid crowds: the finite ends, and 0 if it lies between them."""
-    return [x for x in (low, *[0.0] * (low < 0 < high), high) if math.isfinite(x)]
+    points = (low, 0.0, high) if low < 0 < high else (low, high)
+    return [x for x in points if math.isfinite(x)]
 
 
 def graded(low: float, high: float, distances: Callable[[float, float], Floats]) -> Floats:
@@ -26,7 +27,10 @@ def graded(low: float, high: float, distances: Callable[[float, float], Floats])
     """
     points = [anchor + sign * distances(anchor, reach) for anchor, sign, reach in _rays(low, high)]
     x = np.unique(np.concatenate([*points, [0.0]]))
-    return x[(low < x) & (x < high)]
+    x = x[(low < x) & (x < high)]
+    # Two rays may miss their common end by a rounding error.
+    gaps = np.diff(x, prepend=-np.inf)
+    return np.asarray(x[~(gaps < 1e-4 * np.minimum(np.roll(gaps, 1), np.roll(gaps, -1)))])
 
 
 def geometric(near: float, far: float, spacing: float) -> Floats:
@@ -54,6 +58,11 @@ def covering(low: float, high: float) -> Floats:
 
 def distance_to_anchor(x: Floats, low: float, high: float) -> Floats:
     return np.asarray(abs(x[..., None] - anchors(low, high)).min(axis=-1))
+
+
+def are_adjacent(low: float, high: float) -> bool:
+    """Whether the points are so close that a change between them is a jump."""
+    return high - low < 1e-14 * abs(low) + 1e-30
 
 
 def _rays(low: float, high: float) -> Iterator[tuple[float, int, float]]:

@@ -5,15 +5,12 @@ measured. Rounding is told from a real feature in two ways: it is everywhere, an
 jumps, which no magnification smooths.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from plbicl._utils.scan.grid import distance_to_anchor
-from plbicl._utils.types import Booleans, Floats
-
-Function: TypeAlias = Callable[[Floats], Floats]
+from plbicl._utils.types import Booleans, Floats, Function
 
 ORDER = 6  # of the differences that remove a smooth trend
 _ULPS = 8 * np.finfo(float).eps
@@ -50,18 +47,45 @@ class Samples(NamedTuple):
 def measure(f: Function, x: Floats, y: Floats, interval: tuple[float, float]) -> Samples:
     """The finite values y of f on a graded grid x of this interval, with their noise."""
     slopes = abs(np.diff(y) / np.diff(x))
-    # The second term is for the rounding of x within the formula.
-    size = abs(y) + abs(x) * np.minimum(np.append(slopes, np.inf), np.append(np.inf, slopes))
+    slopes = np.minimum(np.append(slopes, np.inf), np.append(np.inf, slopes))
+    size = abs(y) + abs(x) * slopes  # the second term is for the rounding of x within the formula
     noise = _ULPS * size + _UNDERFLOW
     if len(x) < 2 * _BLOCK:
         return Samples(x, y, noise)
     distance = distance_to_anchor(x, *interval)
     usual = (distance > 0.1) & (distance < 10)
     typical = np.median(abs(y[usual] if usual.any() else y))
+    before, after = (np.clip(np.arange(len(x)) + step, 0, len(x) - 1) for step in (-32, 32))
+    trend = abs(y[after] - y[before]) / (x[after] - x[before])
     # Beyond this the values are wrong, whatever the cause.
-    most = 1e-6 * (size + (typical + 1e-7) * (1 + abs(x)))
+    most = 1e-6 * (size + (typical + 1e-7) * (1 + abs(x))) + 1e-12 * trend
     measured = _cancellation(f, Samples(x, y, noise), distance)
     return Samples(x, y, np.maximum(noise, np.minimum(measured, most)))
+
+
+def remeasure(f: Function, window: Samples) -> Samples:
+    """A magnified window, with the noise that a steep trend hid on the coarser grid."""
+    x, y, noise = window
+    level, expected = _level(roughness(x, y)), np.median(noise)
+    if expected < level < 1e6 * expected and _has_jumps(f, x[:1], x[-1:], level / 300):
+        return Samples(x, y, np.maximum(noise, level))
+    return window
+
+
+def allow_for_jump(f: Function, samples: Samples, at: float, size: float) -> Samples | None:
+    """The samples with more noise, if this jump is one of many tiny ones, and so is rounding."""
+    x, _, noise = samples
+    distances = np.geomspace(1e-14 * abs(at) + 1e-30, 100 + abs(at), 100)
+    ends = np.unique((at + np.append(-distances, distances)).clip(x[0], x[-1]))
+    beside = samples.at(f, ends)
+    quiet = np.maximum(beside.noise[:-1], beside.noise[1:]) < 1000 * size
+    quiet &= (ends[1:] < at) | (at < ends[:-1])
+    again = quiet & _has_jumps(f, ends[:-1], ends[1:], np.array(size / 50))
+    if again.sum() < 2 or size > 1e-9 * abs(beside.y[1:][again]).max():
+        return None
+    # Rounding of the argument scales with f, and that of a term that cancels does not.
+    factor = 2 * size / np.interp(at, x, noise)
+    return samples._replace(noise=noise * factor if factor < 1e4 else np.maximum(noise, 2 * size))
 
 
 def roughness(x: Floats, y: Floats) -> Floats:
@@ -82,9 +106,8 @@ def _cancellation(f: Function, samples: Samples, distance: Floats) -> Floats:
     rough = roughness(x, y)
     count = len(rough) // _BLOCK
     rough, expected = (v[: count * _BLOCK].reshape(count, _BLOCK) for v in (rough, noise))
-    level, expected = 32 * np.median(abs(rough), axis=1), np.median(expected, axis=1)
-    ragged = (np.diff(np.sign(rough)) != 0).mean(axis=1) > 0.4
-    noisy = np.flatnonzero(ragged & (level > 4 * expected))
+    level, expected = _level(rough), np.median(expected, axis=1)
+    noisy = np.flatnonzero(level > 4 * expected)
     if len(noisy):
         step = -(-len(noisy) // 32)
         tried = noisy[::step]
@@ -100,6 +123,12 @@ def _cancellation(f: Function, samples: Samples, distance: Floats) -> Floats:
     near = abs(place[:, None] - place[noisy]) < np.log(100)
     level = np.where(near, level[noisy], level[noisy].min()).max(axis=1)
     return np.asarray(level[np.minimum(np.arange(len(x)) // _BLOCK, count - 1)])
+
+
+def _level(rough: Floats) -> Floats:
+    """A bound on the noise that this roughness shows, or 0 if its sign seldom changes."""
+    ragged = (np.diff(np.sign(rough)) != 0).mean(axis=-1) > 0.4
+    return np.asarray(32 * np.median(abs(rough), axis=-1) * ragged)
 
 
 def _has_jumps(f: Function, low: Floats, high: Floats, least: Floats) -> Booleans:

@@ -303,8 +303,11 @@ class BlockModel:
         if not by_block and self.sigma != 1:
             raise ValueError("give sigma or noise, not both; scale the noise itself instead")
         noise = Distribution.checked("noise", self.noise)
-        if np.isfinite(noise.mean) and abs(noise.mean) > 1e-9 * noise.spread:
-            warn(f"the noise has mean {noise.mean:g}, which shifts every cell from its given mean")
+        shift = noise.mean
+        if not np.isfinite(shift):  # with one heavy tail it is infinite, and with two undefined
+            shift = sum(end for end in noise.support if np.isinf(end))
+        if abs(shift) > 1e-9 * noise.spread:
+            warn(f"the noise has mean {shift:g}, which shifts every cell from its given mean")
 
     def _check_scales(self, name: str) -> None:
         if not self.family._is_location:

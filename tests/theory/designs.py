@@ -26,6 +26,10 @@ def design_2(**options):
     return BlockModel([[0.8, 0.2], [0.2, 0.2]], [0.4, 0.6], HALVES, **(options or {"sigma": 0.5}))
 
 
+def halves(means, family="gaussian", **options):
+    return BlockModel(means, HALVES, HALVES, family, **options)
+
+
 def plus_minus(sigma=1.0, p=HALVES, **options):
     return BlockModel(PLUS_MINUS, p, HALVES, sigma=sigma, **options)
 
@@ -35,12 +39,46 @@ def shown(text):
     return pytest.approx(float(text), rel=0, abs=0.5001 * 10.0 ** Decimal(text).as_tuple().exponent)
 
 
+def words(report):
+    return " ".join(str(report).split())
+
+
 def sorted_classes(model, shape):
     shares = model.row_proportions, model.column_proportions
     return [
         np.repeat(np.arange(len(p)), np.round(p * size).astype(int))
         for p, size in zip(shares, shape, strict=True)
     ]
+
+
+def draws(model, shape, count):
+    """Matrices whose class sizes are exactly in proportion, as the bounds assume."""
+    (c, d), rng = sorted_classes(model, shape), np.random.default_rng(0)
+    theta, sigma = (
+        np.broadcast_to(M, model.means.shape)[c][:, d] for M in (model.means, model.sigma)
+    )
+
+    def factors(rows, columns, neutral):
+        laws = zip((rows, columns), ((len(c), 1), len(d)), strict=True)
+        return [neutral if law is None else law.rvs(size, random_state=rng) for law, size in laws]
+
+    for _ in range(count):
+        if model.family == expfam.Gaussian():
+            noise = (model.noise or stats.norm).rvs(size=shape, random_state=rng)
+            scales = np.multiply(*factors(model.row_scales, model.column_scales, 1))
+            X = (
+                theta
+                + sigma * scales * noise
+                + sum(factors(model.row_effects, model.column_effects, 0))
+            )
+        else:
+            X = model.family._sum_law(theta, 1).rvs(random_state=rng)
+        yield np.where(rng.random(shape) < model.missing, np.nan, X) if model.missing else X, c, d
+
+
+def assert_rate_at_most(events, level):
+    """Fails only if the rate is clearly too high: one time in 10,000 at the level itself."""
+    assert stats.binom.sf(np.sum(events) - 1, len(events), level) > 1e-4
 
 
 TRUE_MODELS = {

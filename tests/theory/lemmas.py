@@ -12,6 +12,7 @@ import theory
 from plbicl import BlockModel, confusion, expfam
 from theory._core.curvature import least_curvature
 from theory._core.data import LabelledData
+from theory._lemmas.distances import ClassDistances
 from theory._lemmas.separations import error_from_loss, loss
 from theory._theorems import theorem_c
 
@@ -141,11 +142,11 @@ def invariance(model, shape, s, sigma=lambda sigma: sigma):
     def figures(M, p, q, noise, shape):
         model = BlockModel(M, p, q, sigma=sigma(noise))
         epsilon = min(*p, *q) / 2
-        A, B = (theory.misclassification_bound(model, shape, closed_form=c) for c in (True, False))
+        A, B = (theory.misclassification_bound(model, shape, theorem=name) for name in "AB")
         assert B.rows <= A.rows + 1e-12
         assert B.columns <= A.columns + 1e-12
         paper = theory.finite_sample_bound(model, shape, epsilon=epsilon, delta=0.1)
-        failure = theory.exact_recovery_bound(model, shape)
+        failure = theory.exact_recovery_bound(model, shape, theorem="E, closed form")
         return (
             [A.rows, B.rows],
             [A.columns, B.columns],
@@ -172,11 +173,15 @@ def certificate(case, noise, hidden=None, s_fit=lambda found, X: found.s_fit):
     """Theorem C, or C′ if cells are hidden. S_noise is replaced by the true ‖Z P_h‖."""
     X = np.where(False if hidden is None else hidden, np.nan, case.theta + noise)
     scale = theorem_c.NoiseScale(1.0, None if hidden is None else (0, 1))
-    found = theorem_c._certify_rows(LabelledData.of((case.g, case.h), X), scale, 0.05, 1.0)
+    found = theorem_c._certify_rows(LabelledData.of((case.g, case.h), X), scale, 0.05, 1.0, True)
     spread = s_fit(found, X) + np.linalg.norm(noise @ projection(case.h))
     most = spread**2 / (X.size * found.separation) if found.separation > 1e-20 else math.inf
     bound = error_from_loss(most * (1 + 1e-9), np.bincount(case.g).min() / len(X), case.K)
     assert case.errors[0] <= bound + 1e-12
+    if hidden is None and found.separation > 1e-20:  # and with Lemma 1, which is sharper
+        data = LabelledData.of((case.g, case.h), X)
+        fitted = ClassDistances(data.block_means(), *data.cluster_sizes[::-1], len(X))
+        assert case.errors[0] - 1e-12 <= fitted.share_within(spread**2 * (1 + 1e-9)) <= bound
 
 
 def competitive(M, draw, f, draws=4000):

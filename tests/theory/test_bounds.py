@@ -35,12 +35,12 @@ def test_theorem_b_is_its_double_sum(m, n, sigma, percent):
     def log_sum(chosen):
         return np.logaddexp.reduce([-np.inf] + [t for pair, t in terms.items() if chosen(*pair)])
 
-    found = theory.exact_recovery_bound(model, (m, n)).log_probability
+    found = theory.exact_recovery_bound(model, (m, n), theorem="B").log_probability
     assert found == pytest.approx(log_sum(lambda r, s: r + s > 0))
-    found = theory.error_tail_bound(model, (m, n), error=percent / 100, side="columns")
+    found = theory.error_tail_bound(model, (m, n), error=percent / 100, side="columns", theorem="B")
     assert found.log_probability == pytest.approx(log_sum(lambda r, s: 100 * s > percent * n))
     level = next(k for k in range(m) if log_sum(lambda r, s, k=k: r > k) <= math.log(0.05))
-    assert theory.misclassification_bound(model, (m, n)).rows == level / m
+    assert theory.misclassification_bound(model, (m, n), theorem="B").rows == level / m
 
 
 @pytest.mark.parametrize("b", [0.05, 0.06, 0.1])
@@ -71,7 +71,9 @@ def test_one_class_has_no_error_and_no_noise_has_none_either():
 
 def test_bounded_noise_counts_as_half_its_range():
     def failure(model):
-        return theory.exact_recovery_bound(model, (50, 50), criterion="gaussian").log_probability
+        return theory.exact_recovery_bound(
+            model, (50, 50), criterion="gaussian", theorem="B"
+        ).log_probability
 
     assert failure(plus_minus(noise=stats.uniform(-2, 4))) == failure(plus_minus(2))
     assert failure(plus_minus(noise=stats.norm(0, 2))) == failure(plus_minus(2))
@@ -108,10 +110,10 @@ def test_bounded_noise_counts_as_half_its_range():
         ),
     ],
 )
-def test_the_bounds_refuse_outside_their_assumptions(model, options, assumption):
+def test_theorem_b_refuses_outside_its_assumptions(model, options, assumption):
     for calculator in (theory.misclassification_bound, theory.exact_recovery_bound):
         with pytest.raises(AssumptionError, match=assumption):
-            calculator(model, (100, 100), **options)
+            calculator(model, (100, 100), theorem="B", **options)
 
 
 @pytest.mark.parametrize(
@@ -167,9 +169,9 @@ def test_the_population_gap_and_the_bound_on_f_minus_g():
 
 
 def test_every_bound_prints_its_basis():
-    derived = " ".join(str(theory.misclassification_bound(design_1(), (400, 400))).split())
+    derived = " ".join(str(theory.misclassification_bound(design_1(), (900, 900))).split())
     for part in (
-        "Theorem B (derived for this project, not peer reviewed)",
+        "Theorem E, closed form (derived for this project, not peer reviewed)",
         "least squares",
         "σ = 1",
         "the right K and L",
@@ -187,6 +189,7 @@ def test_a_required_size_is_the_first_that_passes():
     assert [k for k, bound in bounds.items() if bound.rows <= 0.03] == [n]
 
 
+@pytest.mark.slow
 def test_a_required_size_for_means_that_shrink():
     size = theory.required_size(
         lambda n: BlockModel.from_paper("bernoulli", 20, n), error=0, aspect=2
@@ -224,7 +227,8 @@ def test_error_curves_hold_the_calculators_figures():
     assert at["oracle"] == theory.oracle_error(design_1(), (1200, 600)).columns
     again = theory.error_curves(design_1(), [100], aspect=2, replicates=5, rng=0)
     assert again["simulated"].equals(curves["simulated"].sel(n=[100]))
-    heavy = theory.error_curves(BlockModel.from_paper("student-t4"), [100])
+    assert at["prediction"] == theory.predict_error(design_1(), (1200, 600)).columns
+    heavy = theory.error_curves(BlockModel.from_paper("student-t4"), [100], theorem="B")
     assert heavy["bound"].isnull().all()
     assert "sub-Gaussian" in heavy["bound"].attrs["refused"]
 

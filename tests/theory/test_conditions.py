@@ -10,7 +10,7 @@ from scipy import sparse, stats
 import plbicl
 import theory
 from plbicl import BlockModel, expfam
-from tests.theory.designs import HALVES, design_1, design_2, plus_minus
+from tests.theory.designs import HALVES, design_1, design_2, plus_minus, words
 from theory import AssumptionError
 from theory._core.moments import fourth_moment, tail_variance
 
@@ -19,10 +19,6 @@ NAMES = ["C1", "C2", "C3", "C4", "C5", "C5'", "C6"]
 
 def verdicts(report):
     return "".join({"holds": "+", "fails": "-", "undecided": "?"}[report[n].status] for n in NAMES)
-
-
-def words(report):
-    return " ".join(str(report).split())
 
 
 def model(means, family, **options):
@@ -39,7 +35,7 @@ EDGE = model([[0, 0.5], [0.5, 0.2]], "bernoulli")
         (plus_minus(noise=stats.t(4)), None, "+++????", "Theorem 1"),
         (plus_minus(noise=stats.t(2)), None, "+++-??-", None),
         (plus_minus(noise=stats.cauchy()), None, "+++-??-", None),
-        (plus_minus(missing=0.2), None, "+++????", None),
+        (plus_minus(missing=0.2), None, "+++????", "Lemma 5"),
         (plus_minus(p=[0, 1]), None, "-++????", None),
         (model([[1, 2], [1, 2]], "poisson"), None, "-++????", None),
         (plus_minus(), "poisson", "+--????", None),

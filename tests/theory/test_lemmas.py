@@ -269,6 +269,7 @@ def test_the_certificate_fails_if_hidden_cells_are_skipped():
     caught(lemmas.certificate, ONE_WRONG_ROW, np.zeros((20, 3)), hidden, s_fit=of_observed_cells)
 
 
+@pytest.mark.slow
 @given(strategies.models())
 def test_a_report_can_be_made_for_any_model(model):
     report = theory.check_conditions(model, (10**8, 10**8))

@@ -13,33 +13,19 @@ from tests.support.cases import allow_warnings
 from tests.theory.designs import (
     HALVES,
     TRUE_MODELS,
+    assert_rate_at_most,
     design_1,
     design_2,
+    draws,
     is_rejected,
     isolate_extreme_cell,
     plus_minus,
-    sorted_classes,
 )
 from theory._core.data import LabelledData
 from theory._core.residuals import Residuals
+from theory._lemmas.chernoff import item_laws, pair_errors
 
 pytestmark = allow_warnings
-
-
-def assert_rate_at_most(events, level):
-    """Fails only if the rate is clearly too high: one time in 10,000 at the level itself."""
-    assert stats.binom.sf(np.sum(events) - 1, len(events), level) > 1e-4
-
-
-def draws(model, shape, count):
-    """Matrices whose class sizes are exactly in proportion, as the bounds assume."""
-    (c, d), rng = sorted_classes(model, shape), np.random.default_rng(0)
-    theta = model.means[c][:, d]
-    for _ in range(count):
-        if model.family == expfam.Gaussian():
-            yield rng.normal(theta, model.sigma), c, d
-        else:
-            yield model.family._sum_law(theta, 1).rvs(random_state=rng), c, d
 
 
 def errors(result, c, d):
@@ -164,9 +150,7 @@ def test_the_oracle_rate_is_that_of_a_simulated_oracle(family):
 @pytest.mark.parametrize("design", ["poisson", "bernoulli"])
 def test_the_saddlepoint_approximation_is_near_the_exact_rate(design):
     model = BlockModel.from_paper(design, 5, 200)
-    approximate, _ = _saddlepoint(
-        model.family, model.means, model.row_proportions, 200 * model.column_proportions
-    )
+    (approximate,) = pair_errors(item_laws(model, (200, 200))[0])[0]
     assert approximate == pytest.approx(theory.oracle_error(model, (200, 200)).rows, rel=0.02)
 
 

@@ -45,6 +45,7 @@ def test_curves_that_do_not_apply_are_left_out():
     ax = theory.plot_error_curves(curves, side="columns")
     lines = {line.get_label(): line.get_ydata() for line in ax.lines}
     assert (
-        list(lines["95% bound, Theorem B†"]) == curves["bound"].sel(side="columns").values.tolist()
+        list(lines["95% bound, the sharpest†"])
+        == curves["bound"].sel(side="columns").values.tolist()
     )
     assert not any("certificate" in label for label in lines)

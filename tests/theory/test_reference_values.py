@@ -91,18 +91,18 @@ def test_theorems_a_and_b(model, shape, expected):
     assert closed.columns == (pytest.approx(2 / 3) if columns == "-" else shown(columns))
     assert closed.columns_vacuous == (columns == "-")
     for side, tail in (("rows", row_tail), ("columns", column_tail)):
-        found = theory.error_tail_bound(model, shape, error=0.05, side=side)
+        found = theory.error_tail_bound(model, shape, error=0.05, side=side, theorem="B")
         assert found.log_probability == shown(tail)
-    assert theory.exact_recovery_bound(model, shape).log_probability == shown(failure)
+    assert theory.exact_recovery_bound(model, shape, theorem="B").log_probability == shown(failure)
 
 
 def test_theorem_b_at_a_level():
-    assert theory.misclassification_bound(design_1(), (400, 400)).rows == 8 / 400
+    assert theory.misclassification_bound(design_1(), (400, 400), theorem="B").rows == 8 / 400
 
 
 def test_bernoulli_data_under_least_squares_have_sigma_one_half():
     found = theory.exact_recovery_bound(
-        design_2(family="bernoulli"), (400, 200), criterion="gaussian"
+        design_2(family="bernoulli"), (400, 200), criterion="gaussian", theorem="B"
     )
     assert found.log_probability == shown("-10.50474011")
 
@@ -143,17 +143,19 @@ def test_theorem_d(design, b, m, wrong, expected):
     assert gamma_alpha(model, shape, closed.rows, apart.rows) == shown(gamma)
     assert closed.rows == shown(rows)
     assert closed.columns == (pytest.approx(2 / 3) if columns == "-" else shown(columns))
-    sharp = theory.misclassification_bound(model, shape)
+    sharp = theory.misclassification_bound(model, shape, theorem="B")
     assert (sharp.rows, sharp.columns) == (wrong[0] / m, wrong[1] / 1400)
     assert sharp.columns_vacuous == (wrong[1] == 933)
     assert "Theorem D" in sharp.theorem
-    assert theory.exact_recovery_bound(model, shape).log_probability == shown(failure)
+    assert theory.exact_recovery_bound(model, shape, theorem="B").log_probability == shown(failure)
 
 
 @pytest.mark.parametrize(("design", "informative"), [("poisson", [30, 13]), ("bernoulli", [21, 4])])
 def test_how_many_of_the_papers_settings_get_a_bound(design, informative):
     bounds = [
-        theory.misclassification_bound(BlockModel.from_paper(design, b, n), (int(gamma * n), n))
+        theory.misclassification_bound(
+            BlockModel.from_paper(design, b, n), (int(gamma * n), n), theorem="B"
+        )
         for b in (5, 10, 20)
         for n in range(200, 1401, 200)
         for gamma in (0.5, 1, 2)
@@ -186,14 +188,14 @@ def assert_certificate(found, expected):
 def test_theorem_c(model, shape, spoiled, expected, without_shuffles):
     X, g, h, _ = waves(model, shape, model.sigma)
     g[:spoiled] = 1
-    assert_certificate(theory.certify((g, h), X, sigma=model.sigma), expected)
+    assert_certificate(theory.certify((g, h), X, sigma=model.sigma, theorem="C"), expected)
 
 
 @allow_warnings
 def test_theorem_c_with_missing_cells(without_shuffles):
     X, g, h, diagonal = waves(design_2(), (800, 400), 0.2)
     X[diagonal % 50 == 0] = np.nan
-    found = theory.certify((g, h), X, interval=(0, 1))
+    found = theory.certify((g, h), X, interval=(0, 1), theorem="C")
     assert_certificate(found, "10.6857634 29.5922929 .0302858591 .0348281362")
 
 
@@ -203,13 +205,13 @@ def test_the_house_votes_get_figures_that_guarantee_nothing():
     X = real_data.load("house-113")
     result = plbicl.fit(X, (2, 4), rng=0)
     with pytest.warns(plbicl.BiclusteringWarning, match="guarantees nothing"):
-        found = theory.certify(result, X)
+        found = theory.certify(result, X, theorem="C")
     assert_certificate(found, "85.0648688 37.4727512 .196723526 .75")
     assert str(found).startswith("Not certified")
     assert found.lack_of_fit.pvalue <= 0.01
     assert found.lack_of_fit.statistic == shown("161")
     with pytest.warns(plbicl.BiclusteringWarning):
-        regulars = theory.certify(result, X, max_missing=0.1)
+        regulars = theory.certify(result, X, max_missing=0.1, theorem="C")
     assert (regulars.row_details.lines, regulars.rows) == (388, shown(".0730080241"))
 
 
@@ -248,9 +250,12 @@ def test_oracle_errors():
     ],
 )
 def test_sample_sizes(side, error, method, sizes):
+    theorem = {"bound": "B", "certificate": "C"}.get(method)
     designs = [(design_1(0.5), 1), (design_1(1), 1), (design_1(2), 1), (design_2(), 2)]
     found = [
-        theory.required_size(model, error=error, side=side, method=method, aspect=aspect).shape
+        theory.required_size(
+            model, error=error, side=side, method=method, aspect=aspect, theorem=theorem
+        ).shape
         for model, aspect in designs
     ]
     assert found == [(aspect * n, n) for (_, aspect), n in zip(designs, sizes, strict=True)]

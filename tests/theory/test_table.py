@@ -10,7 +10,9 @@ from tests.theory.designs import HALVES, plus_minus
 from theory._theorems.base import Theorem
 from theory._theorems.table import THEOREMS
 
-GAMMA = BlockModel([[1, 2], [2, 1]], HALVES, HALVES, "gamma")  # which no real bound covers
+GAMMA = BlockModel(
+    [[1, 2], [2, 1]], HALVES, HALVES, "gamma"
+)  # which real bounds cover only in an interval
 
 
 class Toy(Theorem):
@@ -54,4 +56,4 @@ def test_bounds_and_reports_use_a_new_entry():
     bound = theory.misclassification_bound(GAMMA, (100, 200))
     assert (bound.rows, bound.columns, bound.theorem) == (0.05, 0.2, "Theorem Z")
     assert "Theorem Z" in " ".join(str(theory.check_conditions(GAMMA, (100, 200))).split())
-    assert theory.misclassification_bound(plus_minus(), (100, 200)).theorem == "Theorem B"
+    assert theory.misclassification_bound(plus_minus(), (100, 200)).theorem.startswith("Theorem E")

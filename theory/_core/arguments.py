@@ -22,10 +22,10 @@ class AssumptionError(ValueError):
     Examples
     --------
     >>> import plbicl, theory
-    >>> model = plbicl.BlockModel.from_paper("student-t4")
+    >>> model = plbicl.BlockModel([[1, 2], [1, 2]], [0.5, 0.5], [0.5, 0.5])
     >>> theory.misclassification_bound(model, (400, 400))
     Traceback (most recent call last):
-    theory.AssumptionError: the least-squares bounds assume sub-Gaussian noise...
+    theory.AssumptionError: the bound assumes C1, distinct classes, but row classes 0 and 1 have...
     """
 
     __module__ = "theory"

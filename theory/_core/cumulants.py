@@ -141,7 +141,10 @@ def _nodes(law: Distribution, tail: float) -> tuple[Floats, Floats]:
 
 def _tabulated(z: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     """Λ of these centred points, from a table. As Λ is convex, interpolation overstates it."""
-    sizes = np.geomspace(1e-7, 1e10, 1500) / (abs(z).max() or 1)
+    # The steps are finer where the largest values take over, since Λ bends sharply there.
+    sizes = np.union1d(np.geomspace(1e-7, 1e10, 1500), np.geomspace(1, 100, 800)) / (
+        abs(z).max() or 1
+    )
     t = np.concatenate([-sizes[::-1], [0], sizes])
     small, values = abs(t) * abs(z).max() < 100, np.empty(len(t))
     exponents = np.outer(t, z)

@@ -22,8 +22,8 @@ from theory._heuristics.relabelling import FixedPoint, Relabelling
 from theory._lemmas.population import population_maximiser
 from theory._lemmas.separations import model_separations
 
-# The points for each class: to compare the starts, and to measure the end that is kept.
-_FEW_POINTS, _MANY_POINTS = 1 << 11, 1 << 14
+# The points for a side's classes together: to compare the starts, and to measure the end that is kept.
+_FEW_POINTS, _MANY_POINTS = 1 << 12, 1 << 15
 # With many classes, fewer points keep a round within this many products.
 _MOST_WORK = 1 << 22
 _MOST_CLUSTERS = 500
@@ -74,14 +74,14 @@ def _settled_errors(
 
     The starts are compared on few points, and the ends that matter are then measured on many.
     """
-    work = max(model.means.shape) * math.prod(n_clusters)
-    affordable = 1 << max(4, (_MOST_WORK // work).bit_length() - 1)
-    quick, careful = (
-        Relabelling(model, family, shape, n_clusters, min(count, affordable))
-        for count in (_FEW_POINTS, _MANY_POINTS)
+    classes = max(*model.means.shape, 2)
+    few, many = (
+        1 << max(4, (min(points, _MOST_WORK // math.prod(n_clusters)) // classes).bit_length() - 1)
+        for points in (_FEW_POINTS, _MANY_POINTS)
     )
+    quick, careful = (Relabelling(model, family, shape, n_clusters, count) for count in (few, many))
     starts = list(_starts(model, family, n_clusters))
-    if affordable < _FEW_POINTS // 8:  # among so many clusters, other starts reach only poor ends
+    if few < 128:  # among so many clusters, other starts reach only poor ends
         starts = starts[:1]
     ends = [quick.settle(*start) for start in starts] if len(starts) > 1 else []
     home = careful.settle(*starts[0])

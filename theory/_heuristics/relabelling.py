@@ -22,6 +22,8 @@ from theory._core.noise import has_degree_effects, law_of, noise_mean, plain_var
 from theory._lemmas.population import explained
 
 ROUNDS = 40
+# The rounds end early once no entry of a confusion matrix moves by this share of one point.
+_SETTLED = 0.75
 
 
 class SideLabels(NamedTuple):
@@ -222,9 +224,8 @@ class Relabelling:
                         table += points.standard_errors(other) * rng.normal(0, 0.1, table.shape)
                     own = own._replace(table=table)
                 sides[side], gains[side] = points.relabel(own, other)
-            if all(map(np.array_equal, before, (labels.confusion for labels in sides))) and done > (
-                seed is not None
-            ):
+            moved = max(abs(C - new.confusion).max() for C, new in zip(before, sides, strict=True))
+            if done > 1 and moved * len(gains[0].T) < _SETTLED:
                 break
         return FixedPoint(sides, self._criterion(*sides), gains)
 
@@ -250,7 +251,8 @@ def _skewed(z: Floats, skewness: Floats) -> Floats:
     """Normal points, bent to a gamma law of this skewness by Wilson and Hilferty's cube."""
     g = skewness.clip(-3, 3) / 6
     step = z - g
-    return np.asarray(step + g * step**2 + g * g * step**3 / 3)
+    bend = g * step
+    return np.asarray(step * (1 + bend * (1 + bend / 3)))
 
 
 def _quotient(numerator: Floats | float, denominator: Floats, otherwise: Floats | float) -> Floats:

@@ -79,7 +79,7 @@ def error_curves(
     >>> curves.sel(side="columns").to_pandas()[["bound", "prediction"]].round(3)
          bound  prediction
     n
-    100   0.66       0.016
+    100   0.41       0.016
     600   0.00       0.000
     """
     import xarray as xr  # slow to import

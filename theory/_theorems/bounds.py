@@ -150,7 +150,7 @@ def exact_recovery_bound(
     >>> import plbicl, theory
     >>> bound = theory.exact_recovery_bound(plbicl.BlockModel.from_paper("gaussian"), (1000, 1000))
     >>> round(bound.log_probability, 2)
-    -15.38
+    -15.55
     """
     sharpest = _sharpest(model, criterion, interval, theorem)
     log_probability, basis = sharpest.chance(model, check_shape(shape), 0.0, (0, 1))

@@ -1,11 +1,12 @@
-"""The figures in docs/theory.md: python -m tests.benchmarks.theory_figures [PART ...]"""
+"""The figures in docs/theory.md and docs/bounds.md: python -m tests.benchmarks.theory_figures [PART ...]"""
 
 import sys
 import time
 import warnings
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
-from scipy import stats
 
 import plbicl
 import theory
@@ -16,14 +17,13 @@ GAUSSIAN = BlockModel.from_paper("gaussian")
 
 
 def errors():
-    """Bound, oracle and observed error in the paper's Gaussian design."""
-    sizes = [50, 100, 200, 300, 400, 600, 1000]
+    """Bound, prediction, oracle and observed error of the columns in the paper's Gaussian design."""
+    sizes = [50, 100, 150, 200, 300, 400]
     curves = theory.error_curves(GAUSSIAN, sizes, replicates=500, rng=0)
-    names = ["bound", "oracle", "simulated", "simulated_stderr", "simulated_quantile"]
-    for side in ("rows", "columns"):
-        for n in sizes:
-            figures = (f"{100 * float(curves[name].sel(n=n, side=side)):.2f}" for name in names)
-            print(f"| {side} | {n} | " + "{} | {} | {} ± {} | {} |".format(*figures))
+    names = ["bound", "prediction", "oracle", "simulated", "simulated_stderr", "simulated_quantile"]
+    for n in sizes:
+        figures = (f"{100 * float(curves[name].sel(n=n, side='columns')):.2f}" for name in names)
+        print(f"| {n} | " + "{} | {} | {} | {} ± {} | {} |".format(*figures))
 
 
 def level():
@@ -58,33 +58,36 @@ def search():
 
 
 def timings():
-    """Seconds for the calculators at m = n = 10⁶ (target 1), and for a required size (5)."""
+    """The most seconds that a call took over a few designs, and in brackets the least."""
+    rng = np.random.default_rng(0)
+    many = BlockModel(rng.uniform(1, 3, (200, 200)), [1 / 200] * 200, [1 / 200] * 200, "poisson")
     models = [BlockModel.from_paper("gaussian", b) for b in (1, 0.03, 1e-6)]
     models += [BlockModel.from_paper(name, 10, 10**6) for name in ("poisson", "bernoulli")]
-    models += [BlockModel(GAUSSIAN.means, [0.3, 0.7], [0.2, 0.3, 0.5], noise=stats.uniform(-1, 2))]
+    models += [BlockModel.from_paper("student-t4")]
     calls = {
-        name: lambda model, name=name: getattr(theory, name)(model, (10**6, 10**6))
-        for name in (
-            "check_conditions",
-            "misclassification_bound",
-            "exact_recovery_bound",
-            "oracle_error",
-        )
+        f"{name} at {n}": [partial(getattr(theory, name), model, (n, n)) for model in models]
+        for name in ("check_conditions", "misclassification_bound", "predict_error", "oracle_error")
+        for n in (300, 10**6)
     }
-    for method in ("bound", "closed-form", "paper", "certificate", "oracle"):
-        calls[f"required_size, {method}"] = lambda model, method=method: theory.required_size(
-            model, error=0.01, method=method
-        )
-    for name, call in calls.items():
+    calls["check_conditions, Poisson at K = L = 200"] = [
+        partial(theory.check_conditions, many, (n, n)) for n in (400, 4000, 10**6)
+    ]
+    for error in (0.05, 0):
+        calls[f"required_size of the paper's design, error={error}"] = [
+            partial(theory.required_size, BlockModel.from_paper("gaussian"), error=error)
+        ]
+    for method in ("bound", "closed-form", "certificate", "oracle", "prediction"):
+        calls[f"required_size, {method}"] = [
+            partial(theory.required_size, model, error=0.01, method=method) for model in models
+        ]
+    for name, group in calls.items():
         seconds = []
-        for model in models:
+        for call in group:
             begun = time.perf_counter()
-            try:
-                call(model)
-            except theory.AssumptionError:
-                continue
-            seconds.append(time.perf_counter() - begun)
-        print(f"| {name} | {max(seconds):.2f} |", flush=True)
+            with suppress(theory.AssumptionError):
+                call()
+                seconds.append(time.perf_counter() - begun)
+        print(f"| {name} | {max(seconds):.2f} ({min(seconds):.2f}) |", flush=True)
 
 
 if __name__ == "__main__":

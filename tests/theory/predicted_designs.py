@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 import plbicl
+import theory
 from plbicl import BlockModel, confusion
 from plbicl.expfam import Binomial, Custom, Gamma, InverseGaussian, NegativeBinomial, Tweedie
 
@@ -151,14 +152,56 @@ DESIGNS = [
 ]
 
 
-def simulated(model, shape, criterion, replicates):
+KINDS = {
+    "Gaussian": ("gaussian", None),
+    "σ by block": ("gaussian", None),
+    "row scales": ("gaussian", None),
+    "t noise": ("gaussian", None),
+    "Poisson": ("poisson", None),
+    "Poisson by least squares": ("poisson", "gaussian"),
+    "negative binomial by Poisson": (NegativeBinomial(2), "poisson"),
+    "negative binomial by least squares": (NegativeBinomial(2), "gaussian"),
+    "Bernoulli": ("bernoulli", None),
+    "Bernoulli by least squares": ("bernoulli", "gaussian"),
+    "gamma": (Gamma(2), None),
+    "gamma by least squares": (Gamma(2), "gaussian"),
+    "Poisson, degrees": ("poisson", None),
+}
+
+
+def random_design(seed):
+    """A design drawn at random, whose signal is raised until under 1.5% to 8% is predicted."""
+    rng = np.random.default_rng(seed)
+    (K, L), shape = rng.choice([2, 2, 3, 3, 4, 6], 2), rng.choice([40, 60, 100, 160], 2).tolist()
+    p, q = (rng.dirichlet(np.full(count, 12)) for count in (K, L))
+    pattern, missing = rng.normal(size=(K, L)), rng.choice([0, 0, 0, 0.2, 0.5])
+    kind, level = str(rng.choice(list(KINDS))), rng.choice([0.3, 1, 4])
+    family, criterion = KINDS[kind]
+    options = {
+        "σ by block": {"sigma": np.exp(rng.normal(0, 0.45, (K, L)))},
+        "row scales": {"row_scales": stats.lognorm(rng.uniform(0.1, 0.5))},
+        "t noise": {"noise": stats.t(rng.choice([3, 4, 6]))},
+        "Poisson, degrees": degrees(0.5),
+    }.get(kind, {})
+    target = rng.uniform(0.015, 0.08)
+    for signal in np.geomspace(0.15, 2.5, 15):
+        means = signal * pattern if family == "gaussian" else level * np.exp(signal * pattern)
+        means = means / (2 + means) if family == "bernoulli" else means
+        model = BlockModel(means, p, q, family, missing=missing, **options)
+        predicted = theory.predict_error(model, shape, criterion=criterion)
+        if max(predicted.rows, predicted.columns) < target:
+            break
+    return f"{kind}, {K} × {L}", model, tuple(shape), criterion
+
+
+def simulated(model, shape, criterion, replicates, n_clusters=None):
     """The row and column errors of fits with 20 starts of the default search."""
     errors = []
     for seed in range(replicates):
         rng = np.random.default_rng(seed)
         X, c, d = model.sample(shape, rng)
         options = {"family": criterion or model.family, "effects": model._effects, "n_init": 20}
-        fit = plbicl.fit(X, model.means.shape, rng=rng, progress=False, **options)
+        fit = plbicl.fit(X, n_clusters or model.means.shape, rng=rng, progress=False, **options)
         pairs = (c, fit.row_labels), (d, fit.column_labels)
         errors.append([confusion.misclassification(*pair) for pair in pairs])
     return np.array(errors)

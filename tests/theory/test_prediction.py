@@ -64,8 +64,8 @@ def test_the_right_criterion_is_not_blamed():
 
 
 def test_unequal_variances_are_blamed():
-    noisy = halves([[0, 3], [0.8, 3]], sigma=[[0.5, 5], [0.5, 5]])
-    assert "Unequal variances cost" in words(theory.predict_error(noisy, (120, 400)))
+    noisy = halves([[0, 0], [0.8, 0]], sigma=[[0.1, 3], [0.1, 3]])
+    assert "Unequal variances cost" in words(theory.predict_error(noisy, (300, 300)))
 
 
 def test_min_proportion_guards_against_an_extreme_cell():

@@ -107,7 +107,7 @@ def test_one_item_in_each_class_is_no_required_size():
 def test_a_report_for_two_hundred_classes():
     M = np.random.default_rng(0).uniform(1, 3, (200, 200))
     model = BlockModel(M, [1 / 200] * 200, [1 / 200] * 200, "poisson")
-    report = theory.check_conditions(model, (40_000, 40_000))
+    report = theory.check_conditions(model, (200_000, 200_000))
     assert (report.covered, report.bound.rows, report.prediction.rows < 1e-9) == (True, 0, True)
 
 
@@ -123,9 +123,9 @@ def test_a_report_for_two_hundred_classes():
     ],
 )
 def test_a_theorem_can_be_asked_for(name, expected):
-    bound = theory.misclassification_bound(plus_minus(2), (40, 40), theorem=name)
+    bound = theory.misclassification_bound(plus_minus(2.5), (40, 40), theorem=name)
     assert bound.theorem == expected
-    assert theory.misclassification_bound(plus_minus(2), (40, 40)).rows <= bound.rows
+    assert theory.misclassification_bound(plus_minus(2.5), (40, 40)).rows <= bound.rows
 
 
 def test_a_theorem_that_cannot_be_had():
@@ -175,7 +175,7 @@ def test_an_interval_that_the_true_labels_would_leave_is_flagged():
         (plus_minus(), {"criterion": expfam.Custom(lambda x: x * x - x**4 / 1e4)}, "f is convex"),
         (halves(COUNTS, "poisson", row_effects=BOUNDED), {}, "effects that multiply"),
         (plus_minus(row_effects=BOUNDED, missing=0.1), {}, "effects with missing cells"),
-        (plus_minus(noise=stats.expon(-1), row_scales=BOUNDED), {}, "symmetric noise"),
+        (plus_minus(noise=stats.expon(-1), row_scales=BOUNDED, missing=0.1), {}, "symmetric noise"),
     ],
 )
 def test_the_bounds_refuse_outside_their_assumptions(model, options, cause):
@@ -216,7 +216,7 @@ def test_a_random_variable_gives_what_its_frozen_twin_does(variable, frozen):
 
 
 def test_the_certificate_is_sharpened_by_lemma_1(without_shuffles):
-    X, c, d = design_1().sample((400, 400), rng=0)
+    X, c, d = design_1(3).sample((200, 200), rng=0)
     sharp, earlier = (theory.certify((c, d), X, sigma=1, theorem=name) for name in (None, "C"))
     assert (sharp.theorem, earlier.theorem) == ("Theorem C, with Lemma 1", "Theorem C")
     assert sharp.rows < earlier.rows

@@ -79,8 +79,7 @@ def _coverage(
     if has_degree_effects(model):
         return _degree_effects(regime, family, subject) if not failed else refusal
     if model._effects or model.missing or regime.growth:
-        found = _by_union_bound(regime, family, status["C2"], subject)
-        return refusal if failed and not found.covered and not model._effects else found
+        return _by_union_bound(regime, family, status["C2"], subject)
     if regime.noise_vanishes and status["C2"] == "undecided":
         verdict = f"Undecided: Theorem 1 covers {subject} if the criterion meets C2 and C3."
         return Coverage(None, None, verdict)

@@ -60,7 +60,7 @@ def register(commands: Any) -> None:
     add("--replicates", metavar="R", type=at_least(1), help="(default: the paper's, or 100)")
     add("--search", choices=("auto", "kl"), help="for pl (default: kl for the paper's, or auto)")
     add("--n-init", metavar="N", type=at_least(1), help="starts for pl")
-    add("--oracle", action="store_true", help="add the least error that any method can have")
+    add("--oracle", action="store_true", help="add the mean error of an oracle")
     add("--seed", metavar="S", type=at_least(0), help="(default: that of the saved study, or 0)")
     add("--jobs", metavar="N", type=at_least(1), help="processes (default: one per processor)")
     add_scheduler_option(parser)

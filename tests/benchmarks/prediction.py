@@ -17,7 +17,7 @@ POSITIVE = BlockModel.from_paper("poisson", n=1).means
 
 
 def chosen():
-    """Predicted and simulated errors in percent, for designs chosen by hand (100 fits each)."""
+    """Predicted and simulated errors in percent, for the listed designs (100 fits each)."""
     _validate(DESIGNS, 100)
 
 
@@ -49,12 +49,13 @@ def _validate(designs, replicates):
     for title, kept in ("ten or more", members >= 10), ("fewer than ten", members < 10):
         ratios = (predicted / observed.clip(min=1e-9))[kept & middling]
         high = kept & (observed > 0.25)
+        close = abs(np.log(ratios)) <= np.log(1.5)
         print(
             f"Smallest class of {title}: {len(set(design[kept]))} designs, "
             f"{len(set(design[kept & middling]))} with a side that errs by 1% to 10%. Of those "
-            f"{len(ratios)} sides, {(abs(np.log(ratios)) <= np.log(1.5)).sum()} are within a "
-            f"factor of 1.5 (ratios {ratios.min(initial=np.inf):.2f} to {ratios.max(initial=0):.2f}). "
-            f"Of {high.sum()} sides above 25%, {(predicted[high] < 0.1).sum()} are predicted under 10%."
+            f"{len(ratios)} sides, {close.sum()} are within a factor of 1.5 (ratios "
+            f"{ratios.min(initial=np.inf):.2f} to {ratios.max(initial=0):.2f}). Of {high.sum()} "
+            f"sides above 25%, {(predicted[high] < 0.1).sum()} are predicted under 10%."
         )
 
 
@@ -91,9 +92,8 @@ def seven():
         report = theory.check_conditions(model, shape, criterion=criterion, n_clusters=n_clusters)
         verdict = theory.check_regime(design).answer[0] if callable(design) else report.answer[0]
         errors = simulated(model, shape, criterion, 100, n_clusters)
-        print(
-            f"{name}: {verdict}\n  {_pair(report.prediction.rows, report.prediction.columns)} | {_observed(errors)}"
-        )
+        predicted = _pair(report.prediction.rows, report.prediction.columns)
+        print(f"{name}: {verdict}\n  {predicted} | {_observed(errors)}")
         print(f"  {report.answer[2]} {report.why_no_bound or ''}")
         if report.bound:
             size = theory.required_size(design, error=0.05, criterion=criterion)

@@ -1,4 +1,4 @@
-"""The figures in docs/theory.md and docs/bounds.md: python -m tests.benchmarks.theory_figures [PART ...]"""
+"""The figures on the theory and its bounds: python -m tests.benchmarks.theory_figures [PART ...]"""
 
 import sys
 import time
@@ -17,7 +17,7 @@ GAUSSIAN = BlockModel.from_paper("gaussian")
 
 
 def errors():
-    """Bound, prediction, oracle and observed error of the columns in the paper's Gaussian design."""
+    """Bound, prediction, oracle and observed column error in the paper's Gaussian design."""
     sizes = [50, 100, 150, 200, 300, 400]
     curves = theory.error_curves(GAUSSIAN, sizes, replicates=500, rng=0)
     names = ["bound", "prediction", "oracle", "simulated", "simulated_stderr", "simulated_quantile"]

@@ -22,7 +22,7 @@ from theory._heuristics.relabelling import FixedPoint, Relabelling
 from theory._lemmas.population import population_maximiser
 from theory._lemmas.separations import model_separations
 
-# The points for a side's classes together: to compare the starts, and to measure the end that is kept.
+# The points for all classes of a side: to compare the starts, and to measure the ends.
 _FEW_POINTS, _MANY_POINTS = 1 << 12, 1 << 15
 # With many classes, fewer points keep a round within this many products.
 _MOST_WORK = 1 << 22

@@ -73,7 +73,7 @@ def correlated(shape, rng):
 
 
 def seven():
-    """Verdict, prediction, simulated error and bound for seven designs (100 fits each)."""
+    """Verdict, prediction, simulated error and bound for seven designs."""
     network = even([[0.02, 0.005], [0.005, 0.02]], "poisson", missing=0.1, **degrees(0.5))
     counts = BlockModel(POSITIVE, *SHARES, expfam.NegativeBinomial(2))
     unequal = BlockModel(
@@ -91,7 +91,8 @@ def seven():
         model = design(shape[1]) if callable(design) else design
         report = theory.check_conditions(model, shape, criterion=criterion, n_clusters=n_clusters)
         verdict = theory.check_regime(design).answer[0] if callable(design) else report.answer[0]
-        errors = simulated(model, shape, criterion, 100, n_clusters)
+        replicates = 20 if model is network else 100
+        errors = simulated(model, shape, criterion, replicates, n_clusters)
         predicted = _pair(report.prediction.rows, report.prediction.columns)
         print(f"{name}: {verdict}\n  {predicted} | {_observed(errors)}")
         print(f"  {report.answer[2]} {report.why_no_bound or ''}")

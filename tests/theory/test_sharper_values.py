@@ -109,7 +109,7 @@ def test_the_constants_of_lemma_5(model, criterion, lam, gamma, c0, n):
     T0 = (lambda x: x) if criterion == "gaussian" else model.family._stabilised
     excluded = 2 * model.noise.sf(180) if model.noise else 0.0  # so that one cell is cut at 180
     cells, y = cell_laws(model, (1, 1), excluded), np.linspace(*interval_of(model), 400)
-    found = GridConditions(cells, model.missing, family, y, T0).constants(lam)
+    found = GridConditions(cells, model.missing, family, y, T0, closely=False).constants(lam)
     assert (found.gamma, found.c0) == (shown(gamma), shown(c0))
 
 

@@ -132,11 +132,11 @@ def _by_union_bound(regime: Regime, family: expfam.Family, c2: str, subject: str
         loss += _truncation_loss(model, r)
     # The error, as a share of the smallest class, goes as n to this power, apart from a logarithm.
     power = max(r, 1, 2 * k) + k - 1 - r + loss
-    if power > -1e-9:
+    if power > -1e-9 and not (regime.noiseless and not model.missing):
         return Coverage(
             False,
             None,
-            f"No: no theorem covers {subject}, as the signal is too weak for {new}.",
+            f"No: no theorem covers {subject}, as its bound, with {new}, does not tend to 0.",
             f"The bound on the error, as a share of the smallest class, goes as n^{power:.3g}, "
             "and must tend to 0.",
         )
@@ -197,7 +197,8 @@ def _degree_effects(regime: Regime, family: expfam.Family, subject: str) -> Cove
         True,
         name,
         f"Yes: {name} {_UNREVIEWED} covers {subject}.",
-        'The error tends to 0 as the matrix grows, in a fit with effects="both".',
+        'The error tends to 0 as the matrix grows, in a fit with effects="both", which that result '
+        "needs even if only one side has effects.",
     )
 
 

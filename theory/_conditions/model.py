@@ -78,6 +78,7 @@ def check_conditions(
     limit = Regime(model)
     conditions = limit.conditions(family)
     verdict = coverage(limit, family, conditions, "this design", n_clusters)
+    expected = outlook.expectation(model, shape, family, n_clusters, epsilon)
     if n_clusters != model.means.shape:
         assured = outlook.assurance_at_wrong_clusters(
             model, shape, family, n_clusters, alpha, epsilon
@@ -95,9 +96,8 @@ def check_conditions(
         if epsilon == 0 and (verdict.theorem or "").startswith("Theorem 1"):
             verdict = _without_min_proportion(model, family)
         assured = outlook.assurance(
-            model, shape, Sharpest(family, epsilon, interval=interval), alpha
+            model, shape, Sharpest(family, epsilon, interval=interval), alpha, expected.prediction
         )
-    expected = outlook.expectation(model, shape, family, n_clusters, epsilon)
     notes = verdict.explanation, *range_note(model, family), *expected.notes, *assured.notes
     return ModelReport(
         answer=(verdict.verdict, expected.line, assured.line),
@@ -109,6 +109,7 @@ def check_conditions(
         oracle=expected.oracle,
         bound=assured.bound,
         why_no_bound=assured.why_no_bound,
+        bound_in_doubt=assured.is_in_doubt,
     )
 
 

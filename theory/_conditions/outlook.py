@@ -6,7 +6,7 @@ from typing import NamedTuple
 from plbicl import BlockModel, expfam
 from theory._core.arguments import SIDES, AssumptionError, Shape
 from theory._core.guarantee import Guarantee, percent, sentence, size_text
-from theory._core.interval import assumes_interval
+from theory._core.interval import OFTEN_LEFT, assumes_interval
 from theory._core.model import proportions
 from theory._core.noise import has_gaussian_noise, sub_gaussian_sigma
 from theory._theorems.bounds import MisclassificationBound, bound_by
@@ -28,6 +28,7 @@ class Assurance(NamedTuple):
     notes: list[str]
     bound: MisclassificationBound | None = None
     why_no_bound: str | None = None
+    is_in_doubt: bool = False
 
 
 def expectation(
@@ -65,7 +66,13 @@ def expectation(
     return Expectation(line, notes, prediction, oracle)
 
 
-def assurance(model: BlockModel, shape: Shape, theorem: Sharpest, alpha: float) -> Assurance:
+def assurance(
+    model: BlockModel,
+    shape: Shape,
+    theorem: Sharpest,
+    alpha: float,
+    prediction: PredictedError | None,
+) -> Assurance:
     try:
         bound = bound_by(theorem, model, shape, alpha)
     except AssumptionError as refusal:
@@ -75,6 +82,16 @@ def assurance(model: BlockModel, shape: Shape, theorem: Sharpest, alpha: float) 
         return Assurance(
             line, ["To find the size at which a guarantee begins, use required_size."], bound
         )
+    isolation = prediction.isolation if prediction else 0.0
+    if assumes_interval(bound.assumptions) and (
+        isolation > alpha or OFTEN_LEFT in bound.assumptions[0]
+    ):
+        line = "There is no guarantee: the bound assumes an interval that fits will often leave."
+        note = (
+            f"Of fits that stay in it, {bound._source} says that {bound._claim}. "
+            f"It assumes: {'; '.join(bound.assumptions)}."
+        )
+        return Assurance(line, [note], bound, is_in_doubt=True)
     condition = ", conditional" if assumes_interval(bound.assumptions) else ""
     note = _source_of(bound)
     if bound.rows_vacuous or bound.columns_vacuous:

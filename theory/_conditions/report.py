@@ -121,18 +121,24 @@ class Report(Printable):
 
 
 class ModelReport(Report):
-    """With the ``prediction``, the ``oracle`` and the ``bound``, or None where they refuse."""
+    """With the ``prediction``, the ``oracle`` and the ``bound``, or None where they refuse.
+
+    ``bound_in_doubt`` says that fits will often leave the interval which the bound assumes.
+    """
 
     oracle: OracleError | None
     bound: MisclassificationBound | None
     prediction: PredictedError | None = None
     why_no_bound: str | None = None
+    bound_in_doubt: bool = False
 
     def _error(self, by: str = "bound") -> tuple[float, str]:
         figure, line = (
             (self.bound, self.answer[2]) if by == "bound" else (self.prediction, self.answer[1])
         )
-        return max(figure.rows, figure.columns) if figure else 1.0, line
+        if figure is None or (by == "bound" and self.bound_in_doubt):
+            return 1.0, line
+        return max(figure.rows, figure.columns), line
 
 
 class RegimeReport(Report):

@@ -118,6 +118,8 @@ def _some_of(values: Floats) -> Floats:
 
 def _nodes(law: Distribution, tail: float) -> tuple[Floats, Floats]:
     """Points and weights that integrate over the law, less this chance in each unbounded tail."""
+    if tail < 1e-300:
+        raise AssumptionError("Lemma 5 cannot cut the noise off so far out; take a larger alpha")
     levels = np.unique(np.geomspace([tail, max(tail, 1e-6)], 0.5, 24))
     lower, upper = law.ppf(levels), law.isf(levels)
     low = law.support[0] if law.support[0] > -math.inf else lower[0]
@@ -150,4 +152,10 @@ def _tabulated(z: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     exponents = np.outer(t, z)
     values[small] = np.log1p((np.expm1(exponents[small]) - exponents[small]) @ weights)
     values[~small] = logsumexp(exponents[~small], b=weights, axis=1)
-    return lambda points: np.interp(points, t, values, left=np.inf, right=np.inf)
+    variance = float(weights @ z**2)
+
+    def cumulant(points: Floats) -> Floats:
+        table = np.interp(points, t, values, left=np.inf, right=np.inf)
+        return np.where(abs(points) < sizes[0], 1.001 * variance * points**2 / 2, table)
+
+    return cumulant

@@ -13,6 +13,7 @@ from theory._core.noise import cell_range, noise_mean, variances
 
 Interval: TypeAlias = tuple[float, float]
 
+OFTEN_LEFT = " (at this size even the true labels may well have a mean outside it)"
 _GRID_POINTS = 400
 _ASSUMPTION = "every fitted block mean lies in "
 
@@ -36,17 +37,22 @@ def interval_for(model: BlockModel, family: expfam.Family, given: Any, result: s
         below, above = min(margin, (lowest - edges[0]) / 2), min(margin, (edges[1] - highest) / 2)
         return _rounded(lowest - below, below), _rounded(highest + above, above)
     low, high = check_interval(given)
-    if low > lowest or high < highest:
-        raise AssumptionError(
-            f"{result} assumes that the interval holds every mean, but the means run from "
-            f"{lowest:g} to {highest:g}, and the interval from {low:g} to {high:g}"
-        )
+    require_means_within(model, (low, high), result)
     if not np.isfinite(family.conjugate([low, high], 1)).all():
         raise AssumptionError(
             f"{result} assumes that f′ is finite on the whole interval, and for the {family.name} "
             f"criterion it is not at an end of [{low:g}, {high:g}]; take a narrower one"
         )
     return low, high
+
+
+def require_means_within(model: BlockModel, interval: Interval, result: str) -> None:
+    means, (low, high) = model.means + noise_mean(model), interval
+    if low > means.min() or high < means.max():
+        raise AssumptionError(
+            f"{result} assumes that the interval holds every mean, but the means run from "
+            f"{means.min():g} to {means.max():g}, and the interval from {low:g} to {high:g}"
+        )
 
 
 def _rounded(end: float, margin: float) -> float:

@@ -24,7 +24,8 @@ def average(model: BlockModel, values: Floats) -> float:
 
 def tail_variance(model: BlockModel, cut: float) -> float:
     """E[Z²; |Z| > cut], averaged over the cells."""
-    return _average_over_laws(model, lambda law, sigma: sigma**2 * _tail_variance(law, cut / sigma))
+    of_law = _tail_variance if model.noise is None else _guarded_tail_variance
+    return _average_over_laws(model, lambda law, sigma: sigma**2 * of_law(law, cut / sigma))
 
 
 def fourth_moment(model: BlockModel) -> float:
@@ -57,11 +58,29 @@ def _average_over_laws(model: BlockModel, figure: Callable[[Distribution, float]
     known = np.unique(parameters[spread > 0])
     if len(known) > MOST_LAWS:
         known = np.quantile(known, np.linspace(0, 1, MOST_LAWS))
-    figures = np.interp(parameters, known, [figure_at(parameter) for parameter in known])
+    with np.errstate(over="ignore"):
+        figures = np.interp(parameters, known, [figure_at(parameter) for parameter in known])
     return average(model, np.where(spread > 0, figures, 0))
 
 
+def _guarded_tail_variance(law: Distribution, cut: float) -> float:
+    """The same for any noise, whose far components or atoms a sum or an integral can miss.
+
+    The chances of the shells between ever larger cuts bracket the true value whatever the law. If
+    the first figure is too small for that bracket, the upper end is taken.
+    """
+    found = _tail_variance(law, cut)
+    cuts = cut * np.geomspace(1 + 1e-9, 1e6 * max(1, math.sqrt(law.variance) / cut), 2000)
+    beyond = np.nan_to_num(law.sf(law.mean + cuts) + law.cdf(law.mean - cuts))
+    shells = -np.diff(beyond, append=0).clip(max=0)
+    if found >= (1 - 1e-6) * (shells @ cuts**2):
+        return found
+    return min(float(shells @ cuts**2 * (cuts[1] / cuts[0]) ** 2), law.variance)
+
+
 def _tail_variance(law: Distribution, cut: float) -> float:
+    if math.isnan(law.median):  # SciPy cannot follow counts this large
+        return math.nan
     mean, sd, total = law.mean, math.sqrt(law.variance), 0.0
     for sign, end in zip((-1, 1), law.support, strict=True):
         reach = sign * (end - mean)

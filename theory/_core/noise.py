@@ -44,10 +44,15 @@ def noise_text(model: BlockModel) -> str:
     elif model.noise is None:
         text = f"Gaussian noise with {sigma}"
     else:
-        text = f"{law_of(model.noise)} noise" + ("" if low == high == 1 else f" times {sigma}")
+        text = f"{_name(model.noise)} noise" + ("" if low == high == 1 else f" times {sigma}")
     names = "row_scales", "column_scales", "row_effects", "column_effects"
     laws = {name.replace("_", " "): getattr(model, name) for name in names}
-    return ", ".join([text, *(f"{n} {law_of(law)}" for n, law in laws.items() if law is not None)])
+    return ", ".join([text, *(f"{n} {_name(law)}" for n, law in laws.items() if law is not None)])
+
+
+def _name(given: Any) -> str:
+    values = getattr(getattr(given, "dist", None), "xk", None)  # SciPy gives such a law no name
+    return str(law_of(given)) if values is None else f"discrete({len(values)} values)"
 
 
 def has_gaussian_noise(model: BlockModel) -> bool:

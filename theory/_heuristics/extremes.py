@@ -1,7 +1,6 @@
-"""The chance that a fit gives up a class on each side to isolate one extreme cell, row or column.
+"""What turns on the most extreme cell or scale of a matrix, which normal sums cannot show.
 
-This is part of the heuristic prediction. Normal sums cannot show it, since it turns on the largest
-of all the cells or scales.
+A fit may give up a class on each side to isolate one cell, row or column, or be refused for one.
 """
 
 import math
@@ -17,6 +16,7 @@ from theory._core.cumulants import bregman
 from theory._core.model import proportions
 from theory._core.moments import average
 from theory._core.noise import (
+    cells_stay_in_domain,
     has_degree_effects,
     law_of,
     noise_mean,
@@ -78,6 +78,28 @@ def isolation(
             expected += shape[side] * float(shares[side] @ np.nan_to_num(law_of(given).sf(needed)))
     errors = np.array([(M.sum(axis=0) - M.max(axis=0)).sum() for M in (C, D)])
     return Isolation(-math.expm1(-expected), errors)
+
+
+def chance_of_refusal(model: BlockModel, family: expfam.Family, shape: Shape) -> float:
+    """Roughly, the chance that some cell lies where the criterion is not finite."""
+    from scipy import stats  # slow to import
+
+    if cells_stay_in_domain(model, family):
+        return 0.0
+    low, high = family.domain
+    low = low if family.conjugate(low) == math.inf else np.nextafter(low, -math.inf)
+    ends = np.array([low, high])
+    if model.family._is_location:
+        law = law_of(stats.norm() if model.noise is None else model.noise)
+        scales = sigmas(model) * math.prod(scale.mean for scale in scale_laws(model))
+        with np.errstate(all="ignore"):
+            ends = (ends[:, None, None] - model.means) / scales
+    elif (given := model.family._sum_law(model.means.clip(min=1e-300), 1)) is not None:
+        law = Distribution(given)
+    else:
+        return 1.0
+    outside = average(model, np.nan_to_num(law.cdf(ends[0]) + law.sf(ends[1])))
+    return -math.expm1(-outside * float(shape[0] * shape[1]) * (1 - model.missing))
 
 
 def _merging(means: Floats, shares: Floats, others: Floats) -> Floats:

@@ -17,8 +17,8 @@ from theory._core.model import (
     proportions,
 )
 from theory._core.noise import variances
-from theory._heuristics.extremes import isolation
-from theory._heuristics.relabelling import FixedPoint, Relabelling
+from theory._heuristics.extremes import chance_of_refusal, isolation
+from theory._heuristics.relabelling import ROUNDS, FixedPoint, Relabelling
 from theory._lemmas.population import population_maximiser
 from theory._lemmas.separations import model_separations
 
@@ -33,6 +33,7 @@ class Start(NamedTuple):
     confusions: list[Floats]
     first: int = 1
     seed: int | None = None
+    rounds: int = ROUNDS
 
 
 class ErrorForecast(NamedTuple):
@@ -56,6 +57,11 @@ def forecast(
     if any(count > size for count, size in zip(n_clusters, shape, strict=True)):
         raise AssumptionError(
             "the prediction needs at least one row and one column for each cluster"
+        )
+    if chance_of_refusal(model, family, shape) > 0.5:
+        raise AssumptionError(
+            f"most such matrices have a cell outside the domain of the {family.name} criterion, "
+            "and cannot be fitted with it"
         )
     with threadpool_limits(1, "blas"):  # on such small products, threads only wait for each other
         errors, noise_split, criterion = _settled_errors(model, family, shape, n_clusters)
@@ -86,11 +92,15 @@ def _settled_errors(
     ends = [quick.settle(*start) for start in starts] if len(starts) > 1 else []
     home = careful.settle(*starts[0])
     errors = np.array(_errors(careful, home))
-    rivals = [
-        i for i, end in enumerate(ends) if abs(_errors_of(end) - _errors_of(ends[0])).max() > 0.05
-    ]
-    rival = max(rivals, key=lambda i: ends[i].criterion, default=None)
-    if rival is None or _chance_to_win(ends[rival], ends[0], model, shape) < 1e-6:
+    # An end is a rival if it lies far from the truth's, and a passing stage if it lies very far.
+    chances = {
+        i: _chance_to_win(end, ends[0], model, shape)
+        for i, end in enumerate(ends)
+        if abs(_errors_of(end) - _errors_of(ends[0])).max()
+        > (0.05 if starts[i].rounds == ROUNDS else 0.2)
+    }
+    rival = max(chances, key=lambda i: (chances[i], ends[i].criterion), default=None)
+    if rival is None or chances[rival] < 1e-6:
         return errors, 0.0, home.criterion
     end = careful.settle(*starts[rival])
     chance, change = _chance_to_win(end, home, model, shape), _errors(careful, end) - errors
@@ -116,9 +126,8 @@ def _starts(model: BlockModel, family: expfam.Family, n_clusters: Shape) -> Iter
     apart = model_separations(model, contrasts(model))
     for side, (p, count) in enumerate(zip(shares, n_clusters, strict=True)):
         others = [np.outer(p, np.full(count, 1 / count))] * 3 * (count > 1)
-        if (
-            count == len(p) > 2
-        ):  # the closest two classes merge, so that the noise can split a third
+        # The closest two classes merge, so that the noise can split a third.
+        if count == len(p) > 2:
             a, b = (apart.closest_rows, apart.closest_columns)[side] or (0, 1)
             groups[side] = np.unique(
                 np.where(groups[side] == b, a, groups[side]), return_inverse=True
@@ -127,7 +136,11 @@ def _starts(model: BlockModel, family: expfam.Family, n_clusters: Shape) -> Iter
             orders = (np.roll(noisiest[side], -k) for k in range(min(len(p), 4)))
             others += [_confusion(p, groups[side], count, order) for order in orders]
         for seed, confusion in enumerate(others, start=1):
-            yield Start([home[0], confusion] if side else [confusion, home[1]], side, seed)
+            # A split by the noise can win in a real matrix although the rounds would leave it.
+            for rounds in (3, 6, ROUNDS):
+                yield Start(
+                    [home[0], confusion] if side else [confusion, home[1]], side, seed, rounds
+                )
 
 
 def _confusion(shares: Floats, groups: np.ndarray, count: int, order: np.ndarray) -> Floats:
@@ -156,6 +169,8 @@ def _chance_to_win(rival: FixedPoint, home: FixedPoint, model: BlockModel, shape
     """The chance that the rival end scores higher in one matrix, whose items are a sample."""
     side = int(abs(_errors_of(rival) - _errors_of(home)).argmax())
     lead, shares = rival.gains[side] - home.gains[side], proportions(model)[side]
-    variance = shape[side] * float(shares @ ((lead - shares @ lead.mean(axis=1)) ** 2).mean(axis=1))
-    margin = rival.criterion - home.criterion
-    return float(ndtr(margin / math.sqrt(variance))) if variance else float(margin > 0)
+    deviations = (lead - shares @ lead.mean(axis=1)) * np.sqrt(
+        shares * shape[side] / lead.shape[1]
+    )[:, None]
+    margin, sd = rival.criterion - home.criterion, float(np.hypot.reduce(deviations, axis=None))
+    return float(ndtr(margin / sd)) if sd else float(margin > 0)

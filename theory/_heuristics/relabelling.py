@@ -137,7 +137,7 @@ class SidePoints:
         error = 0.0
         for share, sd, at_mean in zip(self.shares, sds, scores, strict=False):
             home = at_mean.argmax()
-            spread = np.sqrt(sd**2 @ (slopes - slopes[:, [home]]) ** 2)
+            spread = np.hypot.reduce(sd[:, None] * (slopes - slopes[:, [home]]), initial=0)
             lead = _quotient(at_mean[home] - at_mean, spread, math.inf)
             lead[home] = math.inf
             error += share * counts @ ndtr(-np.outer(sharpness, lead)).sum(axis=1) / counts.sum()
@@ -205,7 +205,11 @@ class Relabelling:
         ]
 
     def settle(
-        self, confusions: list[Floats], first: int = 1, seed: int | None = None
+        self,
+        confusions: list[Floats],
+        first: int = 1,
+        seed: int | None = None,
+        rounds: int = ROUNDS,
     ) -> FixedPoint:
         """Start at these confusion matrices, with the side ``first``.
 
@@ -214,7 +218,7 @@ class Relabelling:
         """
         sides = [points.at(C) for points, C in zip(self.points, confusions, strict=True)]
         gains, rng = [np.empty(0), np.empty(0)], np.random.default_rng(seed or 0)
-        for done in range(ROUNDS):
+        for done in range(rounds):
             before = [labels.confusion for labels in sides]
             for side in (first, 1 - first):
                 points, own, other = self.points[side], sides[side], sides[1 - side]

@@ -18,6 +18,8 @@ from theory._heuristics.forecast import ErrorForecast, forecast
 
 # An error counts as much smaller than another if it is smaller by this factor.
 _MUCH = 1.5
+# With a smaller class than this, fits often err much more than predicted.
+RELIABLE_MEMBERS = 10
 
 
 def about(share: float) -> str:
@@ -95,14 +97,19 @@ def cautions(
             "row or column. With a min_proportion that prevents this, expect "
             f"{errors_text(found.guarded)} to be wrong."
         )
-    members = min(p.min() * size for p, size in zip(proportions(model), shape, strict=True))
     if found.errors.max() > 0.1 and n_clusters == model.means.shape:
         yield "Above 10% the prediction is rough, and the search matters; simulate to be sure."
-    elif members < 10:
+    elif fewest_members(model, shape) < RELIABLE_MEMBERS:
         yield (
             "A class has fewer than ten members. A fit estimates its means poorly, which the "
             "prediction leaves out, so the error may be much larger."
         )
+
+
+def fewest_members(model: BlockModel, shape: Shape) -> float:
+    return round(
+        min(float(p.min()) * size for p, size in zip(proportions(model), shape, strict=True)), 6
+    )
 
 
 def _how_many(chance: float) -> str:

@@ -40,31 +40,78 @@ class Constants(NamedTuple):
 
 
 class GridConditions:
-    """The two conditions of Lemma 5, for one T₀ and the points y of a grid."""
+    """The two conditions of Lemma 5, for one T₀ and the points y of a grid.
+
+    A grid is too coarse where y nears a mean or x, and that is where a condition may bind. So with
+    ``closely``, ever nearer points are checked too, and then the limit.
+    """
 
     def __init__(
-        self, cells: CellLaws, missing: float, family: expfam.Family, y: Floats, T0: Transform
+        self,
+        cells: CellLaws,
+        missing: float,
+        family: expfam.Family,
+        y: Floats,
+        T0: Transform,
+        closely: bool = True,
     ) -> None:
-        self._cells, self._missing = cells, missing
-        self._slopes = family.conjugate(y, 1) - family.conjugate(cells.means, 1)
-        self._divergences = bregman(family, cells.means, y)
-        self._squares = (T0(y) - T0(cells.means)) ** 2
+        self._cells, self._missing, self._closely = cells, missing, closely
+        mu, step = cells.means, np.gradient(y)
         # Both sides of a condition vanish where two points meet, and rounding rules near there.
-        self._apart = abs(y - cells.means) > 1e-2 * np.gradient(y)
+        points, least = np.tile(y, (len(mu), 1)), _resolution(family, mu)
+        if closely:
+            offsets = (y[-1] - y[0]) * np.geomspace(1e-14, 0.05, 100)
+            points = np.hstack([points, mu - offsets, mu + offsets]).clip(y[0], y[-1])
+        self._apart = abs(points - mu) > np.minimum(least, 1e-2 * np.interp(mu, y, step))
+        self._slopes = family.conjugate(points, 1) - family.conjugate(mu, 1)
+        self._divergences = bregman(family, mu, points)
+        self._squares = (T0(points) - T0(mu)) ** 2
+
+        def local_ratio(x: Floats) -> Floats:
+            """The limit of Br(x, y) / (T₀(x) − T₀(y))² as y nears x."""
+            h = 1e-3 * np.interp(x, y, step)
+            below, above = (x - h).clip(min=y[0]), (x + h).clip(max=y[-1])
+            slope = (T0(above) - T0(below)) / (above - below)
+            return np.asarray(family.conjugate(x, 2) / slope**2 / 2)
+
+        self._curvatures, self._ratios = family.conjugate(mu, 2), local_ratio(mu)
         pairs = ~np.eye(len(y), dtype=bool)
         squares = np.subtract.outer(T0(y), T0(y))[pairs] ** 2
         self._steepest = float((bregman(family, y[:, None], y)[pairs] / squares).max())
+        if closely:
+            self._steepest = float(np.fmax.reduce(local_ratio(y), initial=self._steepest))
 
     def constants(self, lam: float) -> Constants | None:
         """Nearly the largest γ and the least κ that go with this λ, or None if no γ does."""
+        seen = 1 - self._missing
         with np.errstate(all="ignore"):
             exponents = self._cells.cumulant(lam * self._slopes) - lam * self._divergences
             if self._missing:
-                exponents = np.log1p((1 - self._missing) * np.expm1(exponents))
-            square = 0.99 * float((-8 * exponents / self._squares)[self._apart].min())
+                exponents = np.log1p(seen * np.expm1(exponents))
+            squares = (-8 * exponents / self._squares)[self._apart]
+            # As y nears μ, Λ(t) becomes Vt²/2.
+            limits = (
+                8 * seen * lam * self._ratios * (1 - lam * self._cells.variances * self._curvatures)
+            )
+        square = 0.99 * float(np.append(squares, limits if self._closely else []).min())
         if not 0 < square < math.inf:
             return None
         return Constants(lam, math.sqrt(square), 1.01 * 8 * lam * self._steepest / square)
+
+
+def _resolution(family: expfam.Family, means: Floats) -> Floats:
+    """How far from these means a point must be for Br to have several right digits."""
+    if family._has_likelihood:
+        return np.asarray((1e-13 if family._is_location else 1e-7) * abs(means) + 1e-140)
+    f, slope, curvature = (abs(family.conjugate(means, order)) for order in range(3))
+    with np.errstate(all="ignore"):
+        return np.asarray(
+            1e-4
+            * np.fmax(abs(means), np.fmax(np.sqrt(f / curvature), slope / curvature)).clip(
+                max=1e300
+            )
+            + 1e-140
+        )
 
 
 @lru_cache(maxsize=8)

@@ -14,8 +14,8 @@ from plbicl._utils.types import Floats, Integers
 from theory._core.arguments import SIDES, AssumptionError, Shape, check_shape
 from theory._core.cumulants import bregman
 from theory._core.guarantee import Guarantee, criterion_text, listed, percent
-from theory._core.model import Criterion, check_model, criterion_for, proportions
-from theory._core.noise import noise_mean
+from theory._core.model import Criterion, check_model, contrasts, criterion_for, proportions
+from theory._core.noise import has_degree_effects, noise_mean
 from theory._core.simulation import quiet_fit
 
 # Every pair of groupings is tried if their blocks are at most this many. Otherwise a fit searches.
@@ -130,7 +130,7 @@ def population_maximiser(
         raise AssumptionError("the population maximiser assumes that no class is empty")
     K, L = (min(pair) for pair in zip(n_clusters, means.shape, strict=True))
     ways = [stirling2(n, k, exact=True) if k < n else 1 for n, k in ((len(p), K), (len(q), L))]
-    is_exhaustive = math.prod(ways) * K * L <= _MOST_BLOCKS and max(ways) <= _MOST_GROUPINGS
+    is_exhaustive = math.prod(ways) * means.size <= _MOST_BLOCKS and max(ways) <= _MOST_GROUPINGS
     if is_exhaustive:
         rows, columns = np.array([*_groupings(len(p), K)]), np.array([*_groupings(len(q), L)])
     else:
@@ -148,20 +148,17 @@ def population_maximiser(
             pd.factorize(labels)[0][None] for labels in (fit.row_labels, fit.column_labels)
         )
     C, D = p[:, None] * np.eye(K)[rows], q[:, None] * np.eye(L)[columns]
-    sizes = np.einsum("ik,jl->ijkl", C.sum(axis=1), D.sum(axis=1))
-    merged = np.einsum("iak,ab,jbl->ijkl", C, means, D, optimize=True) / sizes
-    values = explained(family, merged.clip(means.min(), means.max()), sizes, model._effects)
-    i, j = np.unravel_index(values.argmax(), values.shape)
-    truth = float(explained(family, means, np.outer(p, q), model._effects))
-    gap = truth - float(values[i, j])
+    losses = _losses(model, family, C, D)
+    i, j = np.unravel_index(losses.argmin(), losses.shape)
+    gap = max(float(losses[i, j]), 0.0) if means.shape != (K, L) else 0.0
     return PopulationMaximiser(
         n_clusters=n_clusters,
         row_labels=rows[i],
         column_labels=columns[j],
         rows=float((C[i].sum(axis=0) - C[i].max(axis=0)).sum()),
         columns=float((D[j].sum(axis=0) - D[j].max(axis=0)).sum()),
-        gap=gap if gap > 1e-12 * truth else 0.0,
-        is_unique=bool((values >= values[i, j] - 1e-12 * truth).sum() == 1),
+        gap=gap,
+        is_unique=bool((losses <= (1 + 1e-9) * gap + 1e-28 * losses.max()).sum() <= 1),
         is_exhaustive=bool(is_exhaustive),
         theorem="the population maximiser",
         from_paper=False,
@@ -169,6 +166,29 @@ def population_maximiser(
         noise="none: this is the limit of a large matrix",
         assumptions=("f is convex", "no min_proportion"),
     )
+
+
+def _losses(model: BlockModel, family: expfam.Family, C: Floats, D: Floats) -> Floats:
+    """G* − G for each pair of groupings, as a sum of divergences, which does not cancel."""
+    p, q = proportions(model)
+
+    def loss(means: Floats, C: Floats, D: Floats) -> Floats:
+        # Each class takes the weighted mean of its group.
+        P, Q = ((M > 0) @ (M / M.sum(axis=1, keepdims=True)).transpose(0, 2, 1) for M in (C, D))
+        merged = np.einsum("iac,cd,jbd->ijab", P, means, Q, optimize=True).clip(
+            means.min(), means.max()
+        )
+        divergences = np.where(merged == means, 0, bregman(family, means, merged))
+        return np.asarray(C[0].sum(axis=1) @ divergences @ D[0].sum(axis=1))
+
+    if not has_degree_effects(model):
+        return loss(contrasts(model) + noise_mean(model), C, D)
+    losses, whole = loss(model.means, C, D), np.ones((1, 1, 1))
+    if model.row_effects is not None:  # the effects make up for what merging loses of the levels
+        losses -= loss((model.means @ q)[:, None], C, whole)
+    if model.column_effects is not None:
+        losses -= loss((p @ model.means)[None], whole, D)
+    return losses
 
 
 def explained(family: expfam.Family, means: Floats, sizes: Floats, effects: str | None) -> Floats:

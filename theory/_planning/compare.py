@@ -74,6 +74,7 @@ def compare(
             note = "vacuous" if bound.vacuous else bound.theorem
             if not bound.vacuous and assumes_interval(bound.assumptions):
                 note += f", if {bound.assumptions[0]}"
+                note += "; fits will often leave it" * report.bound_in_doubt
         shares = {
             f"{kind}_{side}": getattr(figure, side, math.nan)
             for kind, figure in figures.items()

@@ -67,7 +67,9 @@ class CandidateSizes:
         while not passes(high):
             low, high = high, high * 2 if high < 2**20 or self._grows else high * 1024
             if max(shape_at(high * self.step, self.aspect)) > LARGEST_SIZE:
-                raise ValueError("no matrix with up to 1e60 rows and columns is large enough")
+                raise ValueError(
+                    "this method shows that error for no matrix of up to 1e60 rows and columns"
+                )
         while high - low > max(1, precision * high):
             middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
             low, high = (low, middle) if passes(middle) else (middle, high)

@@ -13,7 +13,14 @@ from theory._core.model import (
 )
 from theory._core.noise import noise_text, variances
 from theory._heuristics.forecast import forecast
-from theory._heuristics.remarks import better_criterion, cautions, cost_of_variances, errors_text
+from theory._heuristics.remarks import (
+    RELIABLE_MEMBERS,
+    better_criterion,
+    cautions,
+    cost_of_variances,
+    errors_text,
+    fewest_members,
+)
 from theory._heuristics.thresholds import thresholds
 from theory._lemmas.population import check_clusters, require_fittable
 from theory._theorems.base import SizeGoal, SizeRule, Theorem
@@ -175,10 +182,13 @@ class Prediction(Theorem):
     def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
         def enough(model: BlockModel, shape: Shape) -> bool:
             self.check(model)
+            if fewest_members(model, shape) < RELIABLE_MEMBERS:
+                return False
             return goal.is_met_on_average(self.error(model, shape, goal.alpha), shape)
 
         claim = (
-            f"{goal.average_text}, by a prediction that is no guarantee. A single matrix may well "
-            'do worse; method="bound" gives a size that is enough with a stated probability'
+            f"{goal.average_text}, by a prediction, which needs {RELIABLE_MEMBERS} members in each "
+            'class and is no guarantee. A single matrix may well do worse; method="bound" gives a '
+            "size that is enough with a stated probability"
         )
         return SizeRule(enough, claim, self.basis, look_back=0, precision=1e-2)

@@ -1,5 +1,6 @@
 """The sharpest guarantee that applies, or the one that the caller asks for."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -7,6 +8,8 @@ from typing import TypeVar
 from plbicl import BlockModel
 from theory._core.arguments import SIDES, AssumptionError, Shape
 from theory._core.guarantee import Basis
+from theory._core.interval import require_means_within
+from theory._core.noise import variances
 from theory._theorems.base import SizeGoal, SizeRule, Theorem
 from theory._theorems.table import THEOREMS
 
@@ -56,6 +59,8 @@ class Sharpest(Theorem):
             model, lambda t: t.log_chance(model, shape, error, sides), lambda x: x < _SMALL_ENOUGH
         )
         theorem, least = min(found, key=lambda pair: pair[1])
+        if not (model.missing or variances(model).any()):  # without noise, no error can happen
+            least = -math.inf
         return least, theorem.basis(model, shape)
 
     def size_rule(self, goal: SizeGoal, large_model: BlockModel) -> SizeRule:
@@ -102,6 +107,8 @@ class Sharpest(Theorem):
         return found
 
     def _applicable(self, model: BlockModel) -> list[Theorem]:
+        if self.interval is not None:
+            require_means_within(model, self.interval, "the bound")
         passed: list[Theorem] = []
         refusals: dict[bool, AssumptionError] = {}
         for entry in sorted(_asked_for(self.theorem), key=lambda entry: entry.needs_interval):

@@ -18,4 +18,7 @@ class TheoremA(UnionBound):
         log_c, sides = self.constants(model, shape)
         log_labellings = sum(side.size * math.log(side.n_classes) for side in sides)
         needed = log_labellings + log_c - math.log(alpha)
-        return [error_from_loss(needed / s.signal, s.smallest, s.n_classes) for s in sides]
+        return [
+            error_from_loss(needed / s.signal if s.signal else math.inf, s.smallest, s.n_classes)
+            for s in sides
+        ]

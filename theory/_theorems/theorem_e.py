@@ -115,8 +115,8 @@ class FineTheoremE(TheoremE):
         if (found := _fine_sum_for(model, family, shape, self._uses_stability(model))) is None:
             raise AssumptionError(
                 f"the fine form of Theorem E lists at most {MOST_TABLES:,} tables, for up to "
-                f"{MOST_CLASSES} classes on a side, and this design has more; the closed form has "
-                "no such limit"
+                f"{MOST_CLASSES} classes on a side and a signal that is not overwhelming, and this "
+                "design is beyond that; the closed form has no such limit"
             )
         return found
 

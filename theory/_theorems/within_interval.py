@@ -7,7 +7,13 @@ from theory._core.arguments import AssumptionError, Shape
 from theory._core.cumulants import is_truncated
 from theory._core.curvature import concave_point, grid_assumption, least_curvature
 from theory._core.guarantee import Basis
-from theory._core.interval import Interval, interval_assumption, interval_for, is_often_left
+from theory._core.interval import (
+    OFTEN_LEFT,
+    Interval,
+    interval_assumption,
+    interval_for,
+    is_often_left,
+)
 from theory._core.model import criterion_for, proportions
 from theory._core.moments import average
 from theory._core.noise import (
@@ -64,7 +70,7 @@ class WithinInterval(Theorem):
         basis, interval = Theorem.basis(self, model, shape), self.interval_of(model)
         assumption = interval_assumption(interval)
         if is_often_left(model, shape, interval):
-            assumption += " (at this size even the true labels may well have a mean outside it)"
+            assumption += OFTEN_LEFT
         convex = () if criterion_for(model, self.criterion)._has_likelihood else ("f is convex",)
         basis["assumptions"] = (assumption, *basis["assumptions"], *convex)
         return basis

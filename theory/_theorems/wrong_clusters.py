@@ -46,6 +46,8 @@ def approximation_bound(
             f"{name} assumes least squares, and Gaussian or bounded noise of mean 0"
         )
     (m, n), (K, L) = shape, n_clusters
+    if m < K or n < L:
+        raise AssumptionError("a fit needs at least one row and one column for each cluster")
     k, x = K * L + 1, m * math.log(K) + n * math.log(L) - math.log(alpha)
     noise = sigma * math.sqrt((k + 2 * math.sqrt(k * x) + 2 * x) / (m * n))
     best = math.sqrt(2 * population_maximiser(model, n_clusters, criterion=family).gap)

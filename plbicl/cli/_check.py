@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     failed = sorted({name for report in reports.values() for name in report.failed})
     problems = [f"{' and '.join(failed)} failed"] if failed else []
     limit = arguments.max_error
-    if limit is not None and next(iter(reports.values()))._error()[0] > limit:
+    if limit is not None and next(iter(reports.values())).guaranteed_error > limit:
         problems.append(f"no bound shows an error of at most {limit:g} on both sides")
     if arguments.json:
         main, *others = reports

@@ -63,7 +63,8 @@ def test_json(check):
     record = json.loads(check(content, "--json")[1])
     assert record["conditions"]["C1"]["value"] == 9
     assert record["regime"]["conditions"]["C4"]["status"] == "holds"
-    assert (record["theorem"], record["bound"]) == ("Theorem 1", None)
+    assert record["theorem"] == "Theorem 1"
+    assert record["bound"]["theorem"] == "Theorem E, through Lemma 5"
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,8 @@ def test_a_data_file_passes_only_with_a_certificate_beyond_doubt(run):
 
 
 def test_the_last_line_owns_up_to_what_is_not_covered(check, run):
-    assert check(MODEL + "missing = 0.1")[1].endswith("no consistency theorem covers this case.\n")
+    _, out, _ = check(MODEL + "n_clusters = [1, 2]")
+    assert out.endswith("no consistency theorem covers this case.\n")
     pd.DataFrame(np.outer(*np.random.default_rng(0).normal(size=(2, 30)))).to_csv("rank-one.csv")
     status, out, _ = run("check", "rank-one.csv", "--clusters", 2, 2)
     assert (status, out.endswith("do not describe the data.\n")) == (0, True)

@@ -68,7 +68,7 @@ def test_the_report_holds_the_whole_run_and_needs_no_other_file(run):
     assert re.search(r"Cluster 0 +· 2 rows +a, c a c .*Cluster 1 +· 1 column +w w", page["members"])
     check = theory.check_fit(plbicl.fit(X, 2, rng=3), X, rng=3)
     assert all(text in page["conditions"] for text in (*check.answer, check["C4"].reason))
-    assert "C5′, enough in a line undecided" in page["conditions"]
+    assert "C5′, long enough sides undecided" in page["conditions"]
     assert page.text["conditions"][-1].startswith("Assumed, and not checked by these conditions")
     assert base64.b64decode(page.pictures[0].split(",")[1]) == Path("out/heatmap.png").read_bytes()
     links = [x for name, x in page.attributes if name in ("src", "href")]
@@ -143,7 +143,7 @@ def test_the_output_needs_no_data_frame(run, monkeypatch, kind):
 def test_a_fit_with_effects_and_an_empty_row(run):
     Path("in.csv").write_text(TABLE + "e,,,\n")
     assert run(*FIT, "--effects", "rows")[0] == 0
-    assert "this fit has effects" in Page()["conditions"]
+    assert "do not cover effects" in Page()["conditions"]
     assert re.search(r"No observed cell \(label −1\) +· 1 row +e e", Page()["members"])
 
 

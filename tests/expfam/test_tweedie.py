@@ -59,7 +59,7 @@ def test_what_cannot_work_is_refused_by_name():
     with pytest.raises(ValueError, match="tweedie family needs values that are at least 0"):
         plbicl.fit(-np.eye(3), 2, family=expfam.Tweedie(1.5))
     with pytest.raises(theory.AssumptionError, match="not the tweedie criterion"):
-        theory.misclassification_bound(model(expfam.Tweedie(1.5)), (100, 100))
+        theory.misclassification_bound(model(expfam.Tweedie(1.5)), (100, 100), theorem="B")
 
 
 def test_the_oracle_rate_is_that_of_a_simulated_oracle():

@@ -161,7 +161,7 @@ def test_the_theory_says_that_it_does_not_apply():
         result = plbicl.fit(X, 2, family="poisson", rng=0, **keywords)
         report = theory.check_fit(result, X)
         assert (report.covered, report.certificate, report.lack_of_fit) == (False, None, None)
-        assert f"this fit has {next(iter(keywords))}" in report.answer[0]
+        assert f"do not cover {next(iter(keywords))}" in report.answer[0]
         with pytest.raises(theory.AssumptionError, match=next(iter(keywords))):
             theory.certify(result, X)
 

@@ -64,7 +64,7 @@ def test_the_right_criterion_is_not_blamed():
 
 
 def test_unequal_variances_are_blamed():
-    noisy = halves([[0, 0], [0.8, 0]], sigma=[[0.1, 3], [0.1, 3]])
+    noisy = halves([[0, 5], [0.8, 5]], sigma=[[3, 0.1], [3, 0.1]])
     assert "Unequal variances cost" in words(theory.predict_error(noisy, (300, 300)))
 
 

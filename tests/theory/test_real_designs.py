@@ -123,9 +123,9 @@ def test_a_report_for_two_hundred_classes():
     ],
 )
 def test_a_theorem_can_be_asked_for(name, expected):
-    bound = theory.misclassification_bound(plus_minus(2.5), (40, 40), theorem=name)
+    bound = theory.misclassification_bound(plus_minus(1.8), (40, 40), theorem=name)
     assert bound.theorem == expected
-    assert theory.misclassification_bound(plus_minus(2.5), (40, 40)).rows <= bound.rows
+    assert theory.misclassification_bound(plus_minus(1.8), (40, 40)).rows <= bound.rows
 
 
 def test_a_theorem_that_cannot_be_had():

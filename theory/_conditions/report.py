@@ -99,6 +99,11 @@ class Report(Printable):
         if problems:
             raise AssertionError("\n".join(problems))
 
+    @property
+    def guaranteed_error(self) -> float:
+        """The share of wrong labels that neither side is shown to exceed; 1 if none is shown."""
+        return self._error()[0]
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each condition, with its title, status, value and reason."""
         rows = [{"title": TITLES[name], **asdict(self[name])} for name in self]

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -245,6 +246,7 @@ def _against_sigma(data: LabelledData, residuals: Residuals, sigma: float) -> st
     return None
 
 
+@dataclass
 class TheoremC(UnionBound):
     """What the certificate of the true labels typically shows. It serves planning only.
 

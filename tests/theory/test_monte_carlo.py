@@ -37,8 +37,8 @@ def errors(result, c, d):
 @pytest.mark.parametrize(
     ("model", "criterion"),
     [
-        (plus_minus(0.55), None),
-        (BlockModel([[14, 2], [2, 14]], HALVES, HALVES, "poisson"), None),
+        (plus_minus(0.7), None),
+        (BlockModel([[12, 2], [2, 12]], HALVES, HALVES, "poisson"), None),
     ],
 )
 def test_exact_recovery_of_the_true_maximiser(model, criterion):

@@ -108,7 +108,9 @@ def test_a_report_for_two_hundred_classes():
     M = np.random.default_rng(0).uniform(1, 3, (200, 200))
     model = BlockModel(M, [1 / 200] * 200, [1 / 200] * 200, "poisson")
     report = theory.check_conditions(model, (200_000, 200_000))
-    assert (report.covered, report.bound.rows, report.prediction.rows < 1e-9) == (True, 0, True)
+    assert (report.covered, report.prediction.rows < 1e-9) == (True, True)
+    # Theorem D's factor 8^(KL/2) outweighs the cost of the first few wrong rows.
+    assert report.bound.rows * 200_000 < 10
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # loads its slow subpackages, such as stats, on first use
+import scipy  # loads its slow subpackages, such as integrate, on first use
 
 from plbicl import BlockModel
 from plbicl._utils.distributions import Distribution
 from plbicl._utils.types import Floats
 from theory._core.model import proportions
-from theory._core.noise import has_degree_effects, law_of, plain_variances, scale_laws, sigmas
+from theory._core.noise import has_degree_effects, noise_law, plain_variances, scale_laws, sigmas
 
 # With more distinct distributions among the blocks, figures are interpolated between this many.
 MOST_LAWS = 36
@@ -48,9 +48,7 @@ def _average_over_laws(model: BlockModel, figure: Callable[[Distribution, float]
 
     def figure_at(parameter: float) -> float:
         if model.family._is_location:
-            return figure(
-                law_of(scipy.stats.norm() if model.noise is None else model.noise), parameter
-            )
+            return figure(noise_law(model), parameter)
         law = model.family._sum_law(parameter, 1)
         return math.nan if law is None else figure(Distribution(law), 1.0)
 

@@ -1,7 +1,7 @@
 """The distribution of a model's cells, and what the theorems ask of it."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,18 @@ from theory._core.arguments import AssumptionError
 def law_of(given: Any) -> Distribution:
     """The distribution that a model holds, which keeps its moments once they are computed."""
     return Distribution(given)
+
+
+def noise_law(model: BlockModel) -> Distribution:
+    """The noise of a location family, before σ and any scales multiply it."""
+    return _standard_normal() if model.noise is None else law_of(model.noise)
+
+
+@cache
+def _standard_normal() -> Distribution:
+    from scipy import stats  # slow to import
+
+    return Distribution(stats.norm())
 
 
 def scale_laws(model: BlockModel) -> list[Distribution]:

@@ -19,6 +19,7 @@ from theory._core.noise import (
     cells_stay_in_domain,
     has_degree_effects,
     law_of,
+    noise_law,
     noise_mean,
     plain_variances,
     scale_laws,
@@ -82,15 +83,13 @@ def isolation(
 
 def chance_of_refusal(model: BlockModel, family: expfam.Family, shape: Shape) -> float:
     """Roughly, the chance that some cell lies where the criterion is not finite."""
-    from scipy import stats  # slow to import
-
     if cells_stay_in_domain(model, family):
         return 0.0
     low, high = family.domain
     low = low if family.conjugate(low) == math.inf else np.nextafter(low, -math.inf)
     ends = np.array([low, high])
     if model.family._is_location:
-        law = law_of(stats.norm() if model.noise is None else model.noise)
+        law = noise_law(model)
         scales = sigmas(model) * math.prod(scale.mean for scale in scale_laws(model))
         with np.errstate(all="ignore"):
             ends = (ends[:, None, None] - model.means) / scales
@@ -132,15 +131,13 @@ def _tail_chances(
 
 def _chances_beyond(model: BlockModel, sign: int, distance: float) -> Floats:
     """For each block, the chance that the noise of a cell lies beyond this signed distance."""
-    from scipy import stats  # slow to import
-
     if not model.family._is_location:
         means = np.clip(model.means, 1e-300, None)
         if (given := model.family._sum_law(means, 1)) is None:
             return np.zeros(means.shape)
         law = Distribution(given)
         return np.asarray(np.nan_to_num((law.sf if sign > 0 else law.cdf)(means + distance)))
-    law = law_of(stats.norm() if model.noise is None else model.noise)
+    law = noise_law(model)
     scales, weights = np.ones(1), np.ones(1)
     for scale in scale_laws(model):
         middles = scale.isf(np.sqrt(_SCALE_TAILS[:-1] * _SCALE_TAILS[1:]))

@@ -9,9 +9,7 @@ import numpy as np
 from plbicl import BlockModel, expfam
 from theory._core.arguments import Shape
 from theory._core.guarantee import criterion_text
-from theory._core.model import (
-    proportions,
-)
+from theory._core.model import proportions
 from theory._core.moments import average
 from theory._core.noise import cells_stay_in_domain, has_equal_variances, scale_laws, variances
 from theory._heuristics.forecast import ErrorForecast, forecast

@@ -40,7 +40,8 @@ def read(
     unstored: Unstored | None = None,
     sheet: str | None = None,
     variable: str | None = None,
-) -> "xr.DataArray | LabelledSparse":
+    text: Literal["drop", "keep"] = "drop",
+) -> "xr.DataArray | LabelledSparse | pd.DataFrame":
     r"""Read a matrix from a file, with its names as they were typed.
 
     The format is found from the contents: delimited text, Excel, Parquet, GCT, Matrix Market,
@@ -79,12 +80,14 @@ def read(
         The sheet of a workbook; by default the first that shows a table.
     variable : str, optional
         The matrix to take from a file that holds several.
+    text : {"drop", "keep"}, default "drop"
+        Whether to set a table's text columns aside, or to keep them beside the numeric ones.
 
     Returns
     -------
-    xarray.DataArray or LabelledSparse
-        The second for a long table or a sparse file. Either has one line in ``attrs["read"]``
-        that says how the file was read.
+    xarray.DataArray, LabelledSparse or pandas.DataFrame
+        The second for a long table or a sparse file, and the third for any other table if
+        ``text="keep"``. Each has one line in ``attrs["read"]`` that says how the file was read.
 
     Raises
     ------
@@ -111,7 +114,7 @@ def read(
     """
     options = ReadOptions.checked(**{k: value for k, value in locals().items() if k != "path"})
     X = read_matrix(path, ReadLog(_name_of(path), options))
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X, pd.DataFrame) or X.attrs.pop("keeps_text", False):
         return X
     import xarray as xr  # slow to import, and the command does not need it
 

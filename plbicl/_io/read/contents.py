@@ -23,13 +23,16 @@ class Contents(NamedTuple):
     def labelled(self) -> pd.DataFrame | LabelledSparse:
         if sparse.issparse(self.values):
             return LabelledSparse(*self)
+        if isinstance(self.values, pd.DataFrame):
+            self.values.attrs["keeps_text"] = True
+            return self.values
         return pd.DataFrame(self.values, self.rows, self.columns, copy=False)
 
     def describe(self) -> str:
         """Describe the share of missing cells and, if sparse, the number of stored cells."""
         cells = int(self.values.shape[0]) * int(self.values.shape[1])
         if not sparse.issparse(self.values):
-            return _missing(int(np.count_nonzero(np.isnan(self.values))), cells)
+            return _missing(int(np.count_nonzero(pd.isna(self.values))), cells)
         stored = self.values.nnz
         missing = int(np.count_nonzero(np.isnan(self.values.data)))
         missing += (cells - stored) * (self.unstored == "missing")

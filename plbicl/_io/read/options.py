@@ -34,6 +34,7 @@ class ReadOptions:
     presence: bool | None = None
     sheet: str | None = None
     variable: str | None = None
+    text: str = "drop"
 
     @classmethod
     def checked(cls, **given: Any) -> "ReadOptions":
@@ -56,10 +57,13 @@ class ReadOptions:
         return options
 
     def given(self) -> list[str]:
-        return [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        """The options that must apply to the file. ``text`` suits a file without text too."""
+        names = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        return [name for name in names if name != "text"]
 
     def _check_values(self) -> None:
         one_of("decimal", self.decimal, (None, ".", ","))
+        one_of("text", self.text, ("drop", "keep"))
         one_of("unstored", self.unstored, (None, "zero", "missing"))
         one_of("repeats", self.repeats, (None, *REPEATS))
         if len(self.long_columns) not in (0, 2, 3):

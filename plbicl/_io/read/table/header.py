@@ -179,7 +179,9 @@ class HeaderFinder:
         pairs = (pair for row in rows for pair in zip(line.fields, row.fields, strict=False))
         if any(name == field != "" for name, field in pairs):
             return ids.DATA
-        return ids.Guess(names=True, sure=any(map(ids.is_id_word, line.fields)))
+        return ids.Guess(
+            names=True, sure=not line.fields[0] or any(map(ids.is_id_word, line.fields))
+        )
 
     def _skip_titles(self, first: Line, is_header: bool) -> None:
         above = [line for line in self.preview.lines if line.position < first.position]

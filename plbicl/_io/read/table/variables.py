@@ -12,7 +12,7 @@ from plbicl._io.read.table.cells import BatchParser
 from plbicl._io.read.table.table import Table
 
 # Among words, "none" and "-" are levels like any other.
-_UNKNOWN = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "?")
+UNKNOWN = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "?")
 
 
 def variables_of(records: Records, log: ReadLog) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def variables_of(records: Records, log: ReadLog) -> pd.DataFrame:
     parser = BatchParser(table, others, first)
     parser.check_margins(rows)
     texts = {j: [field.strip() for field in parser.text(rows, j)] for j in others}
-    columns = {j: pd.Series([None if x in _UNKNOWN else x for x in texts[j]]) for j in others}
+    columns = {j: pd.Series([None if x in UNKNOWN else x for x in texts[j]]) for j in others}
     if numeric := [j for j in others if _holds_numbers(table, set(texts[j]))]:
         values = BatchParser(table, numeric, first).values(rows)
         columns |= dict(zip(numeric, map(pd.Series, np.transpose(values)), strict=True))

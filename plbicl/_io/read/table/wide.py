@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import pandas as pd
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.limits import MemoryForecast
 from plbicl._io.read.log import ReadLog, counted, listed, quoted
+from plbicl._io.read.records import Batch
 from plbicl._io.read.spellings import VALUES, Kind
 from plbicl._io.read.table import ids
 from plbicl._io.read.table.bulk import read_whole
 from plbicl._io.read.table.cells import BatchParser
 from plbicl._io.read.table.table import Table
+from plbicl._io.read.table.variables import UNKNOWN
 from plbicl._utils.types import Floats
 
 _MARGIN = re.compile(r"(?i)(grand |row |column )?(totals?|sum|mean|average):?")
@@ -25,11 +28,51 @@ _WITH_UNIT = re.compile(r"\s*[^\w\s]{0,2} ?\d[\d.,]* ?[^\w\s]{0,2}\s*")
 
 def read_wide(table: Table) -> Contents:
     named = _names_column(table)
+    if table.log.options.text == "keep":
+        return _with_text(table, named)
     numeric, aside = _classify_columns(table, named)
     values, names = _rows(table, numeric, named)
     contents = Contents(values, names, [table.header[j] for j in numeric] if table.header else None)
     _report(table, contents, named, aside)
     _warn_of_strays(contents, table.log)
+    return contents
+
+
+def _with_text(table: Table, named: int | None) -> Contents:
+    """Read every column. One with any text is text, unless most of its cells are numbers."""
+    log, batches = table.log, list(table.batches())
+    rows = Batch([x for b in batches for x in b.numbers], [x for b in batches for x in b.records])
+    others = [j for j in table.columns if j != named and j >= table.records.labels]
+    parser = BatchParser(table, others, named)
+    parser.check_margins(rows)
+    if log.options.drop_rows:
+        names = [] if named is None else [name.strip() for name in parser.text(rows, named)]
+        if absent := sorted(set(log.options.drop_rows) - set(names)):
+            raise log.refusal(f"there is no row {listed(absent)} to drop")
+        rows = rows.where([name not in log.options.drop_rows for name in names])
+    if not rows.records or not others:
+        raise log.refusal("the table has no cells")
+    cells = np.array([table.records.fields(record) for record in rows.records], object)
+    columns: dict[int, Any] = {}
+    for j in others:
+        column = pd.Series(cells[:, j]).str.strip()
+        kinds = column.map({x: table.numbers.kind(x) for x in column.unique()}).tolist()
+        if kinds.count(Kind.TEXT) > kinds.count(Kind.NUMBER):
+            columns[j] = column.mask(column.isin([*UNKNOWN, *log.options.missing]))
+    numeric = [j for j in others if j not in columns]
+    values = BatchParser(table, numeric, named).values(rows) if numeric else cells[:, :0]
+    frame = pd.DataFrame(columns | dict(zip(numeric, values.T, strict=True)))[others]
+    index = None if named is None else pd.Index(cells[:, named].tolist())
+    frame.index = frame.index if index is None else index
+    frame.columns = (
+        pd.Index(map(table.name, others)) if table.header else pd.RangeIndex(len(others))
+    )
+    contents = Contents(frame, index, frame.columns if table.header else None)
+    _report(table, contents, named, [])
+    log.note(f"kept {counted(len(columns), 'text column')}")
+    if numeric:
+        headings = [table.name(j) for j in numeric] if table.header else None
+        _warn_of_strays(Contents(values, index, headings), log)
     return contents
 
 

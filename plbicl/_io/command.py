@@ -27,12 +27,24 @@ from plbicl._utils.warnings import warn
 
 def read_matrix(path: Path, options: dict[str, Any]) -> Any:
     """Read a matrix, with names that are text or positions. The path "-" is standard input."""
-    X = api.read_matrix(*_source_and_log(path, options))
+    recode = _codes(options.get("recode") or [])
+    X = api.read_matrix(*_source_and_log(path, options | {"recode": recode}))
     if isinstance(X, pd.DataFrame):  # netCDF and Zarr may use dates or numbers as names
         X.index, X.columns = (x if isinstance(x, pd.RangeIndex) else x.astype(str) for x in X.axes)
     elif not isinstance(X, LabelledSparse):
         X = X.assign_coords({name: index.astype(str) for name, index in X.indexes.items()})
     return X
+
+
+def _codes(words: list[str]) -> dict[str, str]:
+    codes: dict[str, str] = {}
+    for word in words:
+        text, sign, number = word.rpartition("=")
+        if not sign:
+            raise ValueError(f"--recode takes TEXT=NUMBER, as in Agree=4, not {word!r}")
+        if codes.setdefault(text, number) != number:
+            raise ValueError(f"--recode gives {text!r} both {codes[text]} and {number}")
+    return codes
 
 
 def read_variables(path: Path, sheet: str | None = None) -> pd.DataFrame:

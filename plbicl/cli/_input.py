@@ -1,6 +1,7 @@
 """Reading the matrix, and the annotations that the pictures show beside it."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,7 @@ def _annotation_options(arguments: argparse.Namespace) -> dict[str, list[str]]:
 
 def _file_and_sheet(table: str) -> tuple[Path, str | None]:
     """The file, and the sheet if the table is given as WORKBOOK:SHEET."""
+    table = os.path.expanduser(table)
     file, _, sheet = table.rpartition(":")
     if not Path(table).exists() and Path(file).is_file():
         return Path(file), sheet

@@ -1,6 +1,7 @@
 """The options that several commands share. Building them imports no numerical library."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,12 @@ READING: dict[str, dict[str, Any]] = {
     "header": {**_SWITCH, "help": "whether the first line holds names"},
     "row_names": {**_SWITCH, "help": "whether the first column holds names"},
     "missing": {**_SEVERAL, "metavar": "TEXT", "help": "more marks of a missing cell, as -999"},
-    "drop_rows": {**_SEVERAL, "metavar": "NAME", "help": "leave these rows out"},
+    "recode": {
+        **_SEVERAL,
+        "metavar": "TEXT=NUMBER",
+        "help": "the number for a word or a code, as Agree=4 6=0 9=NA; '=0' makes blanks zero",
+    },
+    "drop_rows": {**_SEVERAL, "metavar": "NAME", "help": "leave these out; or :sums for totals"},
     "drop_columns": {**_SEVERAL, "metavar": "NAME", "help": "leave these out; or numbers from 1"},
     "long": {**_SWITCH, "help": "whether each line is a row's name, a column's name and a value"},
     "long_columns": {"nargs": "+", "metavar": "NAME", "help": "the columns that hold those three"},
@@ -31,7 +37,7 @@ READING: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
     "variable": {
         "metavar": "NAME",
-        "help": "the matrix in a .mat, .npz, .h5ad, netCDF or Zarr file",
+        "help": "the matrix in a .mat, .npz, HDF5, netCDF or Zarr file",
     },
 }
 
@@ -91,6 +97,8 @@ def add_scheduler_option(parser: Any) -> None:
 
 
 def add_reading_options(parser: Any) -> None:
+    # argparse would take -Inf and -9=0 for flags, and has no public way to say that they are not.
+    parser._negative_number_matcher = re.compile(r"(?i)-(\.?\d|inf|nan|=)")
     group = parser.add_argument_group(
         "reading the file", "Mostly found from the file. A message says when one is needed."
     )

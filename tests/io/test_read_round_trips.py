@@ -90,7 +90,7 @@ def read(file, **options):
     """The matrix and whether it was doubted. Small batches put their seams everywhere."""
     with (
         warnings.catch_warnings(record=True) as caught,
-        mock.patch("plbicl._io.read.delimited.BATCH_CHARACTERS", options.pop("batch", 2**20)),
+        mock.patch("plbicl._io.read.delimited.BLOCK", options.pop("batch", 2**20)),
     ):
         warnings.simplefilter("always")
         return plbicl.read(file, **options), [str(w.message) for w in caught]

@@ -10,7 +10,7 @@ import pytest
 
 import plbicl
 from plbicl import BiclusteringWarning
-from plbicl._io.read.table import bulk
+
 from tests.support.archives import gzipped, zipped
 from tests.support.reading import check, parts, read
 
@@ -249,7 +249,7 @@ def test_a_refusal_names_the_cause(content, options, message):
     ],
 )
 def test_a_fault_far_below_the_sample_has_its_line(monkeypatch, last, message):
-    monkeypatch.setattr("plbicl._io.read.delimited.BATCH_CHARACTERS", 500)
+    monkeypatch.setattr("plbicl._io.read.delimited.BLOCK", 500)
     text = "id,u,v,\n" + "".join(f"r{i},1.5,2,\n" for i in range(1000))
     with pytest.raises(ValueError, match=message):
         read(text + last)
@@ -323,7 +323,7 @@ def test_a_file_read_the_quick_way_is_read_as_in_batches(tmp_path, monkeypatch, 
 
     path, answers = tmp_path / "in.csv", []
     monkeypatch.setattr("plbicl._io.read.table.wide.read_whole", spy)
-    monkeypatch.setattr("plbicl._io.read.delimited.BATCH_CHARACTERS", 100)
+    monkeypatch.setattr("plbicl._io.read.delimited.BLOCK", 100)
     monkeypatch.setattr(bulk, "BLOCK", 130)
     monkeypatch.setattr("plbicl._io.read.table.preview._MOST_LINES", 6)
     top = (

@@ -1,8 +1,7 @@
 """From files to labelled arrays.
 
-`api` is the entry point, `sources` opens and unpacks, and `formats` picks a reader. Text, GCT,
-workbooks and Parquet all become `records`, of which the `table` package makes a matrix; so every
-rule about headers, names, numbers and long tables holds for all four.
+`sources` opens and unpacks, and `formats` picks a reader. A reader gives the matrix, or a `grid` of
+cells whose layout the `table` package infers. `checks` then looks at the matrix, whatever its format.
 """
 
 from plbicl._io.read.api import read

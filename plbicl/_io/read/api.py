@@ -1,17 +1,20 @@
 """The public `read`, and the readers behind it, which the command line shares."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from scipy import sparse
 
-from plbicl._io.read import formats, zarr_store
+from plbicl._io.read import checks
+from plbicl._io.read.contents import Contents
+from plbicl._io.read.formats import read_source
+from plbicl._io.read.frames import FrameGrid
+from plbicl._io.read.grid import Grid
 from plbicl._io.read.log import ReadLog, counted
 from plbicl._io.read.options import ReadOptions
-from plbicl._io.read.sources import opened
+from plbicl._io.read.sources import Source
 from plbicl._io.read.table import matrix_of
 from plbicl._io.read.table.variables import variables_of
 from plbicl._matrix.labelled import LabelledSparse
@@ -31,6 +34,7 @@ def read(
     header: bool | None = None,
     row_names: bool | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    recode: Mapping[Any, float | None] | None = None,
     drop_rows: str | Sequence[str] | None = None,
     drop_columns: str | int | Sequence[str | int] | None = None,
     long: bool | None = None,
@@ -44,9 +48,10 @@ def read(
 ) -> "xr.DataArray | LabelledSparse | pd.DataFrame":
     r"""Read a matrix from a file, with its names as they were typed.
 
-    The format is found from the contents: delimited text, Excel, Parquet, GCT, Matrix Market,
-    10x, ``.h5ad``, ``.npy``, ``.npz``, ``.mat`` or netCDF, packed or not. Each option settles
-    something that is otherwise taken from the file, and is refused where it has no effect.
+    The format is found from the contents: delimited text, Excel, Parquet, ARFF, GCT, GEO, libsvm,
+    Matrix Market, 10x, ``.h5ad``, loom, BIOM, ``.npy``, ``.npz``, ``.mat`` or netCDF, packed or
+    not. Each option settles something that is otherwise taken from the file, and is refused where
+    it has no effect.
 
     Parameters
     ----------
@@ -57,15 +62,19 @@ def read(
     decimal : {".", ","}, optional
         The decimal mark. The other may separate thousands.
     encoding : str, optional
-        By default as the byte-order mark says, else UTF-8, else Windows-1252.
+        Needed only if the text is neither Unicode nor Windows-1252.
     skip : int, optional
         Pass over so many lines at the top.
     header, row_names : bool, optional
         Whether the table's first line, and its first column, hold names.
     missing : str, number or sequence, optional
         What marks a missing cell, besides the usual spellings.
+    recode : dict, optional
+        The number for each word or code, such as ``{"Agree": 4, 6: 0, "": 0}``. The empty text
+        stands for blank cells, and None makes a cell missing.
     drop_rows, drop_columns : name or sequence, optional
-        Lines of a table to leave out. A column may be given by its number, from 1.
+        What to leave out. A column may be given by its number, from 1, and ``":sums"`` stands
+        for all rows or columns that are sums of others.
     long : bool, optional
         Whether each line is one cell: its row, its column and its value.
     long_columns : sequence, optional
@@ -98,7 +107,7 @@ def read(
     Warns
     -----
     BiclusteringWarning
-        If the likelier of two readings was taken.
+        If the likelier of two readings was taken, or the matrix seems to hold more than data.
 
     Examples
     --------
@@ -123,14 +132,20 @@ def read(
         k: index.rename(k) for k, index in sides.items() if not isinstance(index, pd.RangeIndex)
     }
     values = X.to_numpy()
-    values.flags.writeable = True  # pandas lends it read-only, but the frame ends here
+    try:
+        values.flags.writeable = True  # pandas lends it read-only, but the frame ends here
+    except ValueError:  # the memory is Arrow's
+        values = values.copy()
     return xr.DataArray(values, names, tuple(sides), attrs=X.attrs)
 
 
 def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr.DataArray":
-    if isinstance(where, str | os.PathLike) and zarr_store.is_store(Path(where)):
-        return zarr_store.read_store(Path(where), log)
-    contents = formats.read_any(where, log, matrix_of)
+    with Source(where, log) as source:
+        found = read_source(source, log)
+        if not isinstance(found, Grid | Contents):
+            return found  # it stays on disk, so nothing can be checked
+        contents = matrix_of(found, log) if isinstance(found, Grid) else _edited(found, log)
+    contents = checks.checked_matrix(contents, log)
     if sparse.issparse(contents.values):
         contents = contents._replace(unstored=log.options.unstored or contents.unstored)
         other = "zero" if contents.unstored == "missing" else "missing"
@@ -146,10 +161,27 @@ def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr
     return X
 
 
+def _edited(contents: Contents, log: ReadLog) -> Contents:
+    """Apply to an array the options that a table heeds while it is read."""
+    options, is_sparse = log.options, sparse.issparse(contents.values)
+    if not is_sparse and (options.long or options.long_columns or options.presence):
+        names = range(1, contents.values.shape[1] + 1)
+        frame = pd.DataFrame(
+            contents.values, None, names if contents.columns is None else contents.columns
+        )
+        return matrix_of(FrameGrid(frame), log)
+    log.forbid("a sparse file", *["long", "long_columns", "presence"] * is_sparse)
+    for side in ("row", "column"):
+        contents = contents.without_named(side, options.to_drop(side), log)
+    return contents.with_codes(log)
+
+
 def read_variables(where: Any, log: ReadLog) -> pd.DataFrame:
     """Read a table of outside variables: names first, then columns of numbers or of text."""
-    with opened(where, log) as source:
-        table = formats.read_table(source, log, variables_of)
+    with Source(where, log) as source:
+        if not isinstance(grid := read_source(source, log), Grid):
+            raise log.refusal("this is a matrix, but variables must come as a table")
+        table = variables_of(grid, log)
     table.attrs["read"] = log.close(
         f"{counted(table.shape[1], 'variable')} of {counted(len(table), 'name')}"
     )

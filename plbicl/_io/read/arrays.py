@@ -1,16 +1,18 @@
-"""NumPy and netCDF files, and finding the matrix and its names among several named arrays."""
+"""NumPy, libsvm and BIOM 1 files, and finding the matrix and its names among several named arrays."""
 
+import json
 import math
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from plbicl._io.read.contents import Contents
+from plbicl._io.read.contents import Contents, as_sparse
+from plbicl._io.read.grid import as_text
 from plbicl._io.read.limits import check_bytes, check_shape
 from plbicl._io.read.log import ReadLog, listed, quoted
 from plbicl._io.read.sources import Source
@@ -22,7 +24,6 @@ _SIDES = {
 
 
 def read_npy(source: Source, log: ReadLog) -> Contents:
-    log.forbid("a .npy file", "variable")
     shape, dtype = _npy_header(source.file)
     checked(np.empty(0, dtype), log)
     check_shape(log, shape)
@@ -52,32 +53,34 @@ def read_npz(source: Source, log: ReadLog) -> Contents:
         if pickled := [x for x, (_, dtype) in headers.items() if dtype.hasobject]:
             log.note(f"passed over {quoted(pickled[0])}, since loading objects could run code")
         texts = {x: s[0] for x, (s, dtype) in headers.items() if len(s) == 1 and dtype.kind in "US"}
-        return with_names(checked(arrays[name], log), texts, lambda x: as_text(arrays[x]), log)
+        values = checked(arrays[name], log)
+        return with_names(values, texts, lambda x: list(map(as_text, arrays[x])), log)
 
 
-def read_netcdf(source: Source, log: ReadLog) -> Contents:
-    import xarray as xr
+def read_libsvm(source: Source, log: ReadLog) -> Contents:
+    from sklearn.datasets import load_svmlight_file
 
-    engine = "scipy" if source.start(3) == b"CDF" else "h5netcdf"
-    options: dict[str, Any] = {"phony_dims": "access"} if engine == "h5netcdf" else {}
-    with xr.open_dataset(source.file, engine=engine, decode_timedelta=False, **options) as data:
-        arrays = {str(x): array for x, array in data.items() if array.dtype.kind in "biufc"}
-        # A single time or level is no dimension of the matrix.
-        arrays |= {x: array.squeeze() for x, array in arrays.items() if array.ndim > 2}
-        array = arrays[choose({x: array.shape for x, array in arrays.items()}, log)]
-        check_shape(log, array.shape)
-        sides = []
-        for side, dim in zip(("row", "column"), array.dims, strict=True):
-            names: Any = array.indexes.get(dim)
-            if names is not None and isinstance(names[0], bytes):
-                names = as_text(names)
-            log.note_names(side, names, quoted(str(dim)))
-            sides.append(names)
-        return Contents(checked(array.to_numpy(), log), *sides)
+    source.text.seek(source.origin)
+    values = load_svmlight_file(source.text, multilabel=True)[0]
+    check_shape(log, values.shape, values.nnz)
+    log.note("libsvm, without names; set aside the label that starts each line")
+    return Contents(sparse.csr_array(values))
 
 
-def as_text(names: Any) -> list[str]:
-    return [x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in names]
+def read_biom(source: Source, log: ReadLog) -> Contents:
+    table = json.loads("".join(source.lines()))
+    if not {"rows", "columns", "matrix_type", "data"} <= table.keys():
+        raise log.refusal("of JSON files, only BIOM tables are read; save the matrix as CSV")
+    log.note("BIOM 1")
+    rows, columns = ([item["id"] for item in table[side]] for side in ("rows", "columns"))
+    values, shape = np.array(table["data"], float), (len(rows), len(columns))
+    if table["matrix_type"] == "sparse":
+        i, j, cells = values.T if len(values) else np.empty((3, 0))
+        check_shape(log, shape, len(cells))
+        values = as_sparse(cells, (i.astype(int), j.astype(int)), shape, log.options.repeats, log)
+    else:
+        check_shape(log, values.shape)
+    return named(values, (rows, "the ids"), (columns, "the ids"), log)
 
 
 def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -86,10 +89,14 @@ def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
+def has_matrix(shapes: Iterable[tuple[int, ...]]) -> bool:
+    return any(len(shape) == 2 and min(shape) > 1 for shape in shapes)
+
+
 def choose(shapes: Mapping[str, tuple[int, ...]], log: ReadLog) -> str:
     """Choose the requested variable, or else the only matrix among these numeric arrays."""
-    flat = [name for name, shape in shapes.items() if len(shape) == 2]
-    matrices = [name for name in flat if min(shapes[name]) > 1] or flat
+    matrices = [name for name, shape in shapes.items() if has_matrix([shape])]
+    matrices = matrices or [name for name, shape in shapes.items() if len(shape) == 2]
     name = log.options.variable
     if name is None and len(matrices) == 1:
         name = matrices[0]
@@ -120,8 +127,18 @@ def with_names(
             if len(hinted) != 1 and found:
                 log.note(f"unclear whether {listed(found)} may name the {side}s")
             found = hinted
-        sides.append(texts[found[0]] if len(found) == 1 else None)
-        log.note_names(side, sides[-1], quoted(found[0]) if found else "")
+        sides.append((texts[found[0]], quoted(found[0])) if len(found) == 1 else (None, ""))
+    return named(values, sides[0], sides[1], log)
+
+
+def named(values: Any, rows: tuple[Any, str], columns: tuple[Any, str], log: ReadLog) -> Contents:
+    """Name a matrix. Each side comes as its names or None, and where they were found."""
+    sides = []
+    for side, (found, origin), length in zip(_SIDES, (rows, columns), values.shape, strict=True):
+        if found is not None and len(found) != length:
+            raise log.refusal(f"{origin} has {len(found):,} names for {length:,} {side}s")
+        sides.append(None if found is None else list(map(as_text, found)))
+        log.note_names(side, sides[-1], origin)
     return Contents(values, sides[0], sides[1])
 
 

@@ -1,159 +1,203 @@
-"""The records of delimited text."""
+"""Delimited text. pandas parses it, a block of lines at a time.
 
-import codecs
+pandas fills short rows in silence and cannot name a line. So a block that is not plainly regular is
+first split by the `csv` module, checked line by line, and written again.
+"""
+
 import csv
 import io
+import os
 import re
-from collections import deque
-from collections.abc import Iterator
-from itertools import chain
-from typing import TextIO
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from plbicl._io.read import separators
-from plbicl._io.read.limits import check_bytes
+from plbicl._io.read.grid import Body, Grid, Row
 from plbicl._io.read.log import ReadLog
-from plbicl._io.read.records import BATCH_CHARACTERS, INNER, Batch, Records, as_record
-from plbicl._io.read.sources import Source
+from plbicl._io.read.sources import Source, size_of
+from plbicl._io.read.spellings import EXACT
 
-_LONGEST_LINE = 2**27
-_EXCEL_HINT = re.compile(r'"?sep=([\t;,| ])"?[\t;,]*(\r\n|\r|\n)')
+BLOCK, _BLOCK_PER_COLUMN, _LARGEST_BLOCK = 2**22, 2**15, 2**26  # bytes
+_THREADS = min(os.cpu_count() or 1, 4)
+_EXCEL_HINT = re.compile(r'"?sep=([\t;,| ])"?[\t;,]*[\r\n]+')
+_REST_OF_ROW = re.compile(rb'[^"]*"(?:[^"\r\n]|"[^"]*")*+(?:\r\n?|\n|\Z)')
+_QUOTE, _LINE_END = b'"\n'
 
 
-def records_of(file: TextIO, log: ReadLog, source: Source) -> Records:
-    number, separator = 1, log.options.separator
-    while number <= (log.options.skip or 0) and file.readline(_LONGEST_LINE):
-        number += 1
-    blocks = _blocks(file, log)
-    first = next(blocks, "").removeprefix("\ufeff")
-    if hint := _EXCEL_HINT.match(first):
-        first, number, separator = first[hint.end() :], number + 1, separator or hint[1]
-    is_plain = source.path and codecs.lookup(file.encoding).name in ("utf-8", "cp1252")
-    on_disk = (str(source.path), file.encoding) if is_plain else None
-    blocks, lines = chain([first], blocks), separators.first_lines(first)
-    if not separator and lines and all(re.match(r"\d+::\d+::", line) for line in lines):
-        log.note("separated by '::'")  # as MovieLens is
-        blocks, separator = (block.replace("::", "\t") for block in blocks), "\t"
-        on_disk = None
-    else:
-        separator = separator or separators.guess(lines)
+class TextGrid(Grid):
+    """The lines of a text, after the first ``skip``."""
+
+    unit = "line"
+
+    def __init__(self, source: Source, log: ReadLog, skip: int = 0, separator: str = "") -> None:
+        self.source, self.log, self.skip = source, log, skip or log.options.skip or 0
+        separator = separator or log.options.separator or ""
+        if hint := _EXCEL_HINT.fullmatch(next(self._lines(), "")):
+            self.skip, separator = self.skip + 1, separator or hint[1]
+        self.sample = separators.first_lines(self._lines(), self.comments)
+        separator = separator or separators.guess(self.sample)
         log.note(f"separated by {separators.NAMES.get(separator, repr(separator))}")
-    padded = separator != " " and separators.is_padded(lines, separator)
-    batches = _batches(blocks, number, separator, log)
-    return Records(batches, separator, padded=padded, size=source.size, on_disk=on_disk)
+        self.padded = separators.is_padded(self.sample, separator)
+        self.separator, self._has_colons = separator.replace("::", "\t"), separator == "::"
 
+    def rows(self) -> Iterator[Row]:
+        return self._split(self._lines(), self.skip + 1)
 
-def _blocks(file: TextIO, log: ReadLog) -> Iterator[str]:
-    """Yield blocks of whole lines, each about the size of a batch."""
-    total = 0
-    while block := file.read(BATCH_CHARACTERS):
-        _refuse_controls(block, log)
-        rest = file.readline(_LONGEST_LINE)
-        _refuse_controls(rest, log)
-        if len(rest) == _LONGEST_LINE:
-            raise log.refusal(f"a line is past the limit of {_LONGEST_LINE:,} characters")
-        total += len(block) + len(rest)
-        check_bytes(log, total, "the text so far")
-        yield block + rest
+    def hint(self) -> str:
+        is_aligned = self.separator == " " and len(set(map(len, self.sample))) == 1
+        return separators.FIXED_WIDTH * is_aligned
 
+    def blocks(self, body: Body, texts: list[int]) -> Iterator[pd.DataFrame]:
+        number, size, done = body.start, size_of(self.source.text), 0
+        blocks = self._blocks(body)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            tasks = ((x, pool.submit(self._if_regular, x, body, texts)) for x in blocks)
+            ahead = list(islice(tasks, _THREADS))
+            while ahead:
+                block, task = ahead.pop(0)
+                frame = task.result()
+                ahead += islice(tasks, 1)
+                if frame is None:
+                    lines = block.splitlines(keepends=True)
+                    frame = self._line_by_line(map(bytes.decode, lines), number, body, texts)
+                    number += len(lines)
+                else:
+                    frame.index += number
+                    number += len(frame)
+                done += len(block)
+                self.progress = done / size
+                yield frame
 
-def _refuse_controls(text: str, log: ReadLog) -> None:
-    for character, name in (("\0", "a NUL"), (INNER, "a unit separator (0x1F)")):
-        if (place := text.find(character)) >= 0:
-            raise log.refusal(
-                f"{name} character follows {text[max(place - 20, 0) : place]!r}; remove it if the "
-                "file is text, and if not, it is in no format that plbicl reads"
-            )
+    def _lines(self) -> Iterator[str]:
+        return islice(self.source.lines(), self.skip, None)
 
+    def _blocks(self, body: Body) -> Iterator[bytes]:
+        """Blocks of whole rows. They grow with the width, since pandas pays for each column."""
+        above = islice(self.source.lines(), body.start - 1)
+        offset = self.source.origin + sum(len(line.encode()) for line in above)
+        size = min(BLOCK * (1 + body.width * _BLOCK_PER_COLUMN // 2**22), _LARGEST_BLOCK)
+        while block := self.source.block(offset, size):
+            if _QUOTE in block and np.count_nonzero(np.frombuffer(block, "u1") == _QUOTE) % 2:
+                more = self.source.block(offset + len(block), csv.field_size_limit())
+                block += rest[0] if (rest := _REST_OF_ROW.match(more)) else b""
+            offset += len(block)
+            yield block
 
-def _batches(blocks: Iterator[str], number: int, separator: str, log: ReadLog) -> Iterator[Batch]:
-    for block in blocks:
-        plain = _without_quotes(block, separator)
-        if plain is None:
-            batch, number = _by_csv_module(block, blocks, number, separator, log)
-        else:
-            records = plain.split("\n")
-            if not records[-1]:
-                records.pop()
-            if separator == " ":
-                records = list(map(_single_spaced, records))
-            batch = Batch(range(number, number + len(records)), records)
-            number += len(records)
-        yield batch
-
-
-def _single_spaced(line: str) -> str:
-    line = line.replace("\t", " ").strip(" ")
-    return " ".join(filter(None, line.split(" "))) if "  " in line else line
-
-
-def _without_quotes(block: str, separator: str) -> str | None:
-    """Remove the quotes, or return None unless each pair holds one field on one line."""
-    if "\r" in block:
-        block = block.replace("\r\n", "\n").replace("\r", "\n")
-    if '"' not in block:
-        return block
-    parts = block.split('"')
-    quoted = parts[1::2]
-    inside, outside = '"'.join(quoted), "\n" + '"'.join(parts[::2]).replace(separator, "\n") + "\n"
-    if len(parts) % 2 == 0 or "\n" in inside:
-        return None
-    if not outside.count('\n"') == outside.count('"\n') == len(quoted):
-        return None
-    if separator == " " and ("" in quoted or "\t" in inside):  # these would pass for spaces
-        return None
-    if separator in inside:
-        parts[1::2] = inside.replace(separator, INNER).split('"')
-    return "".join(parts)
-
-
-def _by_csv_module(
-    block: str, blocks: Iterator[str], number: int, separator: str, log: ReadLog
-) -> tuple[Batch, int]:
-    """Parse a block with `csv`. Return its records and the number of the next line."""
-    lines = deque(io.StringIO(block, newline=""))
-    numbers, records, line = [], [], ""
-
-    def run_on() -> Iterator[str]:
-        """The lines of one record, which may reach into the next block."""
-        nonlocal line, number
-        yield line
-        while True:
-            if not lines:
-                lines.extend(io.StringIO(next(blocks, ""), newline=""))
-            if not lines:
-                return
-            line, number = lines.popleft(), number + 1
-            yield line
-
-    while lines:
-        line = lines.popleft()
-        numbers.append(number)
-        is_comment = line.startswith("#")  # whose quotes need not be closed
-        spaced = separator == " " or f'{separator} "' in line or line.startswith(' "')
-        try:
-            if '"' not in line:
-                record = line.rstrip("\r\n")
-                record = _single_spaced(record) if separator == " " else record
-            else:
-                fields = next(
-                    csv.reader(
-                        [line] if is_comment else run_on(),
-                        delimiter=separator,
-                        skipinitialspace=spaced,
-                        strict=True,
+    def _split(self, lines: Iterable[str], start: int) -> Iterator[Row]:
+        numbered, separator = enumerate(lines, start), self.separator
+        for number, line in numbered:
+            line = line.replace("::", "\t") if self._has_colons else line
+            if separator == " ":  # a tab separates too, unless it is in quotes
+                parts = line.split('"')
+                parts[::2] = [part.replace("\t", " ") for part in parts[::2]]
+                line = '"'.join(parts)
+            cells = line.rstrip("\r\n").split(separator)
+            if '"' in line:
+                is_comment = line.startswith(self.comments)  # whose quotes need not be closed
+                record = chain([line], () if is_comment else (x for _, x in numbered))
+                spaced = separator == " " or f'{separator} "' in line or line.startswith(' "')
+                try:
+                    cells = next(
+                        csv.reader(
+                            record, delimiter=separator, skipinitialspace=spaced, strict=True
+                        )
                     )
-                )
-                if separator == " " and line.rstrip("\r\n").endswith(" "):
-                    fields.pop()
-                record = as_record(fields, separator)
-        except csv.Error as error:
-            if not is_comment:
-                raise log.refusal(
-                    f"a quotation mark here is not closed where its field ends ({error}); "
-                    'write a " inside quotes as ""',
-                    f"line {numbers[-1]}",
-                ) from None
-            record = line.rstrip("\r\n")
-        records.append(record)
-        number += 1
-    return Batch(numbers, records), number
+                except csv.Error as error:
+                    if not is_comment:
+                        raise self._quote_error(line, number, error) from None
+                if separator == " " and not cells[-1] and line.rstrip("\r\n").endswith(" "):
+                    cells.pop()
+            elif separator == " ":
+                cells = list(filter(None, cells))
+            yield number, [cell.strip(" ") for cell in cells] if self.padded else cells
+
+    def _quote_error(self, line: str, number: int, error: csv.Error) -> ValueError:
+        other = ", not with a backslash (in R, say qmethod = 'double')" * ('\\"' in line)
+        return self.log.refusal(
+            f"a quotation mark here is not closed where its field ends ({error}); write a "
+            f'" inside quotes as ""{other}',
+            self.place(number),
+        )
+
+    def _line_by_line(
+        self, lines: Iterable[str], start: int, body: Body, texts: list[int]
+    ) -> pd.DataFrame:
+        text, numbers = io.StringIO(newline=""), []
+        writer = csv.writer(text, delimiter="\t", quoting=csv.QUOTE_ALL)
+        for number, cells in body.regular(self._split(lines, start)):
+            writer.writerow(cells)
+            numbers.append(number)
+        if not numbers:
+            return pd.DataFrame(columns=range(body.width))
+        return _parsed(text.getvalue().encode(), "\t", body, texts)[0].set_axis(numbers)
+
+    def _if_regular(self, block: bytes, body: Body, texts: list[int]) -> pd.DataFrame | None:
+        """The rows, if each line is one, of the table's width. This runs on several threads."""
+        separator = self.separator.encode()
+        block = block.replace(b"::", b"\t") if self._has_colons else block
+        block = block if block.endswith(b"\n") else block + b"\n"
+        text, gaps = np.frombuffer(block, np.uint8), b" \t" if separator == b" " else separator
+        ends = np.flatnonzero(text == _LINE_END)
+        quotes = np.flatnonzero(text == _QUOTE) if _QUOTE in block else ends[:0]
+        beside = np.r_[text[quotes[::2] - 1], text[quotes[1::2] + 1]]
+        if not np.isin(beside, list(gaps + b'"\r\n')).all() or self._has_other_lines(block, ends):
+            return None
+        try:
+            frame, may_be_short = _parsed(block, self.separator, body, texts)
+        except ValueError:
+            return None
+        if frame.shape != (len(ends), body.width):
+            return None
+        if may_be_short:  # pandas has refused any long row, so the count of all fields tells
+            stops = (text == gaps[0]) | (text == gaps[-1]) | (text == _LINE_END)
+            if separator == b" ":
+                stops |= text == ord("\r")
+                stops = np.r_[False, stops[1:] & ~stops[:-1]]
+            if len(quotes):
+                stops = quotes.searchsorted(np.flatnonzero(stops)) % 2 == 0
+            if np.count_nonzero(stops) != frame.size:
+                return None
+        if self.padded:
+            frame[texts] = frame[texts].apply(lambda column: column.str.strip(" "))
+        return frame
+
+    def _has_other_lines(self, block: bytes, ends: Any) -> bool:
+        """Whether some line may be empty or a comment."""
+        blank = f'{self.separator} \t\r\n"\u00a0'.encode()
+        marks = tuple(mark.encode() for mark in self.comments)
+        text, starts = np.frombuffer(block, np.uint8), np.r_[0, ends[:-1] + 1]
+        firsts = text[starts + (text[starts] == _QUOTE)]
+        odd = np.isin(firsts, list(blank + b"".join(marks)))
+        lines = (block[i:j].lstrip(blank) for i, j in zip(starts[odd], ends[odd], strict=True))
+        return any(not line or line.startswith(marks) for line in lines)
+
+
+def _parsed(
+    block: bytes, separator: str, body: Body, texts: list[int]
+) -> tuple[pd.DataFrame, bool]:
+    """The block as pandas reads it, and whether the last column has gaps."""
+
+    def read(**more: Any) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(block),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            dtype=dict.fromkeys(texts, str),
+            skip_blank_lines=False,
+            low_memory=False,
+            **more,
+        )
+
+    # Until the decimal mark is known, a number that has one is left as text.
+    decimal = body.numbers.decimal or "\x01"
+    frame = read(decimal=decimal, na_values=body.numbers.missing, keep_default_na=False, **EXACT)
+    last = frame.iloc[:, -1]
+    has_gaps = last.hasnans or (last.dtype.kind == "O" and bool((last == "").any()))
+    if lost := [j for j in texts if j in frame and frame[j].hasnans]:  # a name may be NA
+        frame[lost] = read(usecols=lost, na_filter=False)
+    return frame, has_gaps

@@ -1,24 +1,18 @@
 """Refuse, before it is made, a matrix that would take more than half of the memory."""
 
 from plbicl._io.read.log import ReadLog
-from plbicl._io.read.records import Batch
 from plbicl._utils.validation import memory_bytes
 
 _BYTES_PER_CELL = 8
 _BYTES_PER_STORED_CELL = 24  # its row, its column and its value
 _BYTES_PER_ITEM = 64  # a name, a label and a few sums
-_FORECAST_AFTER = 2**23  # characters
-
-
-def fits(size: float) -> bool:
-    return size <= _limit()
 
 
 def check_bytes(log: ReadLog, size: float, what: str) -> None:
-    if not fits(size):
+    if size > (limit := memory_bytes() / 2):
         raise log.refusal(
             f"{what} would take {size / 1e9:,.1f} GB, but the limit is half of this machine's "
-            f"memory, {_limit() / 1e9:,.1f} GB; check the file, or take a part of it"
+            f"memory, {limit / 1e9:,.1f} GB; check the file, or take a part of it"
         )
 
 
@@ -33,23 +27,3 @@ def check_shape(log: ReadLog, shape: tuple[int, ...], stored: int | None = None)
     what = f"a matrix of {m:,} rows and {n:,} columns"
     what += "" if stored is None else f" that stores {stored:,} cells"
     check_bytes(log, cells + _BYTES_PER_ITEM * (m + n), what)
-
-
-class MemoryForecast:
-    """A forecast of a table's memory, from the rows read so far and the size of the file."""
-
-    def __init__(self, log: ReadLog, size: int) -> None:
-        self.log, self.size = log, size
-        self.characters = self.bytes = 0
-
-    def add(self, batch: Batch, bytes_per_row: int) -> None:
-        self.characters += sum(map(len, batch.records)) + len(batch.records)
-        self.bytes += bytes_per_row * len(batch.records)
-        check_bytes(self.log, self.bytes, "the rows so far")
-        if _FORECAST_AFTER <= self.characters < self.size:
-            whole = self.bytes * self.size / self.characters
-            check_bytes(self.log, whole, "at the rate of its first rows, the matrix")
-
-
-def _limit() -> float:
-    return memory_bytes() / 2

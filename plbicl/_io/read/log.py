@@ -1,5 +1,6 @@
 """The log of reading one file, and helpers for the messages of all readers."""
 
+import re
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -45,12 +46,25 @@ class ReadLog:
 
     def flag(self, name: str, value: Any = ...) -> str:
         """Spell an option as the user would type it, as a flag or as a keyword."""
+        values = value if isinstance(value, list) else [value]
         if not self.as_flags:
-            return f"{name}=..." if value is ... else f"{name}={value!r}"
+            if isinstance(value, list):  # a flag can be repeated, but a keyword cannot
+                values = [*getattr(self.options, name), *value]
+            shown = values[0] if len(values) == 1 else values
+            return f"{name}=..." if value is ... else f"{name}={shown!r}"
         flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
         if value is ... or isinstance(value, bool):
             return flag
-        return f"{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
+        words = [re.sub("^(=.*)", r"'\1'", shlex.quote(str(x))) for x in values]  # zsh expands =
+        if any(str(x).startswith("-") for x in values):
+            return " ".join(f"{flag}={word}" for word in words)
+        return " ".join([flag, *words])
+
+    def recode_flag(self, texts: list[str], number: str = "N") -> str:
+        if self.as_flags:
+            return self.flag("recode", [f"{text}={number}" for text in texts])
+        pairs = [*self.options.recode.items(), *((text, number) for text in texts)]
+        return "recode={" + ", ".join(f"{text!r}: {value}" for text, value in pairs) + "}"
 
     def allow(self, what: str, *names: str) -> None:
         """Refuse any option but these, since it would have no effect."""
@@ -82,12 +96,12 @@ class ReadLog:
             warn(message)
         return f"read {what} from {self.name}: {'; '.join(self.notes)}"
 
-    def library(self, module: str, what: str) -> Any:
+    def library(self, module: str, what: str, package: str = "") -> Any:
         """Import a module of the ``io`` extra, or say how to install it."""
         try:
             return import_module(module)
         except ImportError:
-            package = module.partition(".")[0]
+            package = package or module.partition(".")[0]
             raise self.refusal(
                 f"reading {what} needs {package}; install plbicl's io extra, with "
                 f'pip install ".[io]" in its folder, or just pip install {package}'

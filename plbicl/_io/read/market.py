@@ -19,10 +19,7 @@ from plbicl._utils.types import Array
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 _LONGEST_LINE = 2**20
-
-
-def is_market(start: bytes) -> bool:
-    return start.removeprefix(b"\xef\xbb\xbf").lstrip(b"%").lower().startswith(b"matrixmarket")
+_R_MISSING = 1e308
 
 
 def read_market(source: Source, log: ReadLog) -> Contents:
@@ -30,7 +27,7 @@ def read_market(source: Source, log: ReadLog) -> Contents:
     layout, field, symmetry = words
     (m, n), sign, is_array = sizes[:2], _MIRROR[symmetry], layout == "array"
     what = f"Matrix Market, {' '.join(words)}"
-    log.allow(what, *() if is_array else ("unstored", "repeats"))
+    log.forbid(what, *["repeats"] * is_array)
     log.note(what)
     check_shape(log, (m, n), None if is_array else sizes[2] * (1 + abs(sign)))
     if sign and m != n:
@@ -103,6 +100,9 @@ def _entries(source: Source, skip: int, count: int, types: list[Any], log: ReadL
     if len(table) != count:
         found = "more" if len(table) > count else f"{len(table):,}"
         raise log.refusal(f"the header promises {count:,} entries, but there are {found}")
+    if (is_na := table[len(types) - 1] == _R_MISSING).any():
+        table[len(types) - 1] = table[len(types) - 1].mask(is_na)
+        log.note("1e308 is missing, since R writes NA so")
     return [column.to_numpy() for _, column in table.items()]
 
 

@@ -1,16 +1,21 @@
 """The options that the user gave for reading a file."""
 
 import codecs
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from plbicl._utils.types import Unstored
 from plbicl._utils.validation import one_of, one_or_several, whole_number
 
 LONG = ("long_columns", "presence", "repeats", "unstored")
-TABLE = ("decimal", "missing", "row_names", "drop_rows", "drop_columns", "long", *LONG)
+EDITS = ("missing", "recode", "drop_rows", "drop_columns")
+ARRAY = (*EDITS, "long", *LONG)
+TABLE = (*ARRAY, "decimal", "row_names")
 TEXT = ("separator", "encoding", "skip", "header")
 REPEATS = ("sum", "mean", "max", "first", "last")
+SUMS = ":sums"  # among the names to drop, all rows or columns that are sums of others
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -25,6 +30,7 @@ class ReadOptions:
     header: bool | None = None
     row_names: bool | None = None
     missing: tuple[str, ...] = ()
+    recode: dict[str, float] = field(default_factory=dict)
     drop_rows: tuple[str, ...] = ()
     drop_columns: tuple[str, ...] = ()
     long: bool | None = None
@@ -45,6 +51,8 @@ class ReadOptions:
             elif name in ("header", "row_names", "long", "presence"):
                 if not isinstance(value, bool):
                     raise TypeError(f"{name} must be True or False, not {value!r}")
+            elif name == "recode":
+                given[name] = _codes(value)
             elif name == "skip":
                 given[name] = whole_number(name, value, least=0)
             elif not isinstance(value, str):
@@ -58,8 +66,11 @@ class ReadOptions:
 
     def given(self) -> list[str]:
         """The options that must apply to the file. ``text`` suits a file without text too."""
-        names = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        names = [f.name for f in fields(self) if getattr(self, f.name) not in (None, (), {})]
         return [name for name in names if name != "text"]
+
+    def to_drop(self, side: str) -> list[str]:
+        return [name.strip() for name in getattr(self, f"drop_{side}s") if name != SUMS]
 
     def _check_values(self) -> None:
         one_of("decimal", self.decimal, (None, ".", ","))
@@ -77,6 +88,18 @@ class ReadOptions:
             raise ValueError(
                 f"unknown encoding {self.encoding!r}; examples are utf-8, cp1250 and shift-jis"
             ) from None
+
+
+def _codes(recode: Any) -> dict[str, float]:
+    if not isinstance(recode, Mapping):
+        raise TypeError(f"recode must be a dict, such as {{'Agree': 4, '': 0}}, not {recode!r}")
+    codes = {}
+    for text, number in recode.items():
+        try:
+            codes[str(text).strip()] = math.nan if number in (None, "NA") else float(number)
+        except (TypeError, ValueError):
+            raise ValueError(f"recode must give {text!r} a number or NA, not {number!r}") from None
+    return codes
 
 
 def _separator(text: str) -> str:

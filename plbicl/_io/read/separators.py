@@ -2,28 +2,44 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
 
 from plbicl._io.read.spellings import is_value
 
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+FIXED_WIDTH = (
+    "the file looks fixed-width, which is not read; split its columns with pandas.read_fwf or a "
+    "spreadsheet, and save it as CSV"
+)
 
 _QUOTED = re.compile(r'(?<![^\t;,| \r\n])"((?:[^"]++|"")*+)"(?![^\t;,| \r\n])')
 _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,")
 
 
-def first_lines(block: str) -> list[str]:
-    """The first lines that are not comments, truncated, with each quoted text as one character."""
-    block = block.replace("\r", "\n")
-    if '"' in block:
-        block = "\n".join(block.split("\n", 1000)[:1000])
-        block = _QUOTED.sub(lambda found: "0" if is_value(found[1]) else "q", block)
-    lines = [line[:1000] for line in block.split("\n", 1000)[:1000] if line.strip()]
-    lines = [line for line in lines if not line.startswith("#")] or lines
-    return lines[: 200 if sum(map(len, lines[:200])) < 20_000 else 30]
+def first_lines(lines: Iterable[str], comments: tuple[str, ...]) -> list[str]:
+    """The first lines that are not comments, with each quoted text as one character."""
+    plain, others, size = list[str](), list[str](), 0
+    for line in islice(filter(str.strip, lines), 10_000):
+        (others if line.startswith(comments) else plain).append(line)
+        size += len(line)
+        if len(plain) >= (200 if size < 20_000 else 30) or (size > 2**20 and len(plain) > 3):
+            break
+    text = "".join(plain or others[:30])
+    text = _QUOTED.sub(lambda found: "0" if is_value(found[1]) else "q", text)
+    return [line for line in re.split("[\r\n]", text) if line.strip()]
 
 
 def guess(lines: list[str]) -> str:
     """The separator that isolates the most numeric text or, failing that, splits most evenly."""
+    if lines and all(re.match(r"\d+::\d+::", line) for line in lines):  # as MovieLens is
+        return "::"
+    lower = [line.rstrip(" ") for line in lines[len(lines) // 2 :]]
+    if len({line.count("\t") for line in lower}) == 1 and re.search(r"[^,;]\t\S", lower[0]):
+        fields = (field for line in lower for field in line.split("\t")[-20:])
+        if any(map(is_value, fields)):  # whatever lists the other fields hold
+            return "\t"
+    lines = [line[:1000] for line in lines]
     scores = {separator: _score(lines, separator) for separator in NAMES}
     spaces = scores.pop(" ")
     best = max(scores, key=scores.__getitem__)
@@ -40,7 +56,8 @@ def guess(lines: list[str]) -> str:
 def is_padded(lines: list[str], separator: str) -> bool:
     """Whether a space stands beside every separator, as in ``a, 1, 2``."""
     bare = re.compile(rf"(?<! ){re.escape(separator)}(?! |$)")
-    return 2 * sum(separator in line and not bare.search(line) for line in lines) > len(lines)
+    padded = sum(separator in line and not bare.search(line) for line in lines)
+    return separator != " " and 2 * padded > len(lines)
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, int]:

@@ -1,20 +1,23 @@
 """The spellings of numbers, of missing cells, and of yes and no."""
 
-import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from decimal import Decimal
 from enum import Enum
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from plbicl._io.read.log import ReadLog
-from plbicl._io.read.records import INNER, Records
 from plbicl._utils.types import Floats
 
 _MISSING = ("", "NA", "N/A", "#N/A", "NaN", "-NaN", "<NA>", "NULL", "None", "missing", "?", ".")
+# Among words, "none" and "-" are levels like any other.
+UNKNOWN = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "?")
 _DASHES = ("-", "--", "–", "—")  # missing to some people, zero to others
 _WORDS = {"yes": 1, "no": 0, "y": 1, "n": 0, "true": 1, "false": 0, "yea": 1, "nay": 0}
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -38,7 +41,7 @@ EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 class Kind(Enum):
-    """The kind of value in a field. A ``WORD`` is a spelling of yes or no."""
+    """The kind of value in a field. A ``WORD`` is a spelling of yes or no, or is recoded."""
 
     MISSING, NUMBER, WORD, TEXT = range(4)
 
@@ -50,8 +53,8 @@ def mostly_text(kinds: Sequence[Kind]) -> bool:
     return kinds.count(Kind.TEXT) > sum(map(kinds.count, VALUES))
 
 
-class BadCell(Exception):
-    """A field that cannot be parsed. Its arguments are the position, the text and the cause."""
+class BadCells(Exception):
+    """Fields that cannot be parsed. The arguments are their rows, their columns and their texts."""
 
 
 def is_number(text: str) -> bool:
@@ -64,139 +67,114 @@ def is_value(text: str) -> bool:
     return text.strip().lower() in _WORDS or is_number(text)
 
 
-class NumberParser:
-    """Turns fields into floats. The first batch that has a decimal mark settles which it is."""
+def codes_of(log: ReadLog, is_typed: bool) -> dict[float, float]:
+    """The numbers that the user replaces. Where cells are typed, an empty one is NaN."""
+    codes = {math.nan: log.options.recode[""]} if is_typed and "" in log.options.recode else {}
+    for text, value in (dict.fromkeys(log.options.missing, math.nan) | log.options.recode).items():
+        with suppress(ValueError):
+            codes[float(text)] = value
+    return codes
 
-    def __init__(self, log: ReadLog, records: Records) -> None:
-        self.log, self.separator = log, records.separator
-        self.decimal = log.options.decimal or records.decimal
-        spellings = {*_MISSING, *(text.strip() for text in log.options.missing)}
-        self._missing = {text.lower() for text in spellings}
-        self._codes = [float(text) for text in self._missing if re.fullmatch(r"-?\d+\.?\d*", text)]
-        self._quick_missing = spellings
-        self._comma = INNER if self.separator == "," else ","
-        self._has_words = False
+
+def recoded(values: Any, codes: dict[float, float]) -> Any:
+    """Replace all codes at once, so that 1 and 2 can change places."""
+    result = values.astype(float) if codes else values
+    for code, value in codes.items():
+        result[np.isnan(values) if math.isnan(code) else values == code] = value
+    return result
+
+
+class NumberParser:
+    """Turns cells into floats. The first number that has a clear decimal mark settles it."""
+
+    def __init__(self, log: ReadLog, separator: str, decimal: str | None, is_typed: bool) -> None:
+        self.log, self.separator, self.decimal = log, separator, log.options.decimal or decimal
+        self._codes, self._recode = codes_of(log, is_typed), log.options.recode
+        given = [text.strip() for text in log.options.missing]
+        self._missing = {text.lower() for text in (*_MISSING, *given)}
+        self._lowered = {text.lower(): value for text, value in self._recode.items()}
+        # What pandas may take for missing without asking.
+        self.missing = {x for x in (*_MISSING, *UNKNOWN, *given) if x.lower() not in self._lowered}
 
     def kind(self, field: str) -> Kind:
         text = field.strip().lower()
+        if text and text in self._lowered and not is_number(text):
+            return Kind.WORD
         if text in self._missing or text in _DASHES:
             return Kind.MISSING
         if text in _WORDS:
             return Kind.WORD
         return Kind.NUMBER if is_number(text) else Kind.TEXT
 
-    def parse(self, text: str, count: int) -> Floats:
-        """The values of ``count`` fields that the separator joins."""
-        if self.decimal is None:
-            self._settle_decimal(text)
-        values = self.parse_plain(text.encode(), count)
-        return self._without_codes(self._one_by_one(text)) if values is None else values
+    def parse(self, cells: pd.DataFrame) -> Floats:
+        """The values of columns that hold numbers, or text, each spelling of which is read once."""
+        is_plain = np.array([kind.kind in "iuf" for kind in cells.dtypes], bool)
+        if is_plain.all():
+            return np.asarray(recoded(cells.to_numpy(float), self._codes))
+        values, others = np.empty(cells.shape), np.flatnonzero(~is_plain)
+        values[:, is_plain] = self.parse(cells.loc[:, is_plain])
+        codes, fields = pd.factorize(cells.iloc[:, others].to_numpy(object).ravel())
+        codes, fields = codes.reshape(len(cells), len(others)), np.append(fields, math.nan)
+        self.settle_decimal(field for field in fields if isinstance(field, str))
+        found = list(map(self._value, fields))
+        if None in found:
+            i, k = np.array([x is None for x in found])[codes].nonzero()
+            raise BadCells(i, others[k], [str(x).strip() for x in fields[codes[i, k]]])
+        values[:, others] = np.array(found, float)[codes]
+        return values
 
-    def parse_plain(self, text: bytes | memoryview, count: int) -> Floats | None:
-        """Parse with pandas, or return None if it meets an unknown spelling. This is thread-safe.
-
-        All fields form one column, which costs the same for a wide table as for a tall one.
-        """
-        point_is_unsafe = self.separator == ";" if self.decimal is None else self.decimal == ","
-        end = self.separator.encode()
-        column = b"".join([b"0", end, text, end])
-        if self._has_words or (point_is_unsafe and b"." in column):
-            return None
-        try:
-            table = pd.read_csv(
-                io.BytesIO(column),
-                sep="\x1e",
-                lineterminator=self.separator,
-                header=None,
-                quoting=3,
-                skip_blank_lines=False,
-                decimal=self._comma if self.decimal == "," else ".",
-                na_values=self._quick_missing,
-                keep_default_na=False,
-                low_memory=False,
-                **EXACT,
-            )
-        except (ValueError, OverflowError):
-            return None
-        # The 0 in front keeps pandas from taking a column for truth values.
-        if table.shape != (count + 1, 1) or table[0].dtype.kind not in "iuf":
-            return None
-        return self._without_codes(table[0].to_numpy(np.float64)[1:])
-
-    def _without_codes(self, values: Floats) -> Floats:
-        """Replace the user's missing-value codes, such as -999, with NaN."""
-        if not self._codes:
-            return values
-        return np.where(np.isin(values, self._codes), np.nan, values)
-
-    def _one_by_one(self, text: str) -> Floats:
-        codes, fields = pd.factorize(np.array(text.split(self.separator), object))
-        values = np.empty(len(fields))
-        for code, raw in enumerate(fields):
-            field = raw.replace(INNER, self.separator).strip()
-            value = self._value(field)
-            if value is None:
-                raise BadCell(int(np.argmax(codes == code)), field, self._error_cause(field))
-            if math.isnan(value):
-                self._quick_missing.add(raw)
-            values[code] = value
-        return np.asarray(values[codes])
-
-    def _value(self, field: str) -> float | None:
-        text, decimal = field.lower(), self.decimal or "."
+    def _value(self, cell: Any) -> float | None:
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+            number = float(cell)
+            return self._codes.get(math.nan if math.isnan(number) else number, number)
+        field = str(cell).strip()
+        text, marks = field.lower(), self.decimal or ".,"
+        if text in self._lowered:
+            return self._recode.get(field, self._lowered[text])
         if text in self._missing:
             return math.nan
-        if _NUMBER[decimal].fullmatch(text):
-            if ("." if decimal == "," else ",") in text:
-                self.log.note(f"{'points' if decimal == ',' else 'commas'} between thousands")
-            return float(text.translate(_PLAIN[decimal]))
+        if all(_NUMBER[mark].fullmatch(text) for mark in marks):
+            if self.decimal is None and ("." in text or "," in text):
+                return None
+            if ("." if marks == "," else ",") in text:
+                self.log.note(f"{'points' if marks == ',' else 'commas'} between thousands")
+            return self._value(float(text.translate(_PLAIN[marks[0]])))
         if text in _WORDS:
-            self._has_words = True
             self.log.note("words for yes and no are 1 and 0")
             return _WORDS[text]
         if text in _DASHES:
             self.log.warn(
-                f"cells that hold {text!r} were read as missing; write 0 if they mean zero, and "
-                f"else say {self.log.flag('missing', text)}"
+                f"cells that hold {text!r} were read as missing; say "
+                f"{self.log.recode_flag([text], '0')} if they mean zero, and else "
+                f"{self.log.flag('missing', [text])}"
             )
             return math.nan
         return None
 
-    def _error_cause(self, field: str) -> str:
-        if is_number(field):
+    def settle_decimal(self, fields: Iterable[str]) -> None:
+        if self.decimal:
+            return
+        marked = [x.strip().lower() for x in fields if ("." in x or "," in x) and is_number(x)]
+        # Semicolons come from the countries that write 1.234 for a thousand and more.
+        if marked and self.separator != ";" and not any("," in text for text in marked):
+            self.decimal = "."
+            return
+        marks = ([mark for mark in _NUMBER if _NUMBER[mark].fullmatch(text)] for text in marked)
+        self.decimal = next((found[0] for found in marks if len(found) == 1), None)
+        if self.decimal == ",":
+            self.log.note("decimal commas")
+
+    def mark_error(self, number: str) -> str:
+        """Say why a number with a point or a comma was not read."""
+        flag = self.log.flag
+        if self.decimal:
             name, other = ("comma", ".") if self.decimal == "," else ("point", ",")
             return (
                 f"is not a number with a decimal {name}; write all numbers in one way, or say "
-                f"{self.log.flag('decimal', other)}"
+                f"{flag('decimal', other)}"
             )
-        flag = self.log.flag("missing", field if field.isprintable() else ...)
-        return f"is not a number; correct it, or if it marks a missing cell, say {flag}"
-
-    def _settle_decimal(self, text: str) -> None:
-        has_comma = self._comma in text
-        # Semicolons come from the countries that write 1.234 for a thousand and more.
-        if not has_comma and ("." not in text or self.separator != ";"):
-            if "." in text and re.search(r"\.\d", text):
-                self.decimal = "."
-            return
-        unclear = None
-        for position, field in enumerate(text.split(self.separator)):
-            field = field.replace(INNER, self.separator).strip().lower()
-            if "." not in field and "," not in field:
-                continue
-            marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(field)]
-            if len(marks) == 1:
-                self.decimal = marks[0]
-                if self.decimal == ",":
-                    self.log.note("decimal commas")
-                return
-            if marks and unclear is None:
-                unclear = position, field
-        if unclear:
-            field, flag = unclear[1], self.log.flag
-            point, comma = (field.translate(_PLAIN[mark]) for mark in ".,")
-            raise BadCell(
-                *unclear,
-                f"could be {point} or {comma}, and no number near it settles which; say "
-                f"{flag('decimal', '.')} for the first, or {flag('decimal', ',')} for the second",
-            )
+        point, comma = (number.translate(_PLAIN[mark]) for mark in ".,")
+        return (
+            f"could be {point} or {comma}, and no number near it settles which; say "
+            f"{flag('decimal', '.')} for the first, or {flag('decimal', ',')} for the second"
+        )

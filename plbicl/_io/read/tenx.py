@@ -7,13 +7,15 @@ from pathlib import Path
 
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.log import ReadLog, listed
-from plbicl._io.read.sources import decoded, opened
+from plbicl._io.read.market import read_market
+from plbicl._io.read.sources import Source
 
 # GEO puts the sample's name in front.
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
 
 
-def matrix_in(folder: Path, log: ReadLog) -> Path:
+def read_folder(source: Source, log: ReadLog) -> Contents:
+    folder = source.folder or Path()
     found = sorted(path.name for path in folder.iterdir() if _MATRIX.fullmatch(path.name))
     if len(found) != 1:
         raise log.refusal(
@@ -21,13 +23,13 @@ def matrix_in(folder: Path, log: ReadLog) -> Path:
             if found
             else "this is a folder, but has no matrix.mtx as a 10x folder does; name a file"
         )
-    return folder / found[0]
+    return read_matrix(source.enter_context(Source(folder / found[0], log)), log)
 
 
-def with_names(contents: Contents, matrix: Path, log: ReadLog) -> Contents:
-    """Add the row and column names from the files beside the matrix, if there are any."""
-    name = _MATRIX.fullmatch(matrix.name)
-    if not name:
+def read_matrix(source: Source, log: ReadLog) -> Contents:
+    """Read a Matrix Market file, with the names from the files beside it, if there are any."""
+    contents, matrix = read_market(source, log), source.path or Path()
+    if not (name := _MATRIX.fullmatch(matrix.name)):
         return contents
     m, n = contents.values.shape
     rows = columns = None
@@ -55,9 +57,8 @@ def _beside(matrix: Path, prefix: str, *stems: str) -> Path | None:
 
 def _lines(path: Path, count: int, noun: str, log: ReadLog) -> list[list[str]]:
     own = ReadLog(str(path), log.options, log.as_flags, warnings=log.warnings)
-    with opened(path, own) as source:
-        text = decoded(source, own, lambda file: file.read()).removeprefix("\ufeff")
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))
+    with Source(path, own) as source:
+        lines = re.split(r"\r\n|\r|\n", "".join(source.lines()).rstrip("\r\n"))
     if len(lines) != count:
         raise own.refusal(
             f"there are {len(lines):,} names, but the matrix has {count:,} {noun}; the file must "

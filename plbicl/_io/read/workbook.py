@@ -1,39 +1,52 @@
-"""The records of one sheet of an Excel workbook."""
+"""The cells of one sheet of an Excel workbook."""
 
-import datetime
 import io
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, TypeAlias
 
+from plbicl._io.read.grid import Grid, Row, as_text
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog, listed, quoted
-from plbicl._io.read.records import Records, as_record, in_batches
 from plbicl._io.read.sources import Source
 
 _WHAT = "an Excel workbook"
 _Rows: TypeAlias = list[tuple[Any, ...]]
 
 
-def from_xlsx(source: Source, log: ReadLog) -> Records:
+class SheetGrid(Grid):
+    """The rows of a sheet. Numbers stay numbers, and all other cells become text."""
+
+    def __init__(self, cells: _Rows, log: ReadLog) -> None:
+        self.cells, self.skip = cells, log.options.skip or 0
+        if any(isinstance(cell, float) and cell % 1 for row in cells for cell in row):
+            self.decimal = "."
+
+    def rows(self) -> Iterator[Row]:
+        width = max(map(len, self.cells), default=0)
+        for number, row in enumerate(self.cells[self.skip :], self.skip + 1):
+            cells = [cell if type(cell) in (int, float) else as_text(cell) for cell in row]
+            yield number, cells + [""] * (width - len(row)) if row else []
+
+
+def read_xlsx(source: Source, log: ReadLog) -> Grid:
     """Read an .xlsx sheet. Cells are streamed, so one far from the table costs no memory."""
-    openpyxl = log.library("openpyxl", _WHAT)
-    with log.reporting_damage(_WHAT), warnings.catch_warnings():
+    load = log.library("openpyxl", _WHAT).load_workbook
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of styles that it does not keep
-        with closing(openpyxl.load_workbook(source.file, read_only=True)) as book:
+        with closing(load(source.file, read_only=True)) as book:
             visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
             name, rows = _sheet(visible, lambda name: _rows(book[name], log), log)
         if any(map(_is_formula, (cell for row in rows for cell in row))):
-            with closing(
-                openpyxl.load_workbook(source.file, read_only=True, data_only=True)
-            ) as book:
+            with closing(load(source.file, read_only=True, data_only=True)) as book:
                 formulas, rows = rows, _rows(book[name], log)
-            _warn_of_unsaved_formulas(formulas, rows, log)
-    return _records(rows, log)
+            _check_formulas(formulas, rows, source, log)
+    return SheetGrid(rows, log)
 
 
-def from_xls(source: Source, log: ReadLog) -> Records:
+def read_xls(source: Source, log: ReadLog) -> Grid:
     xlrd = log.library("xlrd", "an .xls workbook")
 
     def value(cell: Any) -> Any:
@@ -45,11 +58,9 @@ def from_xls(source: Source, log: ReadLog) -> Records:
     def rows_of(name: str) -> _Rows:
         return [tuple(map(value, row)) for row in book.sheet_by_name(name).get_rows()]
 
-    with log.reporting_damage("an .xls workbook without a password"):
-        book = xlrd.open_workbook(file_contents=source.file.read(), logfile=io.StringIO())
-        visible = {sheet.name: not sheet.visibility for sheet in book.sheets()}
-        _, rows = _sheet(visible, rows_of, log)
-    return _records(rows, log)
+    book = xlrd.open_workbook(file_contents=source.file.read(), logfile=io.StringIO())
+    visible = {sheet.name: not sheet.visibility for sheet in book.sheets()}
+    return SheetGrid(_sheet(visible, rows_of, log)[1], log)
 
 
 def _sheet(
@@ -84,36 +95,23 @@ def _is_formula(cell: Any) -> bool:
     return cell.startswith("=") if isinstance(cell, str) else hasattr(cell, "ref")
 
 
-def _warn_of_unsaved_formulas(formulas: _Rows, rows: _Rows, log: ReadLog) -> None:
-    for number, (typed, saved) in enumerate(zip(formulas, rows, strict=True), 1):
-        if any(_is_formula(x) and saved[j : j + 1] in ((), (None,)) for j, x in enumerate(typed)):
-            log.warn(
-                f"a formula in row {number} has no saved value, and was read as missing; if it "
-                "should have one, open the workbook in a spreadsheet and save it"
-            )
-            return
-
-
-def _records(rows: _Rows, log: ReadLog) -> Records:
-    decimal, width = log.options.decimal, max(map(len, rows), default=0)
-    if any(isinstance(cell, float) and cell % 1 for row in rows for cell in row):
-        decimal = decimal or "."
-
-    def numbered() -> Iterator[tuple[int, str]]:
-        for number, row in enumerate(rows, 1):
-            if number > (log.options.skip or 0):
-                padding = "\t" * (width - len(row)) if row else ""
-                yield number, as_record(list(_texts(row, decimal, log))) + padding
-
-    return Records(in_batches(numbered()), unit="row", decimal=decimal)
-
-
-def _texts(row: Iterable[Any], decimal: str | None, log: ReadLog) -> Iterator[str]:
-    for cell in row:
-        if isinstance(cell, float):
-            yield repr(cell).removesuffix(".0").replace(".", decimal or ".")
-        elif isinstance(cell, datetime.date):
-            log.note("dates are written as year-month-day")
-            yield str(cell).removesuffix(" 00:00:00")
-        else:
-            yield "" if cell is None else str(cell)
+def _check_formulas(formulas: _Rows, rows: _Rows, source: Source, log: ReadLog) -> None:
+    """A program that cannot calculate saves no value, or saves 0 and asks for a calculation."""
+    saved = [
+        (i + 1, rows[i][j] if j < len(rows[i]) else None)
+        for i, row in enumerate(formulas)
+        for j, cell in enumerate(row)
+        if _is_formula(cell)
+    ]
+    way_out = "open the workbook in a spreadsheet, recalculate it and save it"
+    settings = zipfile.ZipFile(source.file).read("xl/workbook.xml")
+    if b'fullCalcOnLoad="1"' in settings and all(value == 0 for _, value in saved):
+        raise log.refusal(
+            f"the formulas were never calculated, so their zeros are not values; {way_out}",
+            f"row {saved[0][0]}",
+        )
+    if empty := [number for number, value in saved if value is None]:
+        log.warn(
+            f"a formula in row {empty[0]} has no saved value, and was read as missing; if it "
+            f"should have one, {way_out}"
+        )

@@ -4,8 +4,10 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from plbicl._io.read.arrays import choose
+from plbicl._io.read.arrays import choose, named
+from plbicl._io.read.hdf5 import anndata_matrix, anndata_names
 from plbicl._io.read.log import ReadLog, counted, listed
+from plbicl._io.read.sources import Source
 from plbicl._utils.dask.connection import NEEDS_DASK
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ def is_store(path: Path) -> bool:
     return path.is_dir() and any((path / name).is_file() for name in _MARKS)
 
 
-def read_store(path: Path, log: ReadLog) -> "xr.DataArray":
+def read_store(source: Source, log: ReadLog) -> "xr.DataArray":
     try:
         import dask.array
         import zarr
@@ -28,20 +30,21 @@ def read_store(path: Path, log: ReadLog) -> "xr.DataArray":
         raise log.refusal(f"a Zarr store {NEEDS_DASK}") from None
     import xarray as xr
 
-    path = path.resolve()  # workers may have another current folder
-    with log.reporting_damage("a Zarr store"), dask.config.set({"array.chunk-size": _CHUNK_SIZE}):
-        stored = zarr.open(str(path), mode="r")
-        if isinstance(stored, zarr.Group):
-            log.allow("a Zarr store", "variable")
-            if stored.attrs.get("encoding-type") == "anndata" and "X" in stored.group_keys():
+    path = (source.folder or Path()).resolve()  # workers may have another current folder
+    with dask.config.set({"array.chunk-size": _CHUNK_SIZE}):
+        stored, names = zarr.open(str(path), mode="r"), None
+        if not isinstance(stored, zarr.Group):
+            log.allow("a Zarr array")
+        elif stored.attrs.get("encoding-type") == "anndata":
+            if isinstance(stored[name := anndata_matrix(stored, log)], zarr.Group):
                 raise log.refusal(
                     "this store holds a sparse AnnData; in Python, open it with anndata so that "
                     "its X is a Dask array, and give that to plbicl.fit"
                 )
+            stored, names = stored[name], named(stored[name], *anndata_names(stored, name), log)
+        else:
             name = choose({k: array.shape for k, array in stored.arrays()}, log)
             path, stored = path / name, stored[name]
-        else:
-            log.allow("a Zarr array")
         X = _labelled(path, stored) if stored.ndim == 2 else None
         dtype = (stored if X is None else X).dtype  # xarray decodes dates
         if stored.ndim != 2 or dtype.kind not in "biuf":
@@ -61,9 +64,11 @@ def read_store(path: Path, log: ReadLog) -> "xr.DataArray":
                 "the array's fill value is 0, so its zeros are read as missing cells; if they "
                 "are data, give plbicl.fit the array from dask.array.from_zarr"
             )
-    for side, dimension in zip(("row", "column"), X.dims, strict=True):
-        names = X.indexes.get(dimension)
-        log.note_names(side, names, f"the coordinate {dimension!r}")
+    if names:
+        X = X.assign_coords(row=names.rows, column=names.columns)
+    else:
+        for side, dimension in zip(("row", "column"), X.dims, strict=True):
+            log.note_names(side, X.indexes.get(dimension), f"the coordinate {dimension!r}")
     chunks = counted(X.data.npartitions, "chunk")
     X.attrs = {"read": log.close("{} × {} cells (left on disk, in {})".format(*X.shape, chunks))}
     return X

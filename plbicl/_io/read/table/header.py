@@ -1,10 +1,11 @@
 """Finding where a table starts below its titles and comments, and whether it has a header."""
 
-from itertools import takewhile
+import re
+from itertools import accumulate, takewhile
 
+from plbicl._io.read.grid import Grid
 from plbicl._io.read.log import ReadLog, counted, quoted
-from plbicl._io.read.records import Records
-from plbicl._io.read.spellings import VALUES, Kind, mostly_text
+from plbicl._io.read.spellings import VALUES, Kind, is_value, mostly_text
 from plbicl._io.read.table import ids
 from plbicl._io.read.table.preview import Line, Preview
 
@@ -12,8 +13,8 @@ from plbicl._io.read.table.preview import Line, Preview
 class HeaderFinder:
     """Classifies the top lines by comparison with the preview's lower half, taken to be data."""
 
-    def __init__(self, preview: Preview, records: Records, log: ReadLog) -> None:
-        self.preview, self.records, self.log = preview, records, log
+    def __init__(self, preview: Preview, grid: Grid, log: ReadLog) -> None:
+        self.preview, self.grid, self.log = preview, grid, log
         self.width = width = preview.width()
         self.even = even = [line for line in preview.plain if len(line.fields) == width]
         self.lower = lower = even[len(even) // 2 :]
@@ -29,6 +30,22 @@ class HeaderFinder:
         is_header = self._is_header(line, may_be_numbers) if declared is None else declared
         self._skip_titles(line, is_header)
         return line, is_header
+
+    def levels(self) -> tuple[Line, Line] | None:
+        """The names from a header of several lines, as pandas writes it, and the line that ends it.
+
+        That line holds only the name of the index. The first level must repeat, or have gaps.
+        """
+        top = [line for line in self.even[:5] if self.width > 2]
+        ends = (k for k, x in enumerate(top) if k > 1 and x.filled == 1 and x.kinds[0] is Kind.TEXT)
+        if not (k := next(ends, 0)) or ids.are_distinct(top[0].fields[1:]) or not top[0].fields[1]:
+            return None
+        levels = [list(accumulate(x.fields[1:], lambda a, b: b or a)) for x in top[:k]]
+        if not all(ids.is_counter(x) or not any(map(is_value, x)) for x in levels[1:]):
+            return None
+        joined = list(map("/".join, zip(*levels, strict=True)))
+        names = levels[-1] if ids.are_distinct(levels[-1]) else joined
+        return top[k - 1]._replace(fields=[top[k].fields[0], *names]), top[k]
 
     def is_short(self, line: Line) -> bool:
         """Whether the line has one field too few, not counting an empty one that ends all rows."""
@@ -64,11 +81,15 @@ class HeaderFinder:
 
     def _line_or_comment(self, line: Line, declared: bool | None) -> Line:
         """The line, or the comment above it if that is a header in the style of QIIME or NumPy."""
-        comment = self.preview.lines[max(self.preview.lines.index(line) - 1, 0)]
-        if declared is False or not self._is_comment(comment) or self._has_corner(line):
+        above = reversed(self.preview.lines[: self.preview.lines.index(line)])
+        comments = list(takewhile(self._is_comment, above))
+        if declared is False or not comments or self._has_corner(line):
+            return line
+        comment = next((x for x in comments if ids.is_id_word(x.fields[0])), comments[0])
+        if comment.fields[0] in ("%", "!") and self.grid.separator in " \t":
             return line
         fields, kinds = comment.fields, comment.kinds
-        if fields[0] == "#" and self.records.separator == " ":
+        if fields[0] == "#" and self.grid.separator == " ":
             fields, kinds = fields[1:], kinds[1:]
         else:
             fields = [fields[0].removeprefix("# "), *fields[1:]]
@@ -115,13 +136,13 @@ class HeaderFinder:
         if first >= len(line.fields) or not self._has_table_width(line) or not self._is_full(line):
             return False
         corner, names = line.fields[first].strip(), self._beside_corner(line)
-        below = [row.fields[first] for row in self.even if row.position > line.position]
+        below = [row.fields[first] for row in self.even if row.number > line.number]
         if not ids.are_distinct(names) or not all(map(str.strip, names)):
             return False
         if corner:
             return ids.is_id_word(corner) and not any(map(ids.is_id_word, below[-3:]))
         return first not in self.numeric or (
-            len(names) > 1 and all(map(ids.are_ids, (names, below)))
+            len(names) > 1 and all(ids.are_ids(x) or ids.are_levels(x) for x in (names, below))
         )
 
     def _beside_corner(self, line: Line) -> list[str]:
@@ -143,7 +164,7 @@ class HeaderFinder:
         if not guess.sure:
             flag, last = self.log.flag, next(filter(str.strip, reversed(line.fields)))
             self.log.warn(
-                f"{self.records.place(line.number)} (..., {quoted(last)}) was taken for "
+                f"{self.grid.place(line.number)} (..., {quoted(last)}) was taken for "
                 f"{'column names' if guess.names else 'data'}; say {flag('header', True)} if it "
                 f"holds names, or {flag('header', False)} if it holds data"
             )
@@ -161,7 +182,7 @@ class HeaderFinder:
     def _judge_numbers(self, line: Line) -> ids.Guess:
         numeric = [j for j in self.numeric if j < len(line.fields)]
         fields, corner = [line.fields[j] for j in numeric], line.fields[self.used[0]]
-        rows = [row for row in self.preview.plain if row.position > line.position]
+        rows = [row for row in self.preview.plain if row.number > line.number]
         peers = [[row.fields[j] for j in numeric] for row in rows if len(row.fields) == self.width]
         if ids.are_years(fields) and not any(map(ids.are_years, peers)):
             return ids.NAMES
@@ -175,25 +196,35 @@ class HeaderFinder:
 
     def _judge_text(self, line: Line) -> ids.Guess:
         """Decide for a table of text. A line whose fields recur below it is no header."""
-        rows = [row for row in self.preview.plain if row.position > line.position]
+        rows = [row for row in self.preview.plain if row.number > line.number]
         pairs = (pair for row in rows for pair in zip(line.fields, row.fields, strict=False))
         if any(name == field != "" for name, field in pairs):
             return ids.DATA
-        return ids.Guess(
-            names=True, sure=not line.fields[0] or any(map(ids.is_id_word, line.fields))
-        )
+        has_corner = not line.fields[0] or any(map(ids.is_id_word, line.fields))
+        return ids.Guess(names=True, sure=has_corner or (self.width > 3 and len(rows) >= 20))
 
     def _skip_titles(self, first: Line, is_header: bool) -> None:
-        above = [line for line in self.preview.lines if line.position < first.position]
+        above = [line for line in self.preview.lines if line.number < first.number]
         titles = [line for line in above if not line.is_comment]
         if titles and titles[-1].filled > 1 and not is_header:
             line, skip = titles[-1], self.log.flag("skip", titles[-1].number)
             raise self.log.refusal(
                 f"{counted(len(line.fields), 'field')}, which make neither a header nor a row of "
                 f"this table of {self.width}; correct it, or if it is a title, say {skip}",
-                self.records.place(line.number),
+                self.grid.place(line.number),
             )
+        words = re.findall(r"[^\s,;|]+", " ".join(above[-1].fields)) if above else []
+        if not is_header and len(words) >= self.width > 1 and all(map(is_value, words[1:])):
+            self._warn_of_lost_row(above[-1], words)
         if above:
             text = next(filter(str.strip, above[0].fields))
-            where = f"{counted(len(above), self.records.unit)} at the top"
+            where = f"{counted(len(above), self.grid.unit)} at the top"
             self.log.note(f"passed over {where} ({quoted(text)}{', ...' * (len(above) > 1)})")
+
+    def _warn_of_lost_row(self, line: Line, words: list[str]) -> None:
+        if words[0] not in self.grid.comments and len(words) == self.width:
+            self.log.warn(
+                f"{self.grid.place(line.number)} ({quoted(' '.join(words))}) was passed over, but "
+                "looks like data; write it as the other rows are written, or if it is not data, "
+                f"say {self.log.flag('skip', line.number)}"
+            )

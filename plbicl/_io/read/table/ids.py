@@ -9,7 +9,7 @@ from plbicl._io.read.spellings import is_number
 
 _ID_WORDS = re.compile(
     r"(?i:#? ?(id|name|names|row\.?names?|index|key|code|label|gene|probe|sample|site|plot|otu|"
-    r"taxon|species|subject|patient|user|item|movie|product|customer|row|col|column|source|"
+    r"taxon|species|subject|respondent|patient|user|item|movie|product|customer|row|col|column|source|"
     r"target|from|to|year|country|unnamed: 0))|.*([_ .-](?i:id)|[a-z](Id|ID))|ID_REF"
 )
 _WHOLE = re.compile(r"\s*\d+([.,]0+)?\s*", re.ASCII)
@@ -38,6 +38,17 @@ def are_distinct(fields: Sequence[str]) -> bool:
 
 def are_ids(fields: Sequence[str]) -> bool:
     return are_whole(fields) and are_distinct(fields)
+
+
+def are_levels(fields: Sequence[str]) -> bool:
+    """Whether these are too many increasing numbers for chance, as doses or times are."""
+    return len(fields) >= 5 and _is_increasing(fields)
+
+
+def is_counter(fields: Sequence[str]) -> bool:
+    """Whether these are one increasing run of numbers, once or again and again."""
+    run = list(dict.fromkeys(fields))
+    return len(run) > 1 and _is_increasing(run) and run * (len(fields) // len(run)) == list(fields)
 
 
 def judge(fields: Sequence[str], peers: Sequence[Sequence[str]], expected: bool) -> Guess:

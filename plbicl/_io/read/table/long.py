@@ -3,22 +3,21 @@
 import re
 import unicodedata
 from array import array
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from plbicl._io.read.contents import Contents, as_sparse
-from plbicl._io.read.limits import MemoryForecast
+from plbicl._io.read.grid import as_text
 from plbicl._io.read.log import ReadLog, counted, quoted
-from plbicl._io.read.records import Batch
 from plbicl._io.read.spellings import Kind
 from plbicl._io.read.table import ids
-from plbicl._io.read.table.cells import BatchParser
-from plbicl._io.read.table.table import Table
+from plbicl._io.read.table.advice import values_of
+from plbicl._io.read.table.table import Table, text_of
 from plbicl._utils.types import Floats, Unstored
 
 _WIDEST = 6
-_MOST_LINES = 50_000
 _COUNTS = re.compile(r"(?i)n|freq|frequency|(.*[_ .])?(counts?|abundance|reads|umis?|weight)")
 _RATINGS = re.compile(r"(?i)(.*[_ .])?(ratings?|stars|score|vote|grade|answer|response)")
 
@@ -30,52 +29,58 @@ class _NameCodes:
         self.places: dict[str, int] = {}
         self.codes = array("i")
 
-    def add(self, fields: list[str]) -> None:
-        codes, names = pd.factorize(np.array(fields, object))
-        places = [self.places.setdefault(name.strip(), len(self.places)) for name in names]
+    def add(self, column: pd.Series) -> None:
+        codes, names = pd.factorize(column, use_na_sentinel=False)
+        places = [self.places.setdefault(as_text(x).strip(), len(self.places)) for x in names]
         self.codes.frombytes(np.array(places, np.intc)[codes].tobytes())
 
 
 def read_long(table: Table, columns: list[int]) -> Contents:
     log, keys, valued = table.log, columns[:2], columns[2:]
-    parser, forecast = BatchParser(table, valued, None), MemoryForecast(log, table.records.size)
     sides, cells = (_NameCodes(), _NameCodes()), array("d")
-    for batch in table.batches():
-        forecast.add(batch, 32)
-        parser.check_margins(batch)
+    for block in table.blocks(valued, keys):
         for j, side in zip(keys, sides, strict=True):
-            side.add(fields := parser.text(batch, j))
+            side.add(block[j])
             if "" in side.places:
-                raise _empty_name_error(table, batch, j, fields)
-        cells.frombytes((parser.values(batch) if valued else np.ones(len(batch.records))).tobytes())
-    if not cells:
-        raise log.refusal("the table has no rows")
+                raise log.refusal(
+                    f"column {table.title(j)} is empty, but each line of a long table must name "
+                    "its row and its column; fill it in, also where cells were merged",
+                    table.grid.place((text_of(block[j]).str.strip() == "").idxmax()),
+                )
+        found = values_of(table, block, valued, None) if valued else np.ones(len(block))
+        cells.frombytes(found.tobytes())
     values, names = np.frombuffer(cells), [list(side.places) for side in sides]
     log.note("a long table" + " without a header" * (not table.header))
-    for side_name, found, j in zip(("row", "column"), names, keys, strict=True):
-        log.note_names(side_name, found, f"column {table.title(j)}")
-        _warn_of_similar_names(found, side_name, log)
+    for side_name, side_names, j in zip(("row", "column"), names, keys, strict=True):
+        log.note_names(side_name, side_names, f"column {table.title(j)}")
+        _warn_of_similar_names(side_names, side_name, log)
     log.note(f"values from column {table.title(valued[0])}" if valued else "1 where present")
     if aside := [j for j in range(table.width) if j not in columns and j not in table.margins]:
         log.note(f"set aside {counted(len(aside), 'column')} ({table.titles(aside)})")
     rows, across = (np.frombuffer(side.codes, np.intc) for side in sides)
+    if not table.header and all(map(_starts_with_size, names, (rows, across))):
+        log.warn(
+            f"{table.grid.place(table.body.start)} was read as a cell, but may give the matrix's "
+            f"shape; if so, say {log.flag('skip', table.body.start)}"
+        )
     rule = log.options.repeats or (None if valued else "max")
     matrix = as_sparse(values, (rows, across), (len(names[0]), len(names[1])), rule, log, names)
-    if not valued or log.options.unstored:
-        return Contents(matrix, names[0], names[1])
-    complete = matrix.nnz == len(names[0]) * len(names[1])
-    return Contents(
-        matrix, names[0], names[1], _unstored_meaning(table, valued[0], values, complete)
-    )
+    contents = Contents(matrix, names[0], names[1])
+    if valued and not log.options.unstored:
+        complete = matrix.nnz == len(names[0]) * len(names[1])
+        contents = contents._replace(unstored=_unstored_meaning(table, valued[0], values, complete))
+    others = [name for name in log.options.to_drop("column") if not table.matches(name)]
+    contents = contents.without_named("row", log.options.to_drop("row"), log)
+    return contents.without_named("column", others, log)
 
 
-def _empty_name_error(table: Table, batch: Batch, j: int, fields: list[str]) -> ValueError:
-    number = next(x for x, field in zip(batch.numbers, fields, strict=True) if not field.strip())
-    return table.log.refusal(
-        f"column {table.title(j)} is empty, but each line of a long table must name its row and "
-        "its column; fill it in, or delete the line",
-        table.records.place(number),
-    )
+def _starts_with_size(names: list[str], codes: Any) -> bool:
+    """Whether the first name is the number of rows or columns, which count from 0 or from 1."""
+    if len(codes) < 8 or not all(name.isdecimal() and len(name) < 19 for name in names):
+        return False
+    numbers = np.array(list(map(int, names)))[codes]
+    size, rest = numbers[0], numbers[1:]
+    return bool(size - rest.max() in (0, 1) and rest[0] <= 1 < size and rest.min() <= 1)
 
 
 def _warn_of_similar_names(names: list[str], side: str, log: ReadLog) -> None:
@@ -111,10 +116,10 @@ def _unstored_meaning(table: Table, j: int, values: Floats, complete: bool) -> U
 def long_columns(table: Table) -> list[int] | None:
     """The columns of row names, column names and any values; None if the table is not long."""
     log, options = table.log, table.log.options
-    if options.long is False or table.records.labels > 1:
+    if options.long is False or table.grid.is_matrix:
         return None
     if options.long_columns:
-        return _checked(table, [table.find(name)[0] for name in options.long_columns])
+        return _checked(table, [table.find(name) for name in options.long_columns])
     columns = table.columns
     first = columns[0]
     if table.header and not table.name(first).strip() and ids.are_whole(table.fields(first)):
@@ -133,14 +138,15 @@ def long_columns(table: Table) -> list[int] | None:
         return _checked(table, chosen)
     if len(chosen) < 3 and texts:
         return None
-    rows, others = _keys(table, keys)
+    if table.grid.labels > 1 and len(columns) > 3:  # the levels of an index name the rows
+        return None
+    if not all(j in texts or ids.are_whole(table.fields(j)) for j in keys):
+        return None
+    top = table.top(keys)
+    rows, others = (text_of(top[j]).tolist() for j in keys)
     lines, repeating = len(rows), [len(set(side)) < len(side) for side in (rows, others)]
     if len(columns) == 3 and texts == keys and (repeating[0] or (repeating[1] and lines >= 10_000)):
         return chosen
-    if not all(
-        j in texts or ids.are_whole(side) for j, side in zip(keys, (rows, others), strict=True)
-    ):
-        return None
     pairs = len(set(zip(rows, others, strict=True))) / max(lines, 1)
     named = all(ids.is_id_word(table.name(j)) for j in keys)
     fewest = min(len(set(rows)), len(set(others)))
@@ -155,13 +161,6 @@ def long_columns(table: Table) -> list[int] | None:
     if len(columns) == 3 and all(repeating) and pairs >= 0.9:
         log.warn(f"read as a matrix, but {question}")
     return None
-
-
-def _keys(table: Table, keys: list[int]) -> tuple[list[str], list[str]]:
-    """Read two columns beyond the preview, since a sorted column may repeat only slowly."""
-    rows = map(table.records.fields, table.taken.records[:_MOST_LINES])
-    even = [row for row in rows if len(row) == table.width and "".join(row).strip()]
-    return [row[keys[0]] for row in even], [row[keys[1]] for row in even]
 
 
 def _checked(table: Table, columns: list[int]) -> list[int]:

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
-from plbicl._io.read.records import Batch, Records
+from plbicl._io.read.grid import Grid, as_text
 from plbicl._io.read.spellings import Kind, NumberParser
 
 _MOST_LINES = 200
@@ -14,9 +14,8 @@ _MOST_COMMENTS = 10_000
 
 
 class Line(NamedTuple):
-    """A parsed line. ``position`` indexes the records, and ``filled`` counts non-empty fields."""
+    """A parsed line. ``filled`` counts its non-empty fields."""
 
-    position: int
     number: int
     fields: list[str]
     kinds: list[Kind]
@@ -28,45 +27,31 @@ class Line(NamedTuple):
 
 
 class Preview(NamedTuple):
-    """The first non-empty lines, and all the records that were consumed to get them."""
+    """The first non-empty lines."""
 
     lines: list[Line]
-    taken: Batch
 
     @classmethod
-    def of(cls, records: Records, numbers: NumberParser) -> "Preview":
-        lines: list[Line] = []
-        taken_numbers: list[int] = []
-        taken: list[str] = []
-        kind, count, cells = cache(numbers.kind), 0, 0
-        for batch in records.batches:
-            start = len(taken)
-            if not any(batch.records):  # a file may hold nothing but line ends
-                continue
-            taken_numbers += batch.numbers
-            taken += batch.records
-            for position, record in enumerate(batch.records, start):
-                if records.is_empty(record):
-                    continue
-                fields, is_comment = records.fields(record), records.is_comment(record)
-                filled = sum(map(bool, map(str.strip, fields)))
-                if not filled:  # as with nothing but a line end in quotes
-                    continue
-                kinds = list(map(kind, fields))
-                lines.append(
-                    Line(position, taken_numbers[position], fields, kinds, filled, is_comment)
-                )
-                count, cells = count + (not is_comment), cells + len(fields)
+    def of(cls, grid: Grid, numbers: NumberParser) -> "Preview":
+        lines, kind, count, cells = [], cache(numbers.kind), 0, 0
+        for number, row in grid.rows():
+            fields = [cell if isinstance(cell, str) else as_text(cell) for cell in row]
+            if filled := sum(map(bool, map(str.strip, fields))):
+                is_comment = fields[0].startswith(grid.comments)
+                lines.append(Line(number, fields, list(map(kind, fields)), filled, is_comment))
+                count, cells = count + (not is_comment), cells + len(fields) * (not is_comment)
                 enough = count >= (_FEWEST_LINES if cells >= _ENOUGH_FIELDS else _MOST_LINES)
                 if enough or len(lines) >= _MOST_COMMENTS:
-                    return cls(lines, Batch(taken_numbers, taken))
-        return cls(lines, Batch(taken_numbers, taken))
+                    break
+        return cls(lines)
 
     @property
     def plain(self) -> list[Line]:
         """The lines that are not comments, or all lines if every row name starts like one."""
         plain = [line for line in self.lines if not line.is_comment]
-        return plain if any(_has_values(line) for line in plain) else self.lines
+        rows = [line for line in self.lines if _has_values(line) and len(line.fields[0]) > 1]
+        is_table = any(map(_has_values, plain)) or len(plain) > max(len(rows), 1)
+        return plain if is_table else self.lines
 
     def width(self) -> int:
         """The table's width: the line length that accounts for the most fields."""

@@ -2,45 +2,32 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
+from plbicl._io.read.grid import Grid
 from plbicl._io.read.log import ReadLog
-from plbicl._io.read.records import Batch, Records
-from plbicl._io.read.spellings import Kind
-from plbicl._io.read.table.cells import BatchParser
-from plbicl._io.read.table.table import Table
-
-# Among words, "none" and "-" are levels like any other.
-UNKNOWN = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "?")
+from plbicl._io.read.spellings import UNKNOWN, Kind
+from plbicl._io.read.table.advice import values_of
+from plbicl._io.read.table.table import Table, text_of
 
 
-def variables_of(records: Records, log: ReadLog) -> pd.DataFrame:
-    table = Table(records, log, header=True)
+def variables_of(grid: Grid, log: ReadLog) -> pd.DataFrame:
+    table = Table(grid, log, header=True)
     first, *others = table.columns
     if not others:
         raise log.refusal("the table has only one column; it needs the names, and then variables")
-    batches = list(table.batches())
-    rows = Batch([x for b in batches for x in b.numbers], [x for b in batches for x in b.records])
-    if not rows.records:
-        raise log.refusal("the table has no rows")
-    parser = BatchParser(table, others, first)
-    parser.check_margins(rows)
-    texts = {j: [field.strip() for field in parser.text(rows, j)] for j in others}
-    columns = {j: pd.Series([None if x in UNKNOWN else x for x in texts[j]]) for j in others}
-    if numeric := [j for j in others if _holds_numbers(table, set(texts[j]))]:
-        values = BatchParser(table, numeric, first).values(rows)
-        columns |= dict(zip(numeric, map(pd.Series, np.transpose(values)), strict=True))
-    names = parser.text(rows, first)
+    cells = pd.concat(table.blocks([], table.columns))
+    texts = {j: text_of(cells[j]).str.strip() for j in others}
+    numeric = [j for j in others if j not in grid.text_columns and _holds_numbers(table, texts[j])]
+    columns = {j: [None if x in UNKNOWN else x for x in texts[j]] for j in others}
+    columns |= dict(zip(numeric, values_of(table, cells, numeric, first).T, strict=True))
+    names = pd.Index(text_of(cells[first]).tolist(), name=table.name(first) or None)
     log.note_names("row", names, f"column {table.title(first)}")
-    return (
-        pd.DataFrame(columns)
-        .set_axis(pd.Index(names, name=table.name(first) or None))
-        .set_axis([table.name(j) for j in others], axis=1)
-    )
+    return pd.DataFrame(columns, names).set_axis(list(map(table.name, others)), axis=1)
 
 
-def _holds_numbers(table: Table, fields: set[str]) -> bool:
+def _holds_numbers(table: Table, column: pd.Series) -> bool:
     """Whether all known fields are numbers. Codes with leading zeros count as text."""
+    fields = set(column)
     kinds = set(map(table.numbers.kind, fields)) - {Kind.MISSING}
     return kinds == {Kind.NUMBER} and not any(re.match(r"0\d", field) for field in fields)

@@ -1,6 +1,5 @@
 """Fitted values, imputations, residuals and dispersions."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,8 +26,11 @@ def fitted(result: FitRecord, cells: Any) -> Floats:
 
 def impute(result: FitRecord, X: Any, cells: Any) -> Any:
     i, j = _positions(result, cells)
-    values = values_at(result._read(X), i, j)
-    filled = np.where(np.isnan(values), _means_at(result, i, j), values)
+    X = result._coded(X)
+    values, means = values_at(result._read_original(X), i, j), _means_at(result, i, j)
+    if transform := result._provenance.transform:
+        means = transform.inverse_at(means, i, j)
+    filled = np.where(np.isnan(values), means, values)
     if left := np.count_nonzero(np.isnan(filled)):
         warn(
             f"{left} of the cells stay missing, since their row or column has no label or "
@@ -39,6 +41,7 @@ def impute(result: FitRecord, X: Any, cells: Any) -> Any:
 
 def residuals(result: FitRecord, X: Any, cells: Any, kind: str) -> Any:
     one_of("kind", kind, ("response", "pearson", "deviance"))
+    X = result._coded(X)
     family, (i, j), matrix = result.family, _positions(result, cells), result._read(X)
     check_cells(family, matrix)
     x, mu = values_at(matrix, i, j), _means_at(result, i, j)
@@ -58,8 +61,7 @@ def residuals(result: FitRecord, X: Any, cells: Any, kind: str) -> Any:
 def dispersion(result: FitRecord, X: Any) -> Floats:
     family, matrix = result.family, result._read_weighted(X)
     check_cells(family, matrix)
-    if result._effects:
-        matrix = replace(matrix, adjustment=result._adjustment)
+    matrix = result._with_effects(matrix)
     g, h = result._informative_labels
     blocks = blocks_of(matrix, g, h, result.n_clusters)
     known = (blocks.counts > 1) & np.isfinite(family.conjugate(blocks.means, 2))

@@ -1,7 +1,7 @@
 """Rows or columns to assign to a fit's clusters, with their statistics under the fit's labels."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from plbicl._matrix.adjust import as_factor, attach
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.chunked import as_any_matrix
 from plbicl._matrix.names import Positions, quote
+from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl._utils.warnings import warn
 from plbicl.expfam._support import check_cells
 
 _FACTORS = ("weights", "exposure")
-SomeMatrix = TypeVar("SomeMatrix", bound=AnyMatrix)
 
 
 class NewItems:
@@ -39,13 +39,14 @@ class NewItems:
         # The kind of effects that each new item gets, if the fit's items of this side have any.
         self._family, effects = result.family, result._item_effects
         self._own_kind = None if effects[side.axis] is None else result.family._effect_kind
-        blocks = Statistics(result.sums, result.sizes.astype(float))
-        self.blocks = blocks.transposed() if side.axis else blocks
+        self.blocks = result._blocks.transposed() if side.axis else result._blocks
 
-        matrix = as_any_matrix(X, result._provenance.unstored)
+        matrix = as_any_matrix(result._coded(X), result._provenance.unstored)
         self.names: pd.Index = matrix.names[side.axis]
         order = np.argsort(_places(matrix, other, what))  # each item's position in the fit
         self._other_labels, borrowed = other.labels[order], None
+        if result.transform:
+            matrix = _transformed(result, matrix, side, order, factors, what)
         if isinstance(matrix, Matrix):
             matrix, borrowed = _weighted(result, matrix, side, order, factors, what)
         elif any(f in result.adjustments or factors.get(f) is not None for f in _FACTORS):
@@ -150,6 +151,27 @@ def _places(matrix: AnyMatrix, other: FitSide, what: str) -> Integers:
             f"{other.noun}s in the same order"
         )
     return places
+
+
+def _transformed(
+    result: FitRecord,
+    matrix: AnyMatrix,
+    side: FitSide,
+    order: Integers,
+    given: dict[str, Any],
+    what: str,
+) -> AnyMatrix:
+    """X after the fit's transform. New items have centres and scales of their own, if any."""
+    transform = result._provenance.transform
+    assert transform
+    if transform.axis == side.axis:
+        weighted = matrix
+        if isinstance(matrix, Matrix):
+            weighted, _ = _weighted(result, matrix, side, order, given, what)
+        transform = Transform.fitted(transform.name, weighted)
+    elif transform.axis is not None:
+        transform = transform.take(order)
+    return transform.apply(matrix)
 
 
 def _weighted(

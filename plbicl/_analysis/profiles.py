@@ -55,7 +55,7 @@ def _describe(column: pd.Series, labels: Integers) -> Iterator[tuple[str, pd.Ser
 def heaviest(result: FitRecord, X: Any, axis: AxisName, count: int) -> pd.DataFrame:
     side, _ = sides(result, axis)
     count = whole_number("count", count)
-    margins = result._read(X).margins(side.axis)
+    margins = result._read_original(X).margins(side.axis)
     items = pd.DataFrame(
         {
             "cluster": side.labels,

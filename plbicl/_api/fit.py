@@ -11,12 +11,13 @@ from plbicl._api.result import Biclustering
 from plbicl._fit.options import SearchOptions, check_n_clusters
 from plbicl._fit.record import record_of
 from plbicl._fit.solve import solve
-from plbicl._fit.spec import check_names, read_and_specify, specify
+from plbicl._fit.spec import read_and_specify, read_chunked_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix import Dense, as_matrix
-from plbicl._matrix.chunked import as_chunked
 from plbicl._matrix.chunks import dask_array
+from plbicl._matrix.coding import TextRule
 from plbicl._matrix.layouts import as_floats
+from plbicl._matrix.transform import TransformName
 from plbicl._utils.types import EffectsName, Unstored
 
 _Count: TypeAlias = int | Literal["auto"]
@@ -27,7 +28,7 @@ def fit(
     n_clusters: _Count | tuple[_Count, _Count] = "auto",
     *,
     family: str | expfam.Family = "auto",
-    search: Literal["auto", "kl"] = "auto",
+    search: Literal["auto", "kl", "spectral"] = "auto",
     n_init: int | None = None,
     init: tuple[ArrayLike, ArrayLike] | None = None,
     min_proportion: float = 0.0,
@@ -35,6 +36,8 @@ def fit(
     weights: Any = None,
     exposure: Any = None,
     effects: EffectsName | None = None,
+    transform: TransformName | None = None,
+    text: TextRule | None = None,
     max_iter: int = 1000,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -56,9 +59,11 @@ def fit(
     family : str or Family, default "auto"
         A name that `plbicl.expfam.family` knows, or a family. ``"auto"`` takes Bernoulli
         for 0/1 data, Poisson for counts, and Gaussian for anything else.
-    search : {"auto", "kl"}
+    search : {"auto", "kl", "spectral"}
         ``"kl"`` is the paper's Kernighan–Lin search from random starts. ``"auto"`` also
         splits and merges clusters and recombines its optima, and finds better ones sooner.
+        ``"spectral"``, which `discover` uses, makes only two starts, from the principal components
+        of the side with fewer clusters. It needs K and L.
     n_init : int, optional
         The number of independent starts. If not given, ``"kl"`` makes 100, and ``"auto"``
         stops when further starts gain little, usually after 4 to 40. Each of its starts costs about
@@ -83,6 +88,14 @@ def fit(
     effects : {"rows", "columns", "both"}, optional
         Give each row, each column, or both, a level of its own, so that the clusters follow the
         pattern that is left. The levels multiply a Poisson mean, and add to a Gaussian one.
+    transform : {"sqrt", "log1p", "center", "standardize"}, optional
+        Fit √x, log(1 + x), or each column less its mean, or also divided by its standard
+        deviation. ``"center-rows"`` and ``"standardize-rows"`` treat the rows instead. The first
+        two keep a sparse X sparse, and the others do where the unstored cells are missing. The
+        result remembers the transform, so give its methods X as it was.
+    text : {"code", "code-rows"}, optional
+        Replace each column (or row) of text or of categories by a 0/1 column for each answer,
+        named like ``colour=red``. By default, text is refused.
     max_iter : int, default 1000
         The maximum number of sweeps in one local search.
     rng : int or numpy.random.Generator, optional
@@ -135,16 +148,17 @@ def fit(
     )
     if None in (K, L) and init is not None:
         raise ValueError("init needs n_clusters=(K, L), the numbers of clusters that it labels")
+    if None in (K, L) and search == "spectral":
+        raise ValueError('search="spectral" needs n_clusters=(K, L); plbicl.discover chooses them')
+    model: dict[str, Any] = {"effects": effects, "transform": transform, "text": text}
     if dask_array(X) is None:
         matrix, spec = read_and_specify(
-            X, family, unstored=unstored, weights=weights, exposure=exposure, effects=effects
+            X, family, unstored=unstored, weights=weights, exposure=exposure, **model
         )
         record = fit_or_choose(matrix, spec, (K, L), options)
     else:
         pair = _check_for_dask(K, L, weights, exposure)
-        check_names(family, effects)
-        chunked = as_chunked(X, unstored)
-        spec = specify(chunked, family, effects)
+        chunked, spec = read_chunked_and_specify(X, family, unstored=unstored, **model)
         record = record_of(solve(chunked, spec, pair, options), chunked, spec, options)
     warn_about(record)
     return Biclustering._of(record)
@@ -184,7 +198,8 @@ def check_matrix(
     unstored : {"zero", "missing"}, optional
         As in `fit`.
     like : Biclustering, optional
-        Read X as this fit did, and refuse it unless it has the same rows and columns.
+        Read X as this fit did, with its ``transform`` and ``text``, and refuse it unless it has
+        the same rows and columns.
 
     Returns
     -------

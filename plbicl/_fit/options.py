@@ -44,7 +44,7 @@ class SearchOptions:
     extra_start: Labels | None = None  # feasible labels to start from, besides the search's own
 
     def __post_init__(self) -> None:
-        one_of("search", self.search, ("auto", "kl"))
+        one_of("search", self.search, ("auto", "kl", "spectral"))
         vars(self).update(
             n_init=_count_starts(self.n_init, self.init, self.search),
             min_proportion=share_below_one("min_proportion", self.min_proportion),
@@ -124,6 +124,8 @@ def _count_starts(n_init: Any, init: Any, search: str) -> int | None:
     if n_init is not None:
         n_init = whole_number("n_init", n_init)
     if init is None:
+        if n_init and search == "spectral":
+            raise ValueError('search="spectral" makes its own two starts; leave n_init out')
         return n_init or (_KL_STARTS if search == "kl" else None)
     if not isinstance(init, tuple | list) or len(init) != 2:
         raise TypeError("init must be a pair (row_labels, column_labels)")

@@ -1,18 +1,25 @@
 """The record of a fit, which all the layers below the public interface take."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from plbicl import confusion
+from plbicl._fit.describe import SideDescription, describe
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import Solution
+from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec
-from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, as_matrix
+from plbicl._fit.tree import cluster_tree, leaves_of
+from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, Statistics, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._matrix.blocks import total_weight
+from plbicl._matrix.chunk_blocks import block_stats
+from plbicl._matrix.chunked import as_any_matrix
+from plbicl._matrix.coding import Coding
+from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._search.optima import Partition
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
@@ -31,12 +38,18 @@ class Provenance:
     family_reason: str | None  # why "auto" chose the family, if it did
     choice: str | None  # which rule chose K and L and why, if one did
     subsample: str | None  # on which part of a chunked matrix the starts were searched
-    search: str  # "auto", "kl", or "init" for one run from the user's labels
+    search: str  # that of `fit`, "init" for a run from given labels, or "merged" for `coarsen`
     recombined: bool  # whether the best run was improved with parts of the others
     min_proportion: float
     shortfalls: Floats  # each mode's gap to the best, which a huge loglik would round away
     coarse: bool  # whether rounding may have hidden gains from the search
     unsettled: bool  # whether the fit of the effects stopped before it converged
+    # Results of the first release, whether saved or pickled, lack the rest.
+    coding: Coding | None = None
+    transform: Transform | None = None
+    original_means: Floats | None = None  # if there is a transform
+    description: tuple[SideDescription, SideDescription] | None = None
+    recipe: Recipe | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,6 +93,43 @@ class FitRecord:
         return self.loglik / self._provenance.total_weight
 
     @property
+    def transform(self) -> str | None:
+        return self._provenance.transform.name if self._provenance.transform else None
+
+    @property
+    def original_means(self) -> Floats:
+        means = self._provenance.original_means
+        return self.means if means is None else means
+
+    @property
+    def recipe(self) -> Recipe | None:
+        return self._provenance.recipe
+
+    @property
+    def row_order(self) -> Integers:
+        return self._order(0)
+
+    @property
+    def column_order(self) -> Integers:
+        return self._order(1)
+
+    def _order(self, axis: int) -> Integers:
+        if description := self._provenance.description:
+            return description[axis].order
+        labels = (self.row_labels, self.column_labels)[axis]
+        places = leaves_of(self._tree(axis)).argsort()
+        return np.lexsort((places[labels], labels == NO_LABEL))
+
+    def _tree(self, axis: int) -> Floats:
+        if description := self._provenance.description:
+            return description[axis].tree
+        return cluster_tree(self.family, self._blocks.transposed() if axis else self._blocks)
+
+    @property
+    def _blocks(self) -> Statistics:
+        return Statistics(self.sums, self.sizes.astype(float))
+
+    @property
     def _effects(self) -> EffectsName | None:
         if self.row_effects is None:
             return None if self.column_effects is None else "columns"
@@ -119,16 +169,45 @@ class FitRecord:
         free_effects = sum(len(labels) - len(np.unique(labels)) for labels in used)
         return int(cells - np.count_nonzero(self.sizes) - free_effects)
 
-    def _read(self, X: Any) -> Matrix:
+    def _with(self, **provenance: Any) -> Self:
+        """A copy with these fields of its provenance replaced."""
+        return replace(self, _provenance=replace(self._provenance, **provenance))
+
+    def _coded(self, X: Any) -> Any:
+        return self._provenance.coding.apply(X) if self._provenance.coding else X
+
+    def _read_original(self, X: Any) -> Matrix:
         """Read X as the fitted matrix was read. It must have the same rows and columns."""
-        matrix = as_matrix(X, self._provenance.unstored, quiet=True)
+        matrix = as_matrix(self._coded(X), self._provenance.unstored, quiet=True)
         matrix.names.check_same(self._provenance.names)
         return matrix
 
+    def _read_any(self, X: Any) -> AnyMatrix:
+        """As `_read_original`, but X may be a Dask array."""
+        matrix = as_any_matrix(self._coded(X), self._provenance.unstored)
+        matrix.names.check_same(self._provenance.names)
+        return matrix
+
+    def _read(self, X: Any) -> Matrix:
+        """X as `_read_original` gives it, after the fit's transform."""
+        return self._transformed(self._read_original(X))
+
     def _read_weighted(self, X: Any) -> Matrix:
         """X as `_read` gives it, with the fit's weights and exposure."""
-        matrix, adjustment = self._read(X), self._provenance.adjustment
-        return attach(matrix, adjustment) if adjustment else matrix
+        return self._weighted(self._read(X))
+
+    def _transformed(self, matrix: SomeMatrix) -> SomeMatrix:
+        return self._provenance.transform.apply(matrix) if self._provenance.transform else matrix
+
+    def _weighted(self, matrix: SomeMatrix) -> SomeMatrix:
+        if not (adjustment := self._provenance.adjustment):
+            return matrix
+        if not isinstance(matrix, Matrix):
+            raise ValueError("X is a Dask array, which cannot have weights or an exposure")
+        return attach(matrix, adjustment)  # type: ignore[return-value]
+
+    def _with_effects(self, weighted: SomeMatrix) -> SomeMatrix:
+        return replace(weighted, adjustment=self._adjustment) if self._effects else weighted
 
 
 def record_of(
@@ -154,7 +233,7 @@ def record_of(
         **_differences("row", [mode.rows for mode in optima]),
         **_differences("column", [mode.columns for mode in optima]),
     }
-    return FitRecord(
+    record = FitRecord(
         row_labels=labels[0],
         column_labels=labels[1],
         means=blocks.means,
@@ -186,8 +265,15 @@ def record_of(
             # deviance.
             coarse=0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
             unsettled=bool(effects and not effects.converged),
+            coding=spec.coding,
+            transform=spec.transform,
+            original_means=(
+                matrix.original and block_stats(matrix.original, *labels, blocks.means.shape).means
+            ),
         ),
     )
+    adjusted = record._with_effects(matrix)
+    return record._with(description=describe(adjusted, spec.family, labels, record._blocks))
 
 
 def _differences(side: str, partitions: list[Partition]) -> dict[str, list[float]]:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 
 from plbicl._utils.types import Floats, Integers
 
@@ -33,6 +34,10 @@ class Factor(NamedTuple):
 
     def varies_along(self, axis: int) -> bool:
         return self.cells is not None or bool(np.ptp(self[axis]))
+
+    def transposed(self) -> "Factor":
+        cells = None if self.cells is None else self.cells.T
+        return Factor(self.columns, self.rows, cells.tocsr() if issparse(cells) else cells)  # type: ignore[union-attr]
 
     def take(self, axis: int, items: Integers) -> "Factor":
         if axis:
@@ -78,6 +83,9 @@ class Adjustment(NamedTuple):
     def shifted(self, rows: Floats | float, columns: Floats | float) -> "Adjustment":
         """A copy with these row and column offsets added."""
         return self._replace(offsets=(self.offsets[0] + rows, self.offsets[1] + columns))
+
+    def transposed(self) -> "Adjustment":
+        return Adjustment(self.weights.transposed(), self.exposure.transposed(), self.offsets[::-1])
 
     def take(self, axis: int, items: Integers) -> "Adjustment":
         rows, columns = self.offsets

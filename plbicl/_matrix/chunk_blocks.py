@@ -24,7 +24,7 @@ Deviance: TypeAlias = Callable[[Floats, Floats], Floats]  # of cells, from their
 def block_stats(matrix: AnyMatrix, g: Integers, h: Integers, shape: tuple[int, int]) -> Statistics:
     if isinstance(matrix, Matrix):
         return blocks_of(matrix, g, h, shape)
-    [totals] = matrix.chunks.scan(partial(_totals, shape), [None], _sides(matrix, g, h))
+    [totals] = matrix.chunks.scan(partial(_totals, shape), [None], side_records(matrix, g, h))
     counts, sizes, sums = totals
     return Statistics(sums, sizes, counts)
 
@@ -32,15 +32,20 @@ def block_stats(matrix: AnyMatrix, g: Integers, h: Integers, shape: tuple[int, i
 def total_deviance(
     matrix: ChunkedMatrix, g: Integers, h: Integers, means: Floats, deviance: Deviance
 ) -> float:
-    [total] = matrix.chunks.scan(partial(_deviance, deviance, means), [None], _sides(matrix, g, h))
+    [total] = matrix.chunks.scan(
+        partial(_deviance, deviance, means), [None], side_records(matrix, g, h)
+    )
     return max(0.0, float(total))
 
 
-def _sides(matrix: ChunkedMatrix, g: Integers, h: Integers) -> tuple[Array, Array]:
-    """Records of each row's and each column's label, and its exposure and offset under effects."""
+def side_records(
+    matrix: ChunkedMatrix, g: Integers, h: Integers, **others: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Records of each item's label, its exposure and offset under effects, and any other fields."""
     sides = []
     for axis, labels in enumerate((g, h)):
         fields: dict[str, Array] = {"label": labels.astype(np.int32)}
+        fields |= {name: values[axis] for name, values in others.items()}
         if effects := matrix.adjustment:
             fields |= {"exposure": effects.exposure[axis], "offset": effects.offsets[axis]}
         sides.append(as_records(fields))
@@ -50,7 +55,7 @@ def _sides(matrix: ChunkedMatrix, g: Integers, h: Integers) -> tuple[Array, Arra
 # What a worker does with one chunk
 
 
-def _adjustment(chunk: Chunk) -> Adjustment | None:
+def adjustment_of(chunk: Chunk) -> Adjustment | None:
     rows, columns = chunk.sides
     if "offset" not in rows.dtype.names:
         return None
@@ -60,7 +65,7 @@ def _adjustment(chunk: Chunk) -> Adjustment | None:
 
 def _blocks(chunk: Chunk, shape: tuple[int, int]) -> Blocks | None:
     cells, summary = chunk.cells, summarise_cells(chunk.cells)
-    matrix = Matrix(cells, Positions.of(cells.shape), summary, None, _adjustment(chunk))
+    matrix = Matrix(cells, Positions.of(cells.shape), summary, None, adjustment_of(chunk))
     g, h = (side["label"] for side in chunk.sides)
     return blocks_of(matrix, g, h, shape) if summary.observed else None
 
@@ -73,7 +78,7 @@ def _totals(shape: tuple[int, int], chunk: Chunk) -> tuple[Floats]:
 
 def _deviance(deviance: Deviance, means: Floats, chunk: Chunk) -> tuple[float]:
     if isinstance(chunk.cells, Dense):
-        (g, h), adjustment = (side["label"] for side in chunk.sides), _adjustment(chunk)
+        (g, h), adjustment = (side["label"] for side in chunk.sides), adjustment_of(chunk)
         total, by_column, items = 0.0, means[:, h], np.arange(len(g))[:, None]
         for rows, x in dense_bands(chunk.cells):
             mu = by_column[g[rows]]

@@ -34,6 +34,7 @@ class ChunkedMatrix:
     totals: tuple[Floats, Floats]  # of each row, and of each column
     counts: tuple[Floats, Floats]  # of their observed cells
     adjustment: Adjustment | None = None  # only ever effects
+    original: "ChunkedMatrix | None" = None  # the matrix before its transform, if it has one
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -119,25 +120,30 @@ def as_chunked(X: Any, unstored: Unstored | None = None, *, quiet: bool = False)
         raise TypeError(f"X must hold real numbers, but its type is {array.dtype}")
     if any(0 in lengths for lengths in array.chunks):
         array = array.rechunk(tuple(tuple(filter(None, lengths)) for lengths in array.chunks))
-    chunks = Chunks(array, unstored or "zero")
+    matrix, messages = summarise_chunks(Chunks(array, unstored or "zero"), names_of(X))
+    check_values(matrix.summary, matrix.describe_first)
+    if messages:
+        corner, message = min(messages)
+        warn(f"in the chunk that begins at {matrix.names.cell(*corner)}, {message}")
+    if matrix.unstored is None and not quiet:
+        warn_dense_zeros(unstored, matrix.summary)
+    return matrix
+
+
+def summarise_chunks(chunks: Chunks, names: Names) -> tuple[ChunkedMatrix, list[Any]]:
+    """The matrix of these chunks, and the corner and the text of each warning about one."""
     summaries, is_sparse, messages, rows, columns = chunks.scan(
         _summarise, [None, None, None, 0, 1]
     )
     matrix = ChunkedMatrix(
         chunks,
-        names_of(X),
+        names,
         reduce(_merge_summaries, summaries),
         chunks.unstored if is_sparse else None,
         totals=(rows[:, 0], columns[:, 0]),
         counts=(rows[:, 1], columns[:, 1]),
     )
-    check_values(matrix.summary, matrix.describe_first)
-    if messages:
-        corner, message = min(messages)
-        warn(f"in the chunk that begins at {matrix.names.cell(*corner)}, {message}")
-    if not is_sparse and not quiet:
-        warn_dense_zeros(unstored, matrix.summary)
-    return matrix
+    return matrix, messages
 
 
 def as_any_matrix(X: Any, unstored: Unstored | None) -> AnyMatrix:

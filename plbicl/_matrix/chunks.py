@@ -52,6 +52,7 @@ def as_records(fields: dict[str, Array]) -> Array:
 class Chunks:
     array: Any
     unstored: Unstored  # what sparse chunks leave out
+    transform: Callable[[Layout, tuple[int, int]], Layout] | None = None  # of cells and corner
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,7 +80,7 @@ class Chunks:
                 parts[place] = int(start), None if side is None else side[start:stop]
             arguments += [da.from_array(parts, 1, name=False), letter]
         terms = da.blockwise(
-            partial(_visit, work, self.unstored),
+            partial(_visit, work, self.unstored, self.transform),
             "ij",
             *arguments,
             name=f"plbicl-pass-{uuid4().hex}",
@@ -103,11 +104,17 @@ class Chunks:
 
 
 def _visit(
-    work: Callable[[Chunk], Any], unstored: Unstored, block: Any, rows: Array, columns: Array
+    work: Callable[[Chunk], Any],
+    unstored: Unstored,
+    transform: Any,
+    block: Any,
+    rows: Array,
+    columns: Array,
 ) -> Array:
     (i, row_side), (j, column_side) = rows.item(), columns.item()
     messages: list[str] = []
     cells = _layout(block, unstored, messages.append)
+    cells = transform(cells, (i, j)) if transform else cells
     return _boxed(work(Chunk(cells, (i, j), (row_side, column_side), messages)))
 
 

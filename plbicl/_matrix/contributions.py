@@ -52,11 +52,17 @@ class Contributions:
 
     def line_stats(self, axis: int, factors: Floats) -> Statistics:
         """The matrices of sums and of sizes (transposed for axis 1), each times ``factors``."""
+        return Statistics(self.sums_times(axis, factors), self.sizes_times(axis, factors))
+
+    def sums_times(self, axis: int, factors: Floats) -> Floats:
+        """The matrix of sums (transposed for axis 1) times ``factors``."""
+        sums = np.asarray((self.sums.T if axis else self.sums) @ factors)
+        if not (self.offsets[0].any() or self.offsets[1].any()):
+            return sums
         own, other = self.scales[axis], self.scales[1 - axis]
         usual = np.outer(own * self.offsets[axis], other @ factors)
         usual += np.outer(own, (other * self.offsets[1 - axis]) @ factors)
-        sums = np.asarray((self.sums.T if axis else self.sums) @ factors - usual)
-        return Statistics(sums, self.sizes_times(axis, factors))
+        return sums - usual
 
     def sizes_times(self, axis: int, factors: Floats) -> Floats:
         """The matrix of sizes (transposed for axis 1) times ``factors``."""

@@ -37,6 +37,7 @@ class Matrix:
     summary: MatrixSummary
     unstored: Unstored | None
     adjustment: Adjustment | None = None
+    original: "Matrix | None" = None  # the matrix before its transform, if it has one
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +77,11 @@ class Matrix:
         summary = summarise_cells(cells)
         cells = pack(cells, summary) if summary.observed else cells
         return Matrix(cells, self.names, summary, self.unstored)
+
+    def transposed(self) -> "Matrix":
+        names, adjustment = type(self.names)(*self.names[::-1]), self.adjustment
+        adjustment = adjustment and adjustment.transposed()
+        return Matrix(self.cells.transposed(), names, self.summary, self.unstored, adjustment)
 
     def contributions(self) -> Contributions:
         adjustment = self.adjustment or Adjustment.none(self.shape)

@@ -1,0 +1,108 @@
+"""What a result keeps so that it can be read without X: trees, orders, markers and misfit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plbicl._fit.tree import cluster_tree, leaves_of
+from plbicl._matrix import AnyMatrix, Statistics
+from plbicl._matrix.moments import Moments, moments_of
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
+from plbicl.expfam import Family
+
+KEPT_MARKERS = 5
+# What a cluster has describes it better than what it lacks, which mostly marks another cluster.
+_WEIGHT_OF_LOW = 0.5
+
+
+class SideDescription(NamedTuple):
+    """The description of the clusters of one side."""
+
+    tree: Floats
+    order: Integers  # of the items, as they are drawn
+    markers: Integers  # for each cluster the first few items of the other side, or −1
+    marker_scores: Floats
+    misfit: float  # about 1 or less for independent cells about their block means
+
+
+def describe(
+    matrix: AnyMatrix, family: Family, labels: tuple[Integers, Integers], blocks: Statistics
+) -> tuple[SideDescription, SideDescription]:
+    """Describe both sides in one pass over the matrix, which must be adjusted for any effects."""
+    moments, sides = cluster_moments(matrix, labels, blocks), []
+    for axis, table in enumerate((blocks, blocks.transposed())):
+        tree, scores = cluster_tree(family, table), marker_scores(moments[1 - axis])
+        markers = rank_markers(scores, KEPT_MARKERS)
+        residuals, squares = _residuals(moments[axis], labels[axis], table)
+        order = _order(residuals, labels[axis], table, leaves_of(tree))
+        kept = np.take_along_axis(scores, markers, 1) * (markers != NO_LABEL)
+        sides.append(SideDescription(tree, order, markers, kept, _misfit(residuals, squares)))
+    return sides[0], sides[1]
+
+
+def cluster_moments(
+    matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics
+) -> list[Moments]:
+    """The moments of each side's items about the means of their clusters."""
+    rows, columns = _levels(blocks)[labels[0]], _levels(blocks.transposed())[labels[1]]
+    return moments_of(matrix, labels, blocks.means.shape, (rows, columns))
+
+
+def marker_scores(others: Moments) -> Floats:
+    """For each cluster and each item of the other side, the item's correlation with membership."""
+    sums, inside = others.parts.sums.T, others.parts.sizes.T
+    size, total = inside.sum(axis=0), sums.sum(axis=0)
+    share = inside / np.where(size > 0, size, np.inf)
+    spread = np.sqrt(others.variation * inside * (1 - share).clip(min=0))
+    scores = (sums - share * total) / np.where(spread > 0, spread, np.inf)
+    return np.asarray(scores.clip(-1, 1))
+
+
+def rank_markers(scores: Floats, count: int) -> Integers:
+    """The best markers of each cluster, and −1 in the place of items that do not differ."""
+    # Rounding makes equal scores equal in any container, so that the input's order decides.
+    strength = np.maximum(scores, -_WEIGHT_OF_LOW * scores).round(9)
+    best = np.argsort(-strength, axis=1, kind="stable")[:, :count]
+    return np.where(np.take_along_axis(strength, best, 1) > 0, best, NO_LABEL)
+
+
+def _levels(blocks: Statistics) -> Floats:
+    """The mean of each row cluster."""
+    sizes = blocks.sizes.sum(axis=1)
+    return np.asarray(blocks.sums.sum(axis=1) / np.where(sizes > 0, sizes, np.inf))
+
+
+def _residuals(items: Moments, labels: Integers, blocks: Statistics) -> tuple[Statistics, Floats]:
+    """The items' residuals from the block means: their sums by cluster, and their squares."""
+    sums, sizes = items.parts.sums, items.parts.sizes
+    means = np.nan_to_num(blocks.means - _levels(blocks)[:, None])[labels]
+    squares = items.squares - (means * (2 * sums - sizes * means)).sum(axis=1)
+    squares = np.where(squares > 1e-9 * items.squares, squares, 0)  # the rest is rounding
+    return Statistics(sums - sizes * means, sizes), squares
+
+
+def _order(
+    residuals: Statistics, labels: Integers, blocks: Statistics, leaves: Integers
+) -> Integers:
+    """The items cluster by cluster, each towards the neighbouring cluster that it resembles more."""
+    places = leaves.argsort()
+    before, after = (leaves[(places + step).clip(0, len(leaves) - 1)] for step in (-1, 1))
+    towards = np.nan_to_num(blocks.means[after] - blocks.means[before])
+    if len(leaves) == 1:
+        towards += 1  # a single cluster is ordered by the items' means
+    sizes = residuals.sizes.sum(axis=1)
+    lean = (residuals.sums * towards[labels]).sum(axis=1) / np.where(sizes > 0, sizes, np.inf)
+    lean = (lean / (abs(lean).max() or 1)).round(9)
+    unlabelled = labels == NO_LABEL
+    return np.lexsort((lean * ~unlabelled, np.where(unlabelled, len(leaves), places[labels])))
+
+
+def _misfit(residuals: Statistics, squares: Floats) -> float:
+    """The squares of the items' summed residuals, over what independent cells would give.
+
+    Whatever the variances of the cells, (Σr)² has the expectation of Σr² if they are independent.
+    """
+    used = squares > 0
+    ratios = (residuals.sums[used] ** 2).sum(axis=1) / squares[used]
+    return float(ratios.mean()) if used.any() else 0.0

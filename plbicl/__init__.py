@@ -1,7 +1,8 @@
 """Profile likelihood biclustering: group the rows and columns of a matrix at once.
 
-Start with `read` and `fit`. `BlockModel` simulates data, `confusion` compares labellings, and
-`expfam` holds the families and the criterion.
+Start with `read` and `discover`, or with `fit` for a model of your own choice. `BlockModel`
+simulates data, `confusion` compares labellings, and `expfam` holds the families and the
+criterion.
 """
 
 from importlib import import_module
@@ -14,6 +15,7 @@ from plbicl._utils.warnings import BiclusteringWarning
 if TYPE_CHECKING:
     from plbicl import baselines, confusion, expfam
     from plbicl._analysis.residualize import residualize
+    from plbicl._api.discover import discover
     from plbicl._api.estimator import ProfileBiclustering
     from plbicl._api.fit import check_matrix, fit
     from plbicl._api.infer import infer
@@ -36,6 +38,7 @@ __all__ = [
     "baselines",
     "check_matrix",
     "confusion",
+    "discover",
     "expfam",
     "fit",
     "infer",
@@ -56,6 +59,7 @@ _HOMES = {
     "ProfileBiclustering": "_api.estimator",
     "Selection": "_api.select",
     "check_matrix": "_api.fit",
+    "discover": "_api.discover",
     "fit": "_api.fit",
     "infer": "_api.infer",
     "load": "_api.result",

@@ -13,8 +13,22 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from plbicl._analysis.assign import held_out_deviance
 from plbicl._api.fit import fit
 from plbicl._matrix.labelled import LabelledSparse
+from plbicl._matrix.transform import TransformName
 from plbicl._utils.types import Booleans, EffectsName, Integers, Unstored
 from plbicl.expfam import Family
+
+
+class _HiddenParameter:
+    """The parameter ``transform``. scikit-learn takes whatever has that attribute for a transformer."""
+
+    def __get__(self, estimator: Any, owner: Any = None) -> Any:
+        raise AttributeError(
+            "ProfileBiclustering is not a transformer; its parameter of that name is "
+            'get_params()["transform"]'
+        )
+
+    def __set__(self, estimator: Any, value: Any) -> None:
+        vars(estimator)["transform"] = value
 
 
 class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -27,7 +41,7 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         As in `plbicl.fit`. Name it for cross-validation, where "auto" could differ by fold.
     random_state : int, RandomState or Generator, optional
         A whole number gives the fit of ``plbicl.fit(..., rng=random_state)``.
-    search, n_init, min_proportion, unstored, effects, max_iter, n_jobs
+    search, n_init, min_proportion, unstored, effects, transform, max_iter, n_jobs
         As in `plbicl.fit`.
 
     Attributes
@@ -50,17 +64,20 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
            [8, 9]])
     """
 
+    transform = _HiddenParameter()
+
     def __init__(
         self,
         n_clusters: Any = (2, 2),
         family: str | Family = "auto",
         random_state: Any = None,
         *,
-        search: Literal["auto", "kl"] = "auto",
+        search: Literal["auto", "kl", "spectral"] = "auto",
         n_init: int | None = None,
         min_proportion: float = 0.0,
         unstored: Unstored | None = None,
         effects: EffectsName | None = None,
+        transform: TransformName | None = None,
         max_iter: int = 1000,
         n_jobs: int | None = None,
     ) -> None:
@@ -72,8 +89,30 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.min_proportion = min_proportion
         self.unstored = unstored
         self.effects = effects
+        self.transform = transform
         self.max_iter = max_iter
         self.n_jobs = n_jobs
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters, as for any scikit-learn estimator.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            This makes no difference, since no parameter is an estimator.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import plbicl
+        >>> plbicl.ProfileBiclustering(transform="sqrt").get_params()["transform"]
+        'sqrt'
+        """
+        # An estimator that the first release pickled has no transform.
+        return {name: vars(self).get(name) for name in self._get_param_names()}
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters.
@@ -200,7 +239,7 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         K, L = self.result_.n_clusters
         k, l = divmod(range(K * L)[i], L)
-        self.result_._read(data)  # refuses rows and columns other than the fitted ones
+        self.result_._read_original(data)  # refuses rows and columns other than the fitted ones
         rows, columns = (
             np.flatnonzero(self.row_labels_ == k),
             np.flatnonzero(self.column_labels_ == l),

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import pandas as pd
 
 from plbicl._analysis import assign, cellwise, profiles
+from plbicl._analysis.coarsen import coarsen
+from plbicl._analysis.markers import markers
 from plbicl._analysis.sides import sides
 from plbicl._analysis.stability import Stability, stability
 from plbicl._fit.record import FitRecord
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Biclustering(FitRecord):
-    """The clusters that `plbicl.fit` or `plbicl.select` found. Do not construct it directly.
+    """The clusters that `plbicl.fit`, `plbicl.discover` or `plbicl.select` found.
 
     Clusters are numbered from 0 in the order in which they first appear, so the first row
     with a label is in row cluster 0. A row or column without observed cells has the label −1: leave
@@ -41,6 +43,19 @@ class Biclustering(FitRecord):
         w·x to the sum, and its weight w times its exposure to the size. So with an exposure
         the means are rates; with effects they are what multiplies (Poisson) or adds to
         (Gaussian) the effects.
+    transform : str or None
+        The ``transform`` that X went through. The means, the effects, the likelihood and the
+        residuals are those of the transformed matrix.
+    original_means : ndarray, K × L
+        The block means of X before the transform, without effects. If there was no transform, this
+        is ``means``.
+    row_order, column_order : ndarray of int
+        The positions of the rows, and of the columns, in the order in which `plot` draws them.
+        Clusters follow their tree. Within one, members lie towards the neighbour that they
+        resemble. Those without a label come last.
+    recipe : Recipe or None
+        What `plbicl.discover` chose and why. Its ``keywords`` repeat the fit through `plbicl.fit`,
+        and its ``alternatives`` are the other numbers of groups that were nearly as good.
     row_effects, column_effects : ndarray or None
         The effect of each row, and of each column, if that side has effects; NaN if unlabelled.
     adjustments : tuple of str
@@ -253,6 +268,8 @@ class Biclustering(FitRecord):
     def fitted(self, cells: tuple[Any, Any] | None = None) -> Floats:
         """The mean of each cell: that of its block, with any exposure and effects.
 
+        Like `residuals`, it is on the scale of any transform.
+
         Parameters
         ----------
         cells : (array_like, array_like), optional
@@ -275,6 +292,9 @@ class Biclustering(FitRecord):
 
     def impute(self, X: Any, cells: tuple[Any, Any] | None = None) -> Any:
         """X with each missing cell replaced by its fitted value.
+
+        Any transform is undone. After ``"sqrt"`` or ``"log1p"`` that gives a typical value, which
+        lies below the mean.
 
         Parameters
         ----------
@@ -416,6 +436,92 @@ class Biclustering(FitRecord):
         """
         return profiles.heaviest(self, X, axis, count)
 
+    def markers(
+        self, X: Any, axis: Literal["rows", "columns"] = "rows", *, count: int = 10
+    ) -> pd.DataFrame:
+        """The columns that set each row cluster apart from the others, or the reverse.
+
+        A column's score is its correlation with membership of the cluster, after the fit's
+        transform and effects. So a common word or a housekeeping gene scores nothing unless it
+        differs. A negative score means that the column is low there, and ranks as if it were half
+        as large. There are no p-values: the clusters were chosen to differ in these very columns.
+        See `plbicl.infer` for tests that allow for that.
+
+        Parameters
+        ----------
+        X : matrix
+            With the fitted rows and columns.
+        axis : {"rows", "columns"}
+            The side whose clusters are described.
+        count : int, default 10
+            How many for each cluster, at most.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By cluster and rank: the marker's ``name`` and ``score``, and its ``mean`` in the
+            cluster and ``elsewhere``, on the scale of X. With one cluster it is empty.
+
+        Examples
+        --------
+        >>> import pandas as pd, plbicl
+        >>> X = pd.DataFrame({"the": [50, 49, 48, 51], "cat": [9, 0, 8, 1], "dog": [0, 5, 1, 4]})
+        >>> plbicl.fit(X, (2, 3), rng=0).markers(X, count=1).round(2).to_dict("list")
+        {'name': ['cat', 'dog'], 'score': [0.99, 0.97], 'mean': [8.5, 4.5], 'elsewhere': [0.5, 0.5]}
+        """
+        return markers(self, X, axis, count)
+
+    def linkage(self, axis: Literal["rows", "columns"] = "rows") -> Floats:
+        """The tree of the clusters of one side, in the form that SciPy's ``dendrogram`` takes.
+
+        Each step merges the two clusters whose union adds the least deviance, with the other
+        side and any effects held as they are.
+
+        Parameters
+        ----------
+        axis : {"rows", "columns"}
+            The side whose clusters are the leaves.
+
+        Returns
+        -------
+        ndarray, (K − 1) × 4
+            For each merge: its two nodes, the deviance added by all merges up to it, and the
+            number of clusters below it. Nodes 0 to K − 1 are the clusters, and merge i makes node
+            K + i.
+
+        Examples
+        --------
+        >>> import plbicl
+        >>> plbicl.fit([[0.0], [10.5], [1.0]], (3, 1), rng=0).linkage()[0].tolist()
+        [0.0, 2.0, 0.5, 2.0]
+        """
+        return self._tree(sides(self, axis)[0].axis).copy()
+
+    def coarsen(self, X: Any, n_clusters: int | tuple[int | None, int | None]) -> Self:
+        """The result with fewer clusters, each a union of those of this one.
+
+        The trees of `linkage` are cut, and no row or column is moved, so the levels are nested.
+
+        Parameters
+        ----------
+        X : matrix
+            The fitted matrix.
+        n_clusters : (int, int) or int
+            The new K and L, or one number for both. None in a pair leaves that side as it is.
+
+        Returns
+        -------
+        Biclustering
+
+        Examples
+        --------
+        >>> import plbicl
+        >>> X = [[0.0], [10.5], [1.0]]
+        >>> plbicl.fit(X, (3, 1), rng=0).coarsen(X, (2, None)).row_labels
+        array([0, 1, 0])
+        """
+        return self._of(coarsen(self, X, n_clusters))
+
     def plot(
         self,
         X: Any,
@@ -424,11 +530,16 @@ class Biclustering(FitRecord):
         adjusted: bool = True,
         row_annotations: Any = None,
         column_annotations: Any = None,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        center: float | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw X as a heatmap, with its rows and columns grouped by cluster.
 
-        Names are shown where they fit. A side of more than 1,000 rows or columns is drawn by
+        They are in `row_order` and `column_order`, and a side of three or more clusters has its
+        tree. Names are shown where they fit. A side of more than 1,000 rows or columns is drawn by
         averaging neighbours, so sparse data are never made dense.
 
         Parameters
@@ -441,12 +552,19 @@ class Biclustering(FitRecord):
             ``"quartiles"`` takes the paper's three colours for expression data: for the
             lowest quarter of the cells, the middle half, and the top quarter.
         adjusted : bool, default True
-            Whether to draw the cells on the scale of `means`, if the fit had weights, exposure
-            or effects: cells of weight 0 as missing, counts per unit of exposure, and values
-            without their effects. The last two need the fitted matrix. False draws X as it is.
+            Whether to draw the cells as they were fitted: transformed, those of weight 0 as
+            missing, counts per unit of exposure, and values without their effects. All but the
+            weights need the fitted matrix. False draws X as it is.
         row_annotations, column_annotations : DataFrame, Series or 1-D array, optional
             Outside variables, each drawn as a strip at the side. They are matched to the
             rows or columns as in `profile`.
+        cmap : str or matplotlib.colors.Colormap, optional
+            The colours.
+        vmin, vmax : float, optional
+            The values at the ends of the scale. By default 1% of the pixels lie beyond each.
+        center : float, optional
+            The value in the middle of a scale with two sides. By default that is 1 for ratios to
+            Poisson effects, and 0 for values of both signs.
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure if not given.
 
@@ -462,6 +580,7 @@ class Biclustering(FitRecord):
         >>> ax.images[0].get_array().tolist()
         [[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]
         """
+        from plbicl._plot.colours import Wishes
         from plbicl._plot.heatmap import heatmap
 
         one_of("style", style, ("auto", "quartiles"))
@@ -469,7 +588,9 @@ class Biclustering(FitRecord):
             None if table is None else side.variables(table, f"{side.noun}_annotations")
             for table, side in zip((row_annotations, column_annotations), sides(self), strict=True)
         )
-        return heatmap(self, X, style, adjusted, rows, columns, ax)
+        return heatmap(
+            self, X, style, adjusted, rows, columns, Wishes(cmap, vmin, vmax, center), ax
+        )
 
     def plot_means(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw `means` as tiles of one size, with their figures where those fit.

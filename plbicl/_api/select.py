@@ -16,6 +16,8 @@ from plbicl._api.result import Biclustering
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
+from plbicl._matrix.coding import TextRule
+from plbicl._matrix.transform import TransformName
 from plbicl._utils.types import EffectsName, Text, Unstored
 from plbicl._utils.validation import one_of, whole_number
 from plbicl.expfam import Family
@@ -174,6 +176,8 @@ def select(
     weights: Any = None,
     exposure: Any = None,
     effects: EffectsName | None = None,
+    transform: TransformName | None = None,
+    text: TextRule | None = None,
     max_iter: int = 1000,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -196,7 +200,9 @@ def select(
         stops short of the grid's upper edge, and otherwise the elbow.
     search, n_init
         As in `fit`, for the fit at the chosen K and L. The grid's fits start from each other.
-    family, min_proportion, unstored, weights, exposure, effects, max_iter, rng, n_jobs, progress
+    family, min_proportion, unstored, weights, exposure, effects, transform, text
+        As in `fit`.
+    max_iter, rng, n_jobs, progress
         As in `fit`.
 
     Returns
@@ -222,6 +228,7 @@ def select(
     (2, 3)
     """
     one_of("method", method, ("auto", "icl", "cv", "elbow"))
+    one_of("search", search, ("auto", "kl"))
     Ks, Ls = _check_counts("rows", rows), _check_counts("columns", columns)
     options = SearchOptions(
         search=search,
@@ -233,7 +240,14 @@ def select(
         progress=progress,
     )
     matrix, spec = read_and_specify(
-        X, family, unstored=unstored, weights=weights, exposure=exposure, effects=effects
+        X,
+        family,
+        unstored=unstored,
+        weights=weights,
+        exposure=exposure,
+        effects=effects,
+        transform=transform,
+        text=text,
     )
     if method == "icl" and not spec.family._has_likelihood:
         raise ValueError('a custom family has no likelihood, and so no ICL; use method="cv"')

@@ -75,7 +75,7 @@ def _starts(
     solve: Callable[..., Solution],
 ) -> tuple[list[ChunkedRun], int, str]:
     """The starts from a subsample, the side to update first, and a sentence for the summary."""
-    items, shares = _subsample(matrix, options.rng)
+    items, shares = draw_subsample(matrix, options.rng)
     subsample = matrix.gather(*items)
     # K, L and min_proportion are feasible for the whole matrix, but may not be for a subsample.
     seen = [int(observed.sum()) for observed in subsample.observed_items]
@@ -95,7 +95,7 @@ def _starts(
     return runs, int(shares[1] < shares[0]), f"The starts were searched on {part}.{rest}"
 
 
-def _subsample(matrix: ChunkedMatrix, rng: Any) -> tuple[list[Integers], list[float]]:
+def draw_subsample(matrix: ChunkedMatrix, rng: Any) -> tuple[list[Integers], list[float]]:
     """Random rows and columns, and their shares. A nearly square sample keeps both informative."""
     items = [np.flatnonzero(seen) for seen in matrix.observed_items]
     lengths = [len(side) for side in items]

@@ -12,6 +12,8 @@ from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 
 KEPT_MARKERS = 5
+# A fit with a larger misfit is far from a block model. Independent cells give about 1.
+MOST_MISFIT = 2.0
 # What a cluster has describes it better than what it lacks, which mostly marks another cluster.
 _WEIGHT_OF_LOW = 0.5
 
@@ -39,6 +41,12 @@ def describe(
         kept = np.take_along_axis(scores, markers, 1) * (markers != NO_LABEL)
         sides.append(SideDescription(tree, order, markers, kept, _misfit(residuals, squares)))
     return sides[0], sides[1]
+
+
+def misfit_of(matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics) -> float:
+    """The larger misfit of the two sides, without the rest of their description."""
+    moments, tables = cluster_moments(matrix, labels, blocks), (blocks, blocks.transposed())
+    return max(_misfit(*side) for side in map(_residuals, moments, labels, tables))
 
 
 def cluster_moments(
@@ -85,7 +93,7 @@ def _residuals(items: Moments, labels: Integers, blocks: Statistics) -> tuple[St
 def _order(
     residuals: Statistics, labels: Integers, blocks: Statistics, leaves: Integers
 ) -> Integers:
-    """The items cluster by cluster, each towards the neighbouring cluster that it resembles more."""
+    """The items cluster by cluster, each placed towards the neighbouring cluster it resembles."""
     places = leaves.argsort()
     before, after = (leaves[(places + step).clip(0, len(leaves) - 1)] for step in (-1, 1))
     towards = np.nan_to_num(blocks.means[after] - blocks.means[before])
@@ -104,5 +112,4 @@ def _misfit(residuals: Statistics, squares: Floats) -> float:
     Whatever the variances of the cells, (Σr)² has the expectation of Σr² if they are independent.
     """
     used = squares > 0
-    ratios = (residuals.sums[used] ** 2).sum(axis=1) / squares[used]
-    return float(ratios.mean()) if used.any() else 0.0
+    return float((residuals.sums[used] ** 2).sum() / squares.sum()) if used.any() else 0.0

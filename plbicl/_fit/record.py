@@ -12,8 +12,8 @@ from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import Solution
 from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec
-from plbicl._fit.tree import cluster_tree, leaves_of
-from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, Statistics, as_matrix
+from plbicl._fit.tree import cluster_tree
+from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Memberships, Names, Statistics, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._matrix.blocks import total_weight
 from plbicl._matrix.chunk_blocks import block_stats
@@ -22,6 +22,7 @@ from plbicl._matrix.coding import Coding
 from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._search.optima import Partition
 from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.trees import cut_tree
 from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
 from plbicl.expfam import Family
 
@@ -117,13 +118,32 @@ class FitRecord:
         if description := self._provenance.description:
             return description[axis].order
         labels = (self.row_labels, self.column_labels)[axis]
-        places = leaves_of(self._tree(axis)).argsort()
-        return np.lexsort((places[labels], labels == NO_LABEL))
+        return np.lexsort((labels, labels == NO_LABEL))
 
     def _tree(self, axis: int) -> Floats:
         if description := self._provenance.description:
             return description[axis].tree
         return cluster_tree(self.family, self._blocks.transposed() if axis else self._blocks)
+
+    @property
+    def _misfit(self) -> float:
+        return max((side.misfit for side in self._provenance.description or ()), default=0.0)
+
+    @property
+    def _fine_axis(self) -> int | None:
+        """The side that `discover` cut finely for the sake of the other, if it did."""
+        if not self.recipe or self._provenance.search != "spectral":
+            return None
+        return int(self.recipe.axis == "rows")
+
+    def _merged(self, axis: int, count: int) -> Memberships:
+        """The branch of each cluster of one side, numbered as the merged clusters first appear."""
+        branches = Partition.of(cut_tree(self._tree(axis), count), count).labels()
+        return Memberships(branches, count)
+
+    def _merged_blocks(self, n_clusters: tuple[int, int]) -> Statistics:
+        rows, columns = map(self._merged, (0, 1), n_clusters)
+        return self._blocks.pooled(rows).transposed().pooled(columns).transposed()
 
     @property
     def _blocks(self) -> Statistics:
@@ -208,6 +228,16 @@ class FitRecord:
 
     def _with_effects(self, weighted: SomeMatrix) -> SomeMatrix:
         return replace(weighted, adjustment=self._adjustment) if self._effects else weighted
+
+    def _check_is_fitted(self, adjusted: AnyMatrix, advice: str) -> None:
+        """Refuse a matrix whose block means, after all adjustments, are not those of the fit."""
+        means = block_stats(adjusted, self.row_labels, self.column_labels, self.n_clusters).means
+        rounding = 1e-9 * adjusted.summary.magnitude * self.family._is_location
+        if not np.allclose(means, self.means, 1e-6, rounding, equal_nan=True):
+            raise ValueError(
+                "X is not the matrix that was fitted, since its block means differ from the "
+                f"fit's{advice}"
+            )
 
 
 def record_of(

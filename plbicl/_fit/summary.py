@@ -6,17 +6,20 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from plbicl._fit.hints import hints
+from plbicl._fit.marker_text import marker_lists, markers_title
+from plbicl._fit.options import SIDES
 from plbicl._fit.record import FitRecord
-from plbicl._matrix import Statistics
+from plbicl._matrix.transform import DESCRIPTIONS
 from plbicl._utils.labels import NO_LABEL
-from plbicl._utils.types import Integers, Text
+from plbicl._utils.types import Floats, Integers, Text
 from plbicl.expfam._table import description
 
 # An optimum as easy to reach as one that was found c times is missed with probability e^−c, which
 # is under 5% from c = 3 on.
 _TRUSTED_COUNT = 3
-_LITTLE_INTERACTION = 1 / 3
 _MOST_MODES, _MOST_ROWS, _MOST_COLUMNS = 10, 20, 10
+_COARSE_CLUSTERS = 6  # at which a finely cut side is shown
 
 COARSE = (
     "the variation within blocks is tiny beside the size of the values, so rounding may have "
@@ -33,11 +36,29 @@ def summarise(result: FitRecord) -> Text:
     facts = "\n".join(f"{name:<16}{fact}" for name, fact in list_facts(result).items())
     sections = ["Profile likelihood biclustering", facts]
     sections += [textwrap.fill(note, 88) for note in search_notes(result)]
-    sections += [means_text(result), _modes_text(result)]
+    if result.recipe:
+        sections.append(f"What was chosen, and why\n{result.recipe}")
+    sections += [_markers_text(result), means_text(result)]
+    if has_modes(result):
+        sections.append(_modes_text(result))
     sections += [textwrap.fill(f"Warning: {text}", 88) for text in search_warnings(result)]
-    if hint := effects_hint(result):
-        sections.append(textwrap.fill(f"Hint: {hint}", 88))
-    return Text("\n\n".join(sections))
+    sections += [textwrap.fill(f"Hint: {hint}", 88) for hint in hints(result)]
+    return Text("\n\n".join(filter(None, sections)))
+
+
+def has_modes(result: FitRecord) -> bool:
+    """Whether the modes tell how far to trust the search, as those of two starts or none do not."""
+    return result._provenance.search not in ("spectral", "merged")
+
+
+def _markers_text(result: FitRecord) -> str:
+    lists = marker_lists(result)
+    lines = [
+        textwrap.fill(names, 88, initial_indent=f"{k:<4}", subsequent_indent="    ")
+        for k, names in enumerate(lists[:_MOST_ROWS])
+    ]
+    lines += [f"and {len(lists) - _MOST_ROWS} more clusters"] * (len(lists) > _MOST_ROWS)
+    return "\n".join([markers_title(result), *lines]) if lists else ""
 
 
 def search_notes(result: FitRecord) -> list[str]:
@@ -48,7 +69,7 @@ def search_warnings(result: FitRecord) -> list[str]:
     """Warnings that better labels may exist."""
     warnings = []
     starts, times_best = _count_starts(result), _times_best(result)
-    if times_best < _TRUSTED_COUNT and result.n_clusters != (1, 1):
+    if times_best < _TRUSTED_COUNT and result.n_clusters != (1, 1) and has_modes(result):
         evidence = f"only {times_best} of {starts} starts reached this optimum"
         if result._provenance.recombined:
             evidence = f"none of {starts} starts reached this optimum alone"
@@ -75,6 +96,7 @@ def list_facts(result: FitRecord) -> dict[str, str]:
         "Data": f"{_count(m, 'row')} × {_count(n, 'column')}, "
         + (gaps if missing else "no cell missing"),
         "Family": description(family) + (f" (chosen automatically: {reason})" if reason else ""),
+        **({"Transform": DESCRIPTIONS[result.transform]} if result.transform else {}),
         **({"Adjusted for": _adjustments(result)} if result.adjustments else {}),
         "Clusters": "{} × {}".format(*result.n_clusters),
         "Rows in each": _cluster_sizes(result.row_labels),
@@ -97,6 +119,10 @@ def _search(result: FitRecord) -> str:
     provenance, starts = result._provenance, _count_starts(result)
     if provenance.search == "init":
         return "one run from the given labels"
+    if provenance.search == "merged":
+        return "none"
+    if provenance.search == "spectral":
+        return f"the best of {_count(starts, 'start')} from the principal components"
     made = _count(starts, "random start" if provenance.search == "kl" else "independent start")
     if provenance.recombined:
         return f"{made}; only recombining them reached this log-likelihood"
@@ -113,21 +139,34 @@ def _cluster_sizes(labels: Integers) -> str:
 
 
 def means_text(result: FitRecord) -> str:
+    title, means, axis = means_title(result), result.means, result._fine_axis
+    if axis is not None and (fine := result.n_clusters[axis]) > _MOST_COLUMNS:
+        K, L = (_COARSE_CLUSTERS if i == axis else n for i, n in enumerate(result.n_clusters))
+        return (
+            f"{_means_table(title, result._merged_blocks((K, L)).means)}\nThe {fine} "
+            f"{SIDES[axis]} clusters are merged here, as by coarsen(X, ({K}, {L}))."
+        )
+    text = _means_table(title, means)
+    if result.transform:
+        text += "\n\n" + _means_table("Block means before the transform", result.original_means)
+    return text
+
+
+def _means_table(title: str, means: Floats) -> str:
     # Enough digits to tell the means apart, however far from 0 they lie.
-    largest = np.nanmax(abs(result.means))
-    spread = np.nanmax(result.means) - np.nanmin(result.means)
+    largest, spread = np.nanmax(abs(means)), np.nanmax(means) - np.nanmin(means)
     digits = min(15, 4 + max(0, int(math.log10(largest / spread)))) if spread else 6
-    shown = result.means[:_MOST_ROWS, :_MOST_COLUMNS].ravel()
+    shown = means[:_MOST_ROWS, :_MOST_COLUMNS].ravel()
     while len({f"{x:.{digits}g}" for x in shown}) < len({f"{x:.12g}" for x in shown}):
         digits += 1
-    table = pd.DataFrame(result.means).to_string(
+    table = pd.DataFrame(means).to_string(
         float_format=f"{{:.{digits}g}}".format,
         na_rep="missing",
         col_space=8,
         max_rows=_MOST_ROWS,
         max_cols=_MOST_COLUMNS,
     )
-    return f"{means_title(result)} (row clusters down, column clusters across)\n{table}"
+    return f"{title} (row clusters down, column clusters across)\n{table}"
 
 
 def means_title(result: FitRecord) -> str:
@@ -177,38 +216,3 @@ def _percent(share: float) -> str:
 
 def _figure(value: float) -> str:
     return f"{value:.2f}" if 10 <= abs(value) < 1e12 else f"{value:.6g}"
-
-
-def effects_hint(result: FitRecord) -> str | None:
-    """Advice to fit effects, if the family has them and main effects explain most of the fit."""
-    family, (K, L) = result.family, result.n_clusters
-    # A side with one cluster has no interaction, which is informative only if the data chose it.
-    asked_for_levels = min(K, L) == 1 and not result._provenance.choice
-    if not family._effect_kind or result._effects or asked_for_levels:
-        return None
-    if min(len(result.row_labels), len(result.column_labels)) == 1:
-        return None  # the effects would fit every cell
-    share = interaction_share(result)
-    if not share < _LITTLE_INTERACTION:
-        return None
-    return (
-        f"the clusters differ mostly in overall level: row and column levels alone give "
-        f"{1 - share:.0%} of what the blocks explain. To group by pattern instead, fit with "
-        'effects="both" (--effects both), or with "rows" or "columns" for one side.'
-    )
-
-
-def interaction_share(result: FitRecord) -> float:
-    """The share of the between-block deviance that is due to interaction; NaN if that is 0."""
-    family, kind, used = result.family, result.family._effect_kind, result.sizes > 0
-    assert kind
-    sizes, means = result.sizes.astype(float), np.where(used, result.means, 0.0)
-    overall = np.average(means, weights=sizes)
-    if family._is_location:
-        means, overall = means - overall, 0.0
-    main_fit = kind.combine.outer(*kind.main_effects(Statistics(sizes * means, sizes), (0, 1)))
-    left, between = (
-        float(sizes[used] @ family._deviance(means[used], fitted[used]))
-        for fitted in (main_fit, np.full(means.shape, overall))
-    )
-    return left / between if between > 1e-12 * result.deviance else np.nan

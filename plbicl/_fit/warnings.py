@@ -13,12 +13,14 @@ from plbicl._utils.warnings import warn
 def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
     """Issue the warnings. A refit passes ``unlabelled=False``, so as not to repeat that one."""
     g, h = result._informative_labels
-    for side, labels, informative, means, effects in (
-        ("row", result.rows, g, result.means, result.row_effects),
-        ("column", result.columns, h, result.means.T, result.column_effects),
+    for axis, side, labels, informative, means, effects in (
+        (0, "row", result.rows, g, result.means, result.row_effects),
+        (1, "column", result.columns, h, result.means.T, result.column_effects),
     ):
         if unlabelled and len(names := labels.index[labels.to_numpy() == NO_LABEL]):
             warn(f"{side} {first_has(names)} no observed cell, and got the label -1")
+        if axis == result._fine_axis:
+            continue  # nobody asked for these clusters, so an arbitrary one does no harm
         if len(means) > 1 and len(names := labels.index[informative != labels.to_numpy()]):
             warn(
                 f"{side} {first_has(names)} only zeros, which with effects fit every cluster "

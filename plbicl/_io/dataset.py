@@ -23,6 +23,8 @@ def variables_of(result: FitRecord) -> Variables:
                 variables[name] = (side,), values
     for name in ("means", "sums", "sizes"):
         variables[name] = ("row_cluster", "column_cluster"), getattr(result, name)
+    if result.transform:
+        variables["original_means"] = ("row_cluster", "column_cluster"), result.original_means
     variables["mode"] = ("mode",), result.modes.index.to_numpy()
     for name in MODE_COLUMNS:
         variables[f"mode_{name}"] = ("mode",), result.modes[name].to_numpy()
@@ -34,6 +36,7 @@ def attributes_of(result: FitRecord) -> dict[str, Any]:
         "family": result.family.name,
         **{f"family_{name}": value for name, value in parameters(result.family).items()},
         **({"adjustments": ", ".join(result.adjustments)} if result.adjustments else {}),
+        **({"transform": result.transform} if result.transform else {}),
         "loglik": result.loglik,
         "criterion": result.criterion,
         "deviance": result.deviance,

@@ -52,6 +52,18 @@ def moments_of(
     ]
 
 
+def means_and_deviations(matrix: AnyMatrix, axis: int) -> tuple[Floats, Floats]:
+    """The weighted mean and standard deviation of each item, or 0 for one without cells."""
+    rough = [np.zeros(length) for length in matrix.shape]
+    rough[axis] = np.nan_to_num(matrix.margins(axis).means[:, 0])
+    g, h = (np.zeros(length, np.int64) for length in matrix.shape)
+    moments = moments_of(matrix, (g, h), (1, 1), (rough[0], rough[1]))[axis]
+    means = rough[axis] + np.nan_to_num(moments.parts.means[:, 0])
+    deviations = np.sqrt(np.nan_to_num(moments.parts.per_size(moments.variation[:, None])[:, 0]))
+    # The rounding errors of a constant item must not pass for variation.
+    return means, np.where(deviations > 1e-14 * abs(means), deviations, 0.0)
+
+
 def _chunk_tables(shape: tuple[int, int], chunk: Chunk) -> tuple[Floats, ...]:
     rows, columns = chunk.sides
     labels, centres = ((rows[field], columns[field]) for field in ("label", "centre"))

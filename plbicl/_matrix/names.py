@@ -8,6 +8,8 @@ import pandas as pd
 from plbicl._utils.labels import index_of, integer_labels, refuse_reordered
 from plbicl._utils.types import Integers
 
+_NAME_LENGTH = 24
+
 
 class Names(NamedTuple):
     """Row and column names."""
@@ -61,6 +63,13 @@ class Positions(Names):
 def first_has(names: pd.Index) -> str:
     """The subject of a message about some items: "'a' has", or "'a' and 2 more have"."""
     return quote(names[0]) + (f" and {len(names) - 1} more have" if len(names) > 1 else " has")
+
+
+def short(name: Any) -> str:
+    """Shorten a name to one line. It is cut in the middle, as names often differ at the end."""
+    text = "".join(c if c.isprintable() else " " for c in str(name))
+    half = _NAME_LENGTH // 2
+    return text if len(text) <= _NAME_LENGTH else f"{text[:half]}…{text[1 - half :]}"
 
 
 def quote(value: Any) -> str:

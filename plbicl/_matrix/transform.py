@@ -8,7 +8,7 @@ import numpy as np
 from plbicl._matrix.chunked import AnyMatrix, summarise_chunks
 from plbicl._matrix.layouts import Dense, Layout, Sparse, omits
 from plbicl._matrix.matrix import Matrix, check_values
-from plbicl._matrix.moments import moments_of
+from plbicl._matrix.moments import means_and_deviations
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import memory_bytes
 
@@ -45,15 +45,9 @@ class Transform:
             return cls(name)
         if axis == 0 and isinstance(matrix, Matrix):  # so that a transpose is rounded alike
             matrix, axis = matrix.transposed(), 1
-        rough = [np.zeros(length) for length in matrix.shape]
-        rough[axis] = np.nan_to_num(matrix.margins(axis).means[:, 0])
-        g, h = (np.zeros(length, np.int64) for length in matrix.shape)
-        moments = moments_of(matrix, (g, h), (1, 1), (rough[0], rough[1]))[axis]
-        centres = rough[axis] + np.nan_to_num(moments.parts.means[:, 0])
-        deviations = np.sqrt(np.nan_to_num(moments.parts.per_size(moments.variation[:, None])))
-        # A constant item has nothing to scale, and its rounding errors must not be blown up.
-        varies = (deviations[:, 0] > 1e-14 * abs(centres)) & name.startswith("standardize")
-        return cls(name, centres, np.where(varies, deviations[:, 0], 1.0))
+        means, deviations = means_and_deviations(matrix, axis)
+        scaled = (deviations > 0) & name.startswith("standardize")
+        return cls(name, means, np.where(scaled, deviations, 1.0))
 
     @property
     def axis(self) -> int | None:

@@ -1,49 +1,57 @@
 """The cells of a matrix adjusted for a fit's weights, exposure and effects, for the heatmap."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import AnyMatrix, Dense, Layout, Matrix, Sparse
-from plbicl._matrix.adjust import attach
-from plbicl._matrix.chunk_blocks import block_stats
-from plbicl._matrix.chunked import as_any_matrix
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.packing import pack_dense
 from plbicl._matrix.summary import summarise_cells
 
 _MOST_DENSE_CELLS = 10**7
+_NOUNS: dict[str | None, str] = {
+    "sqrt": "square root",
+    "log1p": "log(1 + value)",
+    **dict.fromkeys(("center", "center-rows"), "centred value"),
+    **dict.fromkeys(("standardize", "standardize-rows"), "standardized value"),
+}
 
 
 def read(result: FitRecord, X: Any, adjusted: bool) -> tuple[AnyMatrix, str]:
     """Read X with all of the fit's adjustments or none, and describe what its values mean."""
-    matrix = as_any_matrix(X, result._provenance.unstored)
-    matrix.names.check_same(result._provenance.names)
+    matrix = result._read_any(X)
     if not adjusted:
         return matrix, "value"
-    if given := result._provenance.adjustment:
-        if not isinstance(matrix, Matrix):
-            raise ValueError("a Dask array cannot have weights or an exposure; use adjusted=False")
-        matrix = attach(matrix, given)
+    if result._provenance.adjustment and not isinstance(matrix, Matrix):
+        raise ValueError("a Dask array cannot have weights or an exposure; use adjusted=False")
+    advice = ", so its {} may not apply; draw X as it is with adjusted=False"
+    try:
+        matrix = result._with_effects(result._weighted(result._transformed(matrix)))
+    except ValueError as error:
+        if not result.transform:
+            raise
+        raise ValueError(f"{error}. To draw X as it is, use adjusted=False") from None
     if result._effects and (kind := result.family._effect_kind):
-        matrix = replace(matrix, adjustment=result._adjustment)
-        meaning = f"{kind.cell_noun} {kind.preposition} the effects"
+        meaning = f"{_NOUNS.get(result.transform, kind.cell_noun)} {kind.preposition} the effects"
     elif "exposure" in result.adjustments:
         meaning = "count per unit of exposure"
+    elif result.transform:
+        meaning = _NOUNS[result.transform]
     else:
         return matrix, "value"
     # Residuals, say, would lose their levels a second time, and show a pattern they do not have.
-    means = block_stats(matrix, result.row_labels, result.column_labels, result.n_clusters).means
-    rounding = 1e-9 * matrix.summary.magnitude * result.family._is_location
-    if not np.allclose(means, result.means, 1e-6, rounding, equal_nan=True):
-        raise ValueError(
-            "X is not the matrix that was fitted, since its block means differ from the fit's, so "
-            "its exposure or effects may not apply; draw X as it is with adjusted=False"
-        )
+    steps = "transform" if result.transform else "exposure or effects"
+    result._check_is_fitted(matrix, advice.format(steps))
     return matrix, meaning
+
+
+def neutral_mean(result: FitRecord) -> float | None:
+    """1, if the block means are ratios to the effects."""
+    kind = result.family._effect_kind
+    return (kind.neutral or None) if kind and result._effects else None
 
 
 def cell_by_cell(matrix: Matrix) -> Matrix:

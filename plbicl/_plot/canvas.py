@@ -18,7 +18,6 @@ from matplotlib.transforms import ScaledTranslation, Transform
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL = 9  # points
 
-_NAME_LENGTH = 24
 _BAR_LENGTH, _BAR_WIDTH = 2.2, 0.17  # inches
 _OFFSCREEN = ContextVar("offscreen", default=False)
 
@@ -69,13 +68,6 @@ def points(ax: Axes) -> tuple[float, float]:
 def inches_from(ax: Axes, x: float, y: float) -> Transform:
     """A transform to inches from a corner of the Axes, which follows them as the layout moves."""
     return ax.figure.dpi_scale_trans + ScaledTranslation(x, y, ax.transAxes)  # type: ignore[arg-type]
-
-
-def short(name: Any) -> str:
-    """Shorten a name to one line. It is cut in the middle, as names often differ at the end."""
-    text = "".join(c if c.isprintable() else " " for c in str(name))
-    half = _NAME_LENGTH // 2
-    return text if len(text) <= _NAME_LENGTH else f"{text[:half]}…{text[1 - half :]}"
 
 
 def format_numbers(values: Iterable[float], digits: int = 3) -> list[str]:

@@ -1,6 +1,10 @@
 """The colours of all pictures. Readers with any common colour blindness can tell them apart."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,6 +13,7 @@ from matplotlib.colors import (
     LinearSegmentedColormap,
     Normalize,
     PowerNorm,
+    TwoSlopeNorm,
     to_hex,
 )
 
@@ -49,21 +54,91 @@ class Scale(NamedTuple):
         return to_hex(tuple(self.colours.get_bad()))
 
 
-def scale_for(values: Floats, *, trim: float = 0.0) -> Scale:
-    """Choose a scale that spans the known values, without the share ``trim`` at each end."""
-    values = values[~np.isnan(values)]
+@dataclass(frozen=True)
+class Wishes:
+    """What the user asked of the colours, with None for the rest. It is checked on creation."""
+
+    cmap: Any = None
+    vmin: float | None = None
+    vmax: float | None = None
+    center: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cmap, Colormap | None):
+            if not isinstance(self.cmap, str) or self.cmap not in colormaps:
+                raise ValueError(
+                    f'cmap must be a Matplotlib colour map or its name, such as "viridis" or '
+                    f'"RdBu_r", not {self.cmap!r}'
+                )
+            vars(self)["cmap"] = colormaps[self.cmap]
+        for name, value in (given := self.limits).items():
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise ValueError(f"{name} must be a finite number, not {value!r}")
+        for low, high in pairwise(given):
+            if given[low] >= given[high]:
+                raise ValueError(f"{low} is {given[low]}, but must be below {high}, {given[high]}")
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """Those of the three numbers that are given, from the lowest."""
+        named = {"vmin": self.vmin, "center": self.center, "vmax": self.vmax}
+        return {name: value for name, value in named.items() if value is not None}
+
+    def colours(self, usual: Colormap) -> Colormap:
+        if self.cmap is None:
+            return usual
+        # A transparent missing cell would look like the palest colour of most maps.
+        return self.cmap if self.cmap.get_bad()[3] else self.cmap.with_extremes(bad=_GREY)  # type: ignore[no-any-return]
+
+
+def scale_for(
+    values: Floats, *, trim: float = 0.0, neutral: float | None = None, wishes: Wishes | None = None
+) -> Scale:
+    """Choose a scale that spans the known values, without the share ``trim`` at each end.
+
+    Ratios are given a ``neutral`` value of 1, and get a scale with two sides.
+    """
+    values, wishes = values[~np.isnan(values)], wishes or Wishes()
     low, high = np.quantile(values, [trim, 1 - trim])
     if low == high:
         low, high = values.min(), values.max()
-    if min(-low, high) > (high - low) / 10:  # both signs matter
-        low, high = min(low, -high), max(high, -low)
-        colours, norm = DIVERGING, Normalize(low, high)
-    elif low >= 0 and np.median(values) - low < (high - low) / 8:  # skewed, as counts are
-        colours, norm = SEQUENTIAL, PowerNorm(0.5, low, high)
-    else:
-        colours, norm = SEQUENTIAL, Normalize(low, high)
+    both_signs, ratios = min(-low, high) > (high - low) / 10, neutral is not None
+    centre = neutral if ratios else 0.0 if both_signs else None
+    if wishes.center is not None:
+        centre = wishes.center
+    elif centre is not None and not _lies_between(centre, wishes.vmin, wishes.vmax):
+        centre = None
+    if centre is not None:
+        reach = max(centre - low, high - centre) or 1.0
+        low, high = centre - reach, centre + reach
+        if ratios and centre > 0:
+            low = max(low, 0.0)
+    span = (high - low) or 1.0
+    low, high = (
+        (low if wishes.vmin is None else wishes.vmin),
+        (high if wishes.vmax is None else wishes.vmax),
+    )
+    if wishes.limits and low >= high:  # the one limit that was given lies beyond the values
+        low, high = (high - span, high) if wishes.vmin is None else (low, low + span)
+
+    norm = Normalize(low, high)
+    if centre is not None and not math.isclose(high - centre, centre - low):
+        norm = TwoSlopeNorm(centre, low, high)
+    elif (
+        centre is None
+        and not wishes.limits
+        and low >= 0
+        and np.median(values) - low < span / 8
+        and low < high
+    ):
+        norm = PowerNorm(0.5, low, high)  # for skewed values, as counts are
+    colours = wishes.colours(SEQUENTIAL if centre is None else DIVERGING)
     beyond = int(values.min() < low) + 2 * int(values.max() > high)
     return Scale(colours, norm, ("neither", "min", "max", "both")[beyond])
+
+
+def _lies_between(value: float, low: float | None, high: float | None) -> bool:
+    return (low is None or low < value) and (high is None or value < high)
 
 
 def text_colour(colour: Floats) -> str:

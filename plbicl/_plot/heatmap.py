@@ -10,17 +10,19 @@ from matplotlib.image import AxesImage
 from matplotlib.transforms import blended_transform_factory
 
 from plbicl._fit.record import FitRecord
+from plbicl._matrix.names import short
 from plbicl._plot import canvas
-from plbicl._plot.adjusted import read
+from plbicl._plot.adjusted import neutral_mean, read
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
-from plbicl._plot.colours import Scale
+from plbicl._plot.colours import Scale, Wishes
+from plbicl._plot.dendrogram import DEPTH, draw_tree
 from plbicl._plot.pixels import Grouping, View, by_value, resolution, three_colours
 from plbicl._plot.variables import Variable, as_variables, count_levels
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats
 
 _SMALLEST_NAME = 5.5  # points
-_STRIP, _GAP, _KEY_OFFSET = 0.17, 0.05, 0.6  # inches
+_STRIP, _GAP, _NUMBERS, _KEY_OFFSET = 0.17, 0.05, 0.25, 0.6  # inches
 _STRIP_SAMPLES = 10
 
 
@@ -31,31 +33,47 @@ def heatmap(
     adjusted: bool,
     row_table: pd.DataFrame | None,
     column_table: pd.DataFrame | None,
+    wishes: Wishes,
     ax: Axes | None,
 ) -> Axes:
     matrix, meaning = read(result, X, adjusted)
     row_strips = as_variables(row_table, "row_annotations")
     column_strips = as_variables(column_table, "column_annotations", count_levels(row_strips))
     shape = resolution(matrix.shape, matrix.summary)
-    rows, columns = map(Grouping.of, (result.row_labels, result.column_labels), shape)
-    view = (three_colours if style == "quartiles" else by_value)(matrix, meaning, rows, columns)
+    rows = Grouping.of(result.row_labels, result.row_order, shape[0])
+    columns = Grouping.of(result.column_labels, result.column_order, shape[1])
+    if style == "quartiles":
+        view = three_colours(matrix, meaning, rows, columns, wishes)
+    else:
+        neutral = neutral_mean(result) if adjusted else None
+        view = by_value(matrix, meaning, rows, columns, wishes, neutral)
 
     legend_width = 0.6 * max(0, len(row_strips) + len(column_strips) - 2)  # for further columns
     (ax,) = canvas.panels(ax, 1, (9 + legend_width, 7))
     extent = (columns.edges[0], columns.edges[-1], rows.edges[-1], rows.edges[0])
     drawn = _show(ax, view.image, view.scale, extent)
     _draw_borders(ax, rows, columns)
-    _draw_legend(ax, drawn, view, row_strips + column_strips)
     left, top = _draw_strips(ax, row_strips, rows, 0), _draw_strips(ax, column_strips, columns, 1)
+    right = _draw_tree(ax, result, rows, 0, _NUMBERS)
+    above = _draw_tree(ax, result, columns, 1, _NUMBERS + top / 72)
+    _draw_legend(ax, drawn, view, row_strips + column_strips, _KEY_OFFSET + right / 72)
 
     (width, height), names = canvas.points(ax), result._provenance.names
     width *= 0.8  # the key will take the rest
     _name_items(ax.yaxis, names.rows, rows, "row", height, left)
     _name_items(ax.xaxis, names.columns, columns, "column", width, 0)
-    _name_clusters(ax.secondary_yaxis("right").yaxis, rows, "row", height, 0)
-    _name_clusters(ax.secondary_xaxis("top").xaxis, columns, "column", width, top)
+    _name_clusters(ax.secondary_yaxis("right").yaxis, rows, "row", height, (0, right))
+    _name_clusters(ax.secondary_xaxis("top").xaxis, columns, "column", width, (top, above))
     canvas.make_room(ax)
     return ax
+
+
+def _draw_tree(ax: Axes, result: FitRecord, items: Grouping, axis: int, offset: float) -> float:
+    """Draw the tree of one side, unless it would say nothing. Return its depth in points."""
+    if result.n_clusters[axis] < 3 or not result._provenance.description:
+        return 0.0
+    draw_tree(ax, result._tree(axis), items, axis, offset)
+    return 72 * (DEPTH + 2 * _GAP)
 
 
 def _show(ax: Axes, image: Floats, scale: Scale, extent: Any) -> AxesImage:
@@ -87,16 +105,18 @@ def _draw_borders(ax: Axes, rows: Grouping, columns: Grouping) -> None:
             draw(edge, color="black", linewidth=np.clip(thinnest / 6, 0.4, 1.2))
 
 
-def _draw_legend(ax: Axes, drawn: AxesImage, view: View, strips: list[Variable]) -> None:
+def _draw_legend(
+    ax: Axes, drawn: AxesImage, view: View, strips: list[Variable], offset: float
+) -> None:
     missing = [("missing", view.scale.missing)] * int(np.isnan(view.image).any())
     keys, down = [Key(view.title if view.entries else "", view.entries + missing)], 0.0
     if not view.entries:
         share = 0.5 if strips else 0.8
-        down = canvas.draw_bar(ax, drawn, _KEY_OFFSET, share, view.title, view.scale.beyond)
+        down = canvas.draw_bar(ax, drawn, offset, share, view.title, view.scale.beyond)
     for variable in strips:
         keys.append(variable.key())
         keys[-1].entries.extend([("unknown", "white")] * int(np.isnan(variable.values).any()))
-    canvas.draw_keys(ax, [key for key in keys if key.entries], _KEY_OFFSET, down)
+    canvas.draw_keys(ax, [key for key in keys if key.entries], offset, down)
 
 
 def _draw_strips(ax: Axes, strips: list[Variable], items: Grouping, axis: int) -> float:
@@ -136,13 +156,15 @@ def _name_items(
         axis.set_label_text(f"{len(names):,} {side}s")
         axis.labelpad = pad + 4
         return
-    texts = list(map(canvas.short, names[items.order]))
+    texts = list(map(short, names[items.order]))
     upright = side == "row" or max(map(len, texts)) * 0.7 * font < length / len(names)
     axis.set_ticks(range(len(texts)), texts, rotation=0 if upright else 90, **VERBATIM)
     axis.set_tick_params(length=0, labelsize=font, pad=pad + 3)
 
 
-def _name_clusters(axis: Axis, grouping: Grouping, side: str, length: float, pad: float) -> None:
+def _name_clusters(
+    axis: Axis, grouping: Grouping, side: str, length: float, pads: tuple[float, float]
+) -> None:
     """Number the clusters, largest first, leaving out any number that would run into another."""
     digits = len(str(len(grouping.clusters) - 1)) if side == "column" else 1
     room = SMALL * (0.5 + 0.7 * digits) * len(grouping.order) / length
@@ -153,5 +175,6 @@ def _name_clusters(axis: Axis, grouping: Grouping, side: str, length: float, pad
             shown.append(i)
     shown.sort()
     axis.set_ticks(middles[shown], [str(cluster) for cluster in grouping.clusters[shown]])
-    axis.set_tick_params(length=0, labelsize=SMALL, pad=pad + 3)
+    axis.set_tick_params(length=0, labelsize=SMALL, pad=pads[0] + 3)
     axis.set_label_text(f"{side} cluster")
+    axis.labelpad = pads[1] + 4

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from plbicl._fit.record import FitRecord
 from plbicl._fit.summary import means_title
 from plbicl._plot import canvas
+from plbicl._plot.adjusted import neutral_mean
 from plbicl._plot.canvas import Key
 from plbicl._plot.colours import scale_for, text_colour
 from plbicl._utils.labels import NO_LABEL
@@ -17,7 +18,11 @@ _KEY_OFFSET = 0.2  # inches
 
 
 def block_means(result: FitRecord, ax: Axes | None) -> Axes:
-    means, (K, L), scale = result.means, result.n_clusters, scale_for(result.means)
+    means, (K, L), scale = (
+        result.means,
+        result.n_clusters,
+        scale_for(result.means, neutral=neutral_mean(result)),
+    )
     size = min(9, max(5.5, 2.5 + 0.8 * L)), min(7, max(3.0, 1.2 + 0.55 * K))
     (ax,) = canvas.panels(ax, 1, size)
     drawn = ax.imshow(

@@ -11,7 +11,7 @@ from plbicl._matrix.chunk_blocks import block_stats
 from plbicl._matrix.summary import MatrixSummary
 from plbicl._plot.adjusted import cell_by_cell
 from plbicl._plot.canvas import format_numbers
-from plbicl._plot.colours import BINARY, QUARTILES, Scale, scale_for
+from plbicl._plot.colours import BINARY, QUARTILES, Scale, Wishes, scale_for
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 
@@ -29,8 +29,7 @@ class Grouping(NamedTuple):
     edges: Floats  # of the clusters, in items
 
     @classmethod
-    def of(cls, labels: Integers, n_pixels: int) -> "Grouping":
-        order = np.lexsort((labels, labels == NO_LABEL))
+    def of(cls, labels: Integers, order: Integers, n_pixels: int) -> "Grouping":
         m = len(labels)
         pixels = np.empty(m, np.int64)
         pixels[order] = np.arange(m) * n_pixels // m
@@ -87,31 +86,46 @@ class View(NamedTuple):
     entries: list[tuple[str, Any]]
 
 
-def by_value(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grouping) -> View:
+def by_value(
+    matrix: AnyMatrix,
+    meaning: str,
+    rows: Grouping,
+    columns: Grouping,
+    wishes: Wishes,
+    neutral: float | None,
+) -> View:
     """Colour each pixel by the mean of its cells, computed as the fit computes a block mean."""
     shape, summary = (rows.n_pixels, columns.n_pixels), matrix.summary
     blocks = block_stats(matrix, rows.pixels, columns.pixels, shape)
     # A row or column of zeros has the Poisson effect 0, and so no mean, but it is not missing.
     image = np.where(np.asarray(blocks.counts, bool) & (blocks.sizes == 0), 0, blocks.means)
     binary = meaning == "value" and summary.whole and summary.low >= 0 and summary.high <= 1
-    if binary and shape == matrix.shape:
-        entries = [(str(x), to_hex(BINARY(float(x)))) for x in (1, 0)]
-        return View(image, Scale(BINARY, Normalize(0, 1)), "", entries)
-    scale = scale_for(image, trim=0.01)  # or a few extreme values leave all others one colour
+    colours = wishes.colours(BINARY)
+    if binary and shape == matrix.shape and not wishes.limits:
+        entries = [(str(x), to_hex(colours(float(x)))) for x in (1, 0)]
+        return View(image, Scale(colours, Normalize(0, 1)), "", entries)
+    # Without the trim, a few extreme values would leave all others one colour.
+    scale = scale_for(image, trim=0.01, neutral=neutral, wishes=wishes)
     if shape == matrix.shape:
         return View(image, scale, meaning, [])
     if binary:
-        return View(
-            image, scale._replace(colours=BINARY), f"share of 1s {_pixel_size(matrix, image)}", []
-        )
+        scale = scale._replace(colours=colours) if wishes.center is None else scale
+        return View(image, scale, f"share of 1s {_pixel_size(matrix, image)}", [])
     return View(image, scale, f"{meaning},\naveraged {_pixel_size(matrix, image)}", [])
 
 
-def three_colours(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grouping) -> View:
+def three_colours(
+    matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grouping, wishes: Wishes
+) -> View:
     """Colour by quartile. Cells are classed before averaging, as means would all be middling."""
     if not isinstance(matrix, Matrix):
         raise ValueError('style="quartiles" would have to sort a Dask array; use style="auto"')
-    matrix = cell_by_cell(matrix)
+    if wishes.limits:
+        raise ValueError(
+            f'style="quartiles" colours by rank, so {next(iter(wishes.limits))} does not apply; '
+            'use style="auto"'
+        )
+    matrix, colours = cell_by_cell(matrix), wishes.colours(QUARTILES)
     blocks = blocks_of(matrix, rows.pixels, columns.pixels, (rows.n_pixels, columns.n_pixels))
     low, high = _quartiles(matrix)
     under = blocks.total(lambda x, _: (x < low).astype(float))
@@ -125,7 +139,7 @@ def three_colours(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grou
         (f"below {first}", under.sum(), 0.0),
     )
     entries = [
-        (f"{text} ({100 * count / cells:.3g}%)", to_hex(QUARTILES(place)))
+        (f"{text} ({100 * count / cells:.3g}%)", to_hex(colours(place)))
         for text, count, place in classes
         if count
     ]
@@ -134,7 +148,7 @@ def three_colours(matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grou
         if image.shape == matrix.shape
         else f"{meaning},\nmixed {_pixel_size(matrix, image)}"
     )
-    return View(image, Scale(QUARTILES, Normalize(-1, 1)), title, entries)
+    return View(image, Scale(colours, Normalize(-1, 1)), title, entries)
 
 
 def _pixel_size(matrix: AnyMatrix, image: Floats) -> str:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from plbicl._matrix.names import short
 from plbicl._plot import canvas
 from plbicl._plot.colours import LEVELS
 from plbicl._utils.validation import one_of
@@ -70,7 +71,7 @@ def plot_study(
         frameon=False,
     )
     for text, label in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=canvas.short(label), **canvas.VERBATIM)
+        text.set(text=short(label), **canvas.VERBATIM)
     canvas.make_room(panels[0, -1])
     return panels
 
@@ -101,7 +102,7 @@ def _draw(ax: Axes, panel: xr.Dataset, name: str) -> dict[str, Any]:
         (entries["oracle rate"],) = ax.plot(n, rates, "k_--", linewidth=1)
     aspect = float(panel["aspect"])
     rows = "n" if aspect == 1 else f"{aspect:.3g} n"
-    title = f"{canvas.short(panel['model'].item())},  m = {rows}"
+    title = f"{short(panel['model'].item())},  m = {rows}"
     ax.set_title(title, fontsize="medium", **canvas.VERBATIM)
     if len(n) <= _MOST_TICKS:
         ax.set_xticks(n)

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.colors import ListedColormap, Normalize, to_hex
 
-from plbicl._matrix.names import quote
-from plbicl._plot.canvas import Key, format_numbers, short
+from plbicl._matrix.names import quote, short
+from plbicl._plot.canvas import Key, format_numbers
 from plbicl._plot.colours import LEVELS, NUMBERS, OTHER, Scale
 from plbicl._utils.types import Floats
 

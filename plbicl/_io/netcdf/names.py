@@ -21,7 +21,7 @@ def encode(index: pd.Index) -> tuple[Array, dict[str, Any]]:
     texts = [_storable(str(name)) for name in names]
     is_text = all(type(name) is str for name in names) and texts == names
     plain = is_text and not isinstance(index, pd.CategoricalIndex)
-    return np.array(texts, object), _metadata(index) if plain else _record(index)
+    return np.array(texts, object), _metadata(index) if plain else whole_record(index)
 
 
 def decode(coordinate: Array | None, record: dict[str, Any]) -> pd.Index:
@@ -50,12 +50,12 @@ def _metadata(index: pd.Index) -> dict[str, Any]:
     return metadata
 
 
-def _record(index: pd.Index) -> dict[str, Any]:
+def whole_record(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
-        levels = [_record(index.get_level_values(level)) for level in range(index.nlevels)]
+        levels = [whole_record(index.get_level_values(level)) for level in range(index.nlevels)]
         return _metadata(index) | {"levels": levels}
     if isinstance(index, pd.CategoricalIndex):
-        parts = {"categories": _record(index.categories), "ordered": bool(index.ordered)}
+        parts = {"categories": whole_record(index.categories), "ordered": bool(index.ordered)}
         return _metadata(index) | parts | {"codes": index.codes.tolist()}
     return _metadata(index) | {"values": [_tagged(name) for name in index.tolist()]}
 

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 from plbicl import expfam
 from plbicl._fit.record import FitRecord, Provenance
 from plbicl._io.dataset import MODE_COLUMNS, attributes_of, variables_of
-from plbicl._io.netcdf import names
+from plbicl._io.netcdf import extras, names
 from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, damaged, read_file, write_file
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.names import Names, Positions
@@ -28,7 +28,7 @@ from plbicl._utils.version import __version__
 from plbicl.expfam import Family
 from plbicl.expfam._table import custom_record, restore, supplies_f
 
-_FORMAT = SavedFormat("result", 1)
+_FORMAT = SavedFormat("result", 2)
 _SIDES, _FACTORS = ("row", "column"), ("weights", "exposure")
 _PLAIN_FIELDS = (
     "unstored",
@@ -57,7 +57,9 @@ def save(result: FitRecord, path: str | os.PathLike[str]) -> None:
         for name in _FACTORS:
             variables |= _factor_variables(name, getattr(provenance.adjustment, name))
     variables["mode_shortfall"] = ("mode",), provenance.shortfalls
-    text = json.dumps(record, allow_nan=False, default=np.generic.item)
+    more_variables, more_record = extras.encode(provenance)
+    variables |= more_variables
+    text = json.dumps(record | more_record, allow_nan=False, default=np.generic.item)
     variables["record"] = ("record_byte",), np.frombuffer(text.encode(), np.uint8)
     attributes = attributes_of(result) | {"plbicl_version": __version__}
     write_file(Path(path), _FORMAT, NetcdfContents(variables, attributes))
@@ -105,6 +107,7 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
             adjustment=adjustment,
             shortfalls=arrays["mode_shortfall"],
             **{field: record[field] for field in _PLAIN_FIELDS},
+            **extras.decode(arrays, attributes, record),
         ),
     )
 

@@ -1,0 +1,1 @@
+"""`discover`: choose the model and the number of groups, and then fit."""

@@ -10,7 +10,7 @@ from plbicl._fit.options import SIDES, SearchOptions
 from plbicl._fit.problem import FitProblem, Measures, Solution
 from plbicl._fit.record import FitRecord, record_of
 from plbicl._fit.spec import ModelSpec
-from plbicl._matrix import ChunkedMatrix, Matrix
+from plbicl._matrix import ChunkedMatrix, Matrix, Statistics
 from plbicl._matrix.chunk_blocks import total_deviance
 from plbicl._search.callback import Callback
 from plbicl._search.effects import FittedEffects

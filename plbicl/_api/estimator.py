@@ -19,7 +19,7 @@ from plbicl.expfam import Family
 
 
 class _HiddenParameter:
-    """The parameter ``transform``. scikit-learn takes whatever has that attribute for a transformer."""
+    """Holds ``transform``, since to scikit-learn that attribute would mean a transformer."""
 
     def __get__(self, estimator: Any, owner: Any = None) -> Any:
         raise AttributeError(

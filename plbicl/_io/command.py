@@ -5,6 +5,7 @@ broken into the values of the JSON object and of the report.
 """
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ import pandas as pd
 
 from plbicl._analysis.sides import ItemNames, match_items
 from plbicl._fit import summary
+from plbicl._fit.hints import hints
+from plbicl._fit.marker_text import marked_axis as marked_axis
+from plbicl._fit.marker_text import markers_title
 from plbicl._fit.record import FitRecord
+from plbicl._fit.summary import has_modes as has_modes
 from plbicl._io.read import api
 from plbicl._io.read.log import ReadLog, listed
 from plbicl._io.read.options import ReadOptions
 from plbicl._matrix.chunk_blocks import block_stats
-from plbicl._matrix.chunked import as_any_matrix
 from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.containers import names_of
 from plbicl._matrix.labelled import LabelledSparse
@@ -104,7 +108,9 @@ def report_values(result: FitRecord) -> dict[str, Any]:
         "facts": summary.list_facts(result),
         "notes": summary.search_notes(result),
         "search_warnings": summary.search_warnings(result),
-        "hint": summary.effects_hint(result),
+        "hints": hints(result),
+        "markers_title": markers_title(result),
+        "has_modes": has_modes(result),
         "means": summary.means_text(result),
         "modes": modes.astype(str),
         "other_modes": other_modes,
@@ -114,7 +120,7 @@ def report_values(result: FitRecord) -> dict[str, Any]:
 
 def json_record(result: FitRecord, X: Any) -> dict[str, Any]:
     return {
-        "shape": X.shape,
+        "shape": (len(result.row_labels), len(result.column_labels)),
         "observed": result._provenance.observed,
         "total": _total(result, X),
         "family": result.family.name,
@@ -134,13 +140,17 @@ def json_record(result: FitRecord, X: Any) -> dict[str, Any]:
         "column_labels": result.column_labels.tolist(),
         "modes": result.modes.to_dict("records"),
         "search_warnings": summary.search_warnings(result),
-        "hint": summary.effects_hint(result),
+        "hint": " ".join(hints(result)) or None,
+        "transform": result.transform,
+        "row_order": result.row_order.tolist(),
+        "column_order": result.column_order.tolist(),
+        "recipe": result.recipe and asdict(result.recipe) | {"call": result.recipe.call},
     }
 
 
 def _total(result: FitRecord, X: Any) -> float:
     """The sum of the observed cells. The block sums of an adjusted fit may differ from it."""
-    if not result.adjustments:
+    if not (result.adjustments or result.transform):
         return float(result.sums.sum())
     labels = result.row_labels, result.column_labels, result.n_clusters
-    return float(block_stats(as_any_matrix(X, result._provenance.unstored), *labels).sums.sum())
+    return float(block_stats(result._read_any(X), *labels).sums.sum())

@@ -84,6 +84,15 @@ class Wishes:
         named = {"vmin": self.vmin, "center": self.center, "vmax": self.vmax}
         return {name: value for name, value in named.items() if value is not None}
 
+    def ends(self, low: float, high: float) -> tuple[float, float]:
+        """The ends of the scale, where these are the usual ones."""
+        span = (high - low) or 1.0  # for a single limit that lies beyond all the values
+        if self.vmin is not None:
+            low, high = self.vmin, high if high > self.vmin else self.vmin + span
+        if self.vmax is not None:
+            low, high = low if low < self.vmax else self.vmax - span, self.vmax
+        return low, high
+
     def colours(self, usual: Colormap) -> Colormap:
         if self.cmap is None:
             return usual
@@ -102,36 +111,24 @@ def scale_for(
     low, high = np.quantile(values, [trim, 1 - trim])
     if low == high:
         low, high = values.min(), values.max()
-    both_signs, ratios = min(-low, high) > (high - low) / 10, neutral is not None
-    centre = neutral if ratios else 0.0 if both_signs else None
-    if wishes.center is not None:
-        centre = wishes.center
-    elif centre is not None and not _lies_between(centre, wishes.vmin, wishes.vmax):
-        centre = None
+    skewed = low >= 0 and np.median(values) - low < (high - low) / 8  # as counts are
+    centre = wishes.center
+    if centre is None:
+        both_signs = min(-low, high) > (high - low) / 10
+        usual = 0.0 if both_signs and neutral is None else neutral
+        if usual is not None and _lies_between(usual, wishes.vmin, wishes.vmax):
+            centre = usual
     if centre is not None:
         reach = max(centre - low, high - centre) or 1.0
-        low, high = centre - reach, centre + reach
-        if ratios and centre > 0:
-            low = max(low, 0.0)
-    span = (high - low) or 1.0
-    low, high = (
-        (low if wishes.vmin is None else wishes.vmin),
-        (high if wishes.vmax is None else wishes.vmax),
-    )
-    if wishes.limits and low >= high:  # the one limit that was given lies beyond the values
-        low, high = (high - span, high) if wishes.vmin is None else (low, low + span)
+        floor = 0.0 if neutral and centre > 0 else -np.inf  # no ratio is negative
+        low, high = max(centre - reach, floor), centre + reach
+    low, high = wishes.ends(low, high)
 
     norm = Normalize(low, high)
     if centre is not None and not math.isclose(high - centre, centre - low):
         norm = TwoSlopeNorm(centre, low, high)
-    elif (
-        centre is None
-        and not wishes.limits
-        and low >= 0
-        and np.median(values) - low < span / 8
-        and low < high
-    ):
-        norm = PowerNorm(0.5, low, high)  # for skewed values, as counts are
+    elif centre is None and skewed and not wishes.limits:
+        norm = PowerNorm(0.5, low, high)
     colours = wishes.colours(SEQUENTIAL if centre is None else DIVERGING)
     beyond = int(values.min() < low) + 2 * int(values.max() > high)
     return Scale(colours, norm, ("neither", "min", "max", "both")[beyond])

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
-from plbicl.cli import _check, _demo, _fit, _select, _simulate
+from plbicl.cli import _check, _demo, _discover, _fit, _select, _simulate
 
 __all__ = ["main"]
 
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"plbicl {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (_demo, _fit, _select, _check, _simulate):
+    for command in (_demo, _discover, _fit, _select, _check, _simulate):
         command.register(commands)
     arguments = parser.parse_args(argv)
     if argv is None:  # run as a program, and not called from Python

@@ -1,7 +1,6 @@
 """``plbicl fit``: fit a matrix in a file."""
 
 import argparse
-import json
 from typing import Any
 
 import plbicl
@@ -23,7 +22,7 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from plbicl._io.command import is_chunked, json_record
+    from plbicl._io.command import is_chunked
     from plbicl.cli import _input, _output
     from plbicl.cli._run import Run
 
@@ -35,11 +34,9 @@ def run(arguments: argparse.Namespace) -> None:
         selection, result = None, plbicl.fit(X, (K, L), **_options.fit_keywords(arguments))
     elif is_chunked(X):
         raise ValueError("K and L are not chosen for a Zarr store; give --clusters K L")
+    elif arguments.search == "spectral":
+        raise ValueError("--search spectral needs --clusters K L; plbicl discover chooses them")
     else:  # fit would choose alike, but the report also shows the grid
         selection = plbicl.select(X, K, L, **_options.fit_keywords(arguments))
         result = selection.best
-    _output.write_run(Run(arguments, X, result, annotations, selection))
-    if arguments.json:
-        print(json.dumps(json_record(result, X), allow_nan=False))
-    else:
-        print(result.summary())
+    _output.write_and_print(Run(arguments, X, result, annotations, selection))

@@ -9,7 +9,10 @@ from plbicl.cli._options import READING, SIDES
 
 
 def read_file(arguments: argparse.Namespace) -> Any:
-    X = command.read_matrix(arguments.file, {name: getattr(arguments, name) for name in READING})
+    options = {name: getattr(arguments, name) for name in READING}
+    if vars(arguments).get("text"):
+        options["text"] = "keep"
+    X = command.read_matrix(arguments.file, options)
     arguments.log.read(X.attrs["read"])
     return X
 

@@ -46,7 +46,7 @@ def add_clusters_option(parser: Any, default: str = "") -> None:
         "--clusters",
         nargs=2,
         metavar=("K", "L"),
-        type=lambda text: text if text == "auto" else at_least(1)(text),
+        type=count_or_auto,
         help=f"the numbers of row clusters and of column clusters; either may be auto{default}",
     )
 
@@ -67,6 +67,37 @@ def add_fit_options(parser: Any) -> None:
         help="remove the overall level of each row, each column or both (poisson and gaussian)",
     )
     add("--n-init", metavar="N", type=at_least(1), help="starts (default: until more stop paying)")
+    add(
+        "--transform",
+        metavar="NAME",
+        choices=("sqrt", "log1p", "center", "standardize", "center-rows", "standardize-rows"),
+        help="fit the sqrt or log1p of the values, or center or standardize each column "
+        "(center-rows and standardize-rows: each row)",
+    )
+    add(
+        "--text",
+        choices=("code", "code-rows"),
+        help="turn each column (or row) of text into a 0/1 column for each answer",
+    )
+    add(
+        "--min-proportion",
+        metavar="SHARE",
+        type=float,
+        default=0.0,
+        help="every cluster must hold more than this share of the rows, or columns (default: 0)",
+    )
+    add(
+        "--search",
+        choices=("auto", "kl", "spectral"),
+        default="auto",
+        help="kl is the paper's search from random starts; spectral makes two starts from the "
+        "principal components (default: auto, which also splits, merges and recombines)",
+    )
+    add_run_options(parser)
+
+
+def add_run_options(parser: Any) -> None:
+    add = parser.add_argument
     add("--seed", metavar="S", type=at_least(0), default=0, help="for the starts (default: 0)")
     add_scheduler_option(parser)
 
@@ -78,6 +109,10 @@ def fit_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         "family": from_flag(arguments.family),
         "effects": arguments.effects,
+        "transform": arguments.transform,
+        "text": arguments.text,
+        "min_proportion": arguments.min_proportion,
+        "search": arguments.search,
         "n_init": arguments.n_init,
         "rng": arguments.seed,
         "n_jobs": -1,
@@ -111,6 +146,10 @@ def add_output_options(parser: Any, contents: str) -> None:
             "hardly repeats); for one sheet of a workbook, write FILE:SHEET",
         )
     add("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
+def count_or_auto(text: str) -> int | str:
+    return text if text == "auto" else at_least(1)(text)
 
 
 def at_least(least: int) -> Callable[[str], int]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import os
 import re
 import shutil
@@ -13,6 +14,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from plbicl._io.command import json_record
 from plbicl._utils.warnings import warn
 from plbicl.cli import _report
 from plbicl.cli._run import Run
@@ -23,6 +25,11 @@ Files: TypeAlias = Mapping[str, Callable[[Run, Path], Any]]
 FILES: Files = {
     "rows.csv": lambda run, path: _write_labels(run.result.rows, path),
     "columns.csv": lambda run, path: _write_labels(run.result.columns, path),
+    "row_order.csv": lambda run, path: _write_order(run.result.rows, run.result.row_order, path),
+    "column_order.csv": lambda run, path: _write_order(
+        run.result.columns, run.result.column_order, path
+    ),
+    "markers.csv": lambda run, path: _write_table(run.markers.reset_index(), path),
     "means.csv": lambda run, path: _write_means(run.result.means, path),
     "result.nc": lambda run, path: run.result.save(path),
     "heatmap.png": lambda run, path: path.write_bytes(run.pictures["heatmap"]),
@@ -56,6 +63,14 @@ def check_folder(folder: Path | None, names: Iterable[str], sources: Sequence[Pa
             raise ValueError(
                 f"--out would overwrite the input, {folder / target.name}; choose another folder"
             )
+
+
+def write_and_print(run: Run) -> None:
+    write_run(run)
+    if run.arguments.json:
+        print(json.dumps(json_record(run.result, run.X), allow_nan=False))
+    else:
+        print(run.result.summary())
 
 
 def write_run(run: Run, more: Files | None = None) -> None:
@@ -113,16 +128,26 @@ def _write_means(means: Any, path: Path) -> None:
 
 
 def _write_labels(labels: pd.Series, path: Path) -> None:
-    exact = [str(name) for name in labels.index.tolist()]
-    names = [spreadsheet_text(name) for name in exact]
-    if changed := [old for old, new in zip(exact, names, strict=True) if old != new]:
+    names = [str(name) for name in labels.index.tolist()]
+    if changed := [name for name in names if name != spreadsheet_text(name)]:
         warn(
             f"in {path.name}, {len(changed)} of the names, such as {changed[0]!r}, got a "
             "leading ' so that a spreadsheet does not take them for formulas"
         )
+    _write_table(pd.DataFrame({"name": names, "cluster": labels.to_numpy()}), path)
+
+
+def _write_order(labels: pd.Series, order: Any, path: Path) -> None:
+    names, clusters = labels.index.to_flat_index()[order], labels.to_numpy()[order]
+    _write_table(pd.DataFrame({"name": names, "cluster": clusters, "position": order}), path)
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a table whose column ``name`` holds the user's text."""
+    names = [spreadsheet_text(str(name)) for name in table["name"].tolist()]
     # A spreadsheet may also start a cell after any of these, unless it stands in quotes.
     splits = re.search("[;\t\r]", "".join(names))
-    pd.DataFrame({"name": names, "cluster": labels.to_numpy()}).to_csv(
+    table.assign(name=names).to_csv(
         path,
         index=False,
         lineterminator="\n",

@@ -43,6 +43,7 @@ def render(run: Run) -> bytes:
         check=_check_conditions(run),
         pictures={name: _image(png) for name, png in run.pictures.items()},
         by_total=by_total,
+        markers=list(_markers(run)),
         members={noun: _members(run, axis, by_total) for axis, noun in SIDES.items()},
         version=__version__,
         command=" ".join(map(quote, ["plbicl", *log.command])),
@@ -65,8 +66,21 @@ def _members(run: Run, axis: Any, by_total: bool) -> Iterator[tuple[int | None, 
         groups |= iter(run.result.heaviest(run.X, axis, count=most)["name"].groupby(level=0))
     for label in sorted(groups, key=lambda label: label == NO_LABEL):
         names = map(str, groups[label].iloc[:most].tolist())
-        short = [name[:_NAME_LENGTH] + "…" * (len(name) > _NAME_LENGTH) for name in names]
-        yield None if label == NO_LABEL else label, sizes[label], short
+        yield None if label == NO_LABEL else label, sizes[label], list(map(_cut, names))
+
+
+def _markers(run: Run) -> Iterator[tuple[int, list[str], list[list[str]]]]:
+    """The label of each cluster, the names of its markers, and the rows of their table."""
+    for label, table in run.markers.groupby(level="cluster"):
+        rows = [
+            [_cut(str(name)), f"{score:+.2f}", f"{mean:.4g}", f"{elsewhere:.4g}"]
+            for name, score, mean, elsewhere in table.itertuples(index=False)
+        ]
+        yield label, [name + " (low)" * (score[0] == "-") for name, score, *_ in rows], rows
+
+
+def _cut(name: str) -> str:
+    return name[:_NAME_LENGTH] + "…" * (len(name) > _NAME_LENGTH)
 
 
 def _check_conditions(run: Run) -> dict[str, Any]:

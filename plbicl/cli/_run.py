@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import plbicl
+from plbicl._io.command import has_modes, marked_axis
 from plbicl._utils.warnings import warn
 
 DPI = 150
@@ -28,6 +29,11 @@ class Run:
     selection: "plbicl.Selection | None" = None
 
     @cached_property
+    def markers(self) -> Any:
+        """The markers of the clusters that the summary describes."""
+        return self.result.markers(self.X, "columns" if marked_axis(self.result) else "rows")
+
+    @cached_property
     def pictures(self) -> dict[str, bytes]:
         """The pictures as PNG. Each is drawn once, for both its own file and the report."""
         from plbicl._plot import render_png  # Matplotlib is slow to import
@@ -36,7 +42,7 @@ class Run:
         rows, columns = tables.get("rows"), tables.get("columns")
         heatmap = partial(result.plot, self.X, row_annotations=rows, column_annotations=columns)
         plots: dict[str, Any] = {"heatmap": heatmap, "means": result.plot_means}
-        if len(result.modes) > 1:
+        if len(result.modes) > 1 and has_modes(result):
             plots["modes"] = result.plot_modes
         plots |= {axis: partial(result.plot_profile, table, axis) for axis, table in tables.items()}
         if self.selection:

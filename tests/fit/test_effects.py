@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 import plbicl
 from plbicl import confusion
-from plbicl._fit.summary import interaction_share
+from plbicl._fit.hints import interaction_share
 from tests.support import naive, real_data
 from tests.support.cases import planted_effects
 

@@ -1,4 +1,4 @@
-"""Two checks for a pattern in residuals: is X a block model, and has it any groups at all?
+"""Whether X is a block model, and whether it has groups at all, by the pattern in its residuals.
 
 Both compare the leading singular values of the residuals with what they are when the signs are
 drawn at random. That keeps the size of every residual, so it needs no family: overdispersion and

@@ -16,7 +16,7 @@ from plbicl._utils.types import Array, Variables
 
 
 def encode(provenance: Provenance) -> tuple[Variables, dict[str, Any]]:
-    """The variables, and the entries of the JSON record, beyond those of `Biclustering.to_xarray`."""
+    """The further variables, and the further entries of the JSON record."""
     variables: Variables = {}
     record: dict[str, Any] = {"recipe": provenance.recipe and asdict(provenance.recipe)}
     transform, coding = provenance.transform, provenance.coding

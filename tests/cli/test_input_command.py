@@ -31,7 +31,7 @@ def record(run, *arguments):
 
 
 def test_the_flags_are_the_keywords_of_read():
-    assert ["path", *_options.READING] == list(inspect.signature(plbicl.read).parameters)
+    assert ["path", *_options.READING, "text"] == list(inspect.signature(plbicl.read).parameters)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_the_flags_that_messages_name_settle_the_matter(run):
             list("123"),
         )
     Path("in.csv").write_text(TABLE.replace("NA", "-not seen"))
-    advice = run("fit", "in.csv")[2].partition("cell, say ")[2].partition(", or")[0]
+    advice = run("fit", "in.csv")[2].partition("cell, say ")[2].partition("; or")[0]
     assert record(run, "in.csv", *shlex.split(advice))["observed"] == 11
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import plbicl
 from plbicl import BiclusteringWarning
-
+from plbicl._io.read.delimited import TextGrid
 from tests.support.archives import gzipped, zipped
 from tests.support.reading import check, parts, read
 
@@ -164,11 +164,11 @@ def test_numbers(fields, options, expected):
         (TABLE + "#e,1,1,1\n", "starts as a comment does", {"drop_rows": "#e"}, ()),
         (
             each_line("{},7").replace("w,7", "w,Length"),
-            "the numbers under 'Length' were read as data",
+            "column 'Length' is headed like an annotation, but was read as data",
             {"drop_columns": "Length"},
             (),
         ),
-        (TABLE.replace("NA", "-"), "write 0 if they mean zero", {"missing": "-"}, ()),
+        (TABLE.replace("NA", "-"), "recode={'-': 0} if they mean zero", {"missing": "-"}, ()),
         (
             "id,u,v\na,1,nd\nb,2,nd\nc,3,4\n",
             "column 'v' was set aside, but holds values too.*missing='nd'",
@@ -308,30 +308,24 @@ LATER_LINES = [
 
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
 @pytest.mark.parametrize(("separator", "decimal"), [",.", ";,", " ."])
-def test_a_file_read_the_quick_way_is_read_as_in_batches(tmp_path, monkeypatch, separator, decimal):
-    def outcome(smallest):
-        monkeypatch.setattr(bulk, "SMALLEST", smallest)
+def test_a_regular_block_is_read_as_it_would_be_line_by_line(monkeypatch, separator, decimal):
+    def outcome(content, if_regular):
+        monkeypatch.setattr(TextGrid, "_if_regular", if_regular)
         try:
-            X = plbicl.read(path, missing=-999)
+            X = read(content, missing=-999)
         except ValueError as error:
             return str(error)
         return repr(X.to_numpy().tolist()), parts(X)[1:], X.attrs
 
     def spy(*arguments):
-        answers.append(bulk.read_whole(*arguments))
+        answers.append(if_regular(*arguments))
         return answers[-1]
 
-    path, answers = tmp_path / "in.csv", []
-    monkeypatch.setattr("plbicl._io.read.table.wide.read_whole", spy)
-    monkeypatch.setattr("plbicl._io.read.delimited.BLOCK", 100)
-    monkeypatch.setattr(bulk, "BLOCK", 130)
+    if_regular, answers = TextGrid._if_regular, []
+    monkeypatch.setattr("plbicl._io.read.delimited.BLOCK", 50)
     monkeypatch.setattr("plbicl._io.read.table.preview._MOST_LINES", 6)
-    top = (
-        ("# a note\n" + TABLE.replace("a,", "a" * 70 + ",") + BODY * 5)
-        .replace(",", separator)
-        .replace(".", decimal)
-    )
+    top = ("# a note\n" + TABLE + BODY).replace(",", separator).replace(".", decimal)
     for line in LATER_LINES:
-        path.write_bytes((top + f"{line}\nw,1,2,3\n".replace(",", separator)).encode("cp1252"))
-        assert outcome(0) == outcome(10**9), line
-    assert sum(answer is not None for answer in answers) >= 5  # or this compares nothing
+        content = (top + f"{line}\nw,1,2,3\n".replace(",", separator)).encode("cp1252")
+        assert outcome(content, spy) == outcome(content, lambda *_: None), line
+    assert sum(answer is not None for answer in answers) > len(LATER_LINES)

@@ -151,11 +151,6 @@ def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr
         other = "zero" if contents.unstored == "missing" else "missing"
         way_out = "" if log.options.unstored else f" (else say {log.flag('unstored', other)})"
         log.note(f"absent cells are {contents.unstored}{way_out}")
-    elif log.options.unstored:
-        raise log.refusal(
-            f"{log.flag('unstored')} does not apply to a matrix that lists all of its cells; "
-            "leave it out"
-        )
     X, (m, n) = contents.labelled(), contents.values.shape
     X.attrs["read"] = log.close(f"{m} × {n} cells ({contents.describe()})")
     return X
@@ -170,7 +165,10 @@ def _edited(contents: Contents, log: ReadLog) -> Contents:
             contents.values, None, names if contents.columns is None else contents.columns
         )
         return matrix_of(FrameGrid(frame), log)
-    log.forbid("a sparse file", *["long", "long_columns", "presence"] * is_sparse)
+    if is_sparse:
+        log.forbid("a sparse file", "long", "long_columns", "presence")
+    else:
+        log.forbid("a matrix that lists all of its cells", "repeats", "unstored")
     for side in ("row", "column"):
         contents = contents.without_named(side, options.to_drop(side), log)
     return contents.with_codes(log)

@@ -142,7 +142,8 @@ def _warn_of_bookkeeping(values: Floats, names: Any, contents: Contents, log: Re
     if causes == {0: "looks like ids"} and contents.rows is None and contents.top is not None:
         way_out = f"if it holds names, say {log.flag('row_names', True)}"
     found = [f"column {key!r} {cause}" for key, cause in zip(keys, causes.values(), strict=True)]
-    log.warn(f"{' and '.join(found)}, but was read as data; {way_out}")
+    verb = "were" if found[1:] else "was"
+    log.warn(f"{' and '.join(found)}, but {verb} read as data; {way_out}")
 
 
 def _column_keys(places: list[int], names: Any, contents: Contents) -> list[Any]:
@@ -215,7 +216,7 @@ def _warn_of_keys(contents: Contents, log: ReadLog) -> bool:
         others = sorted(set(valued) - {a, b}, key=lambda j: (j < b, j))
         meetings = m * (m - 1) / 2 * chance[a] * chance[b]  # to expect, were they independent
         if others and meetings > 15 and pd.Index(codes[a] * m + codes[b]).is_unique:
-            keys = [top.columns[j] for j in (*sorted((a, b), key=chance.__getitem__), others[0])]
+            keys = top.columns[[*sorted((a, b), key=chance.__getitem__), others[0]]].tolist()
             log.warn(
                 f"read as a matrix, but columns {keys[0]!r} and {keys[1]!r} may be the keys of a "
                 f"long table; say {log.flag('long_columns', keys)} if they are and the third holds "

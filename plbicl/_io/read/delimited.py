@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from plbicl._io.read import separators
 from plbicl._io.read.grid import Body, Grid, Row
@@ -22,7 +23,8 @@ from plbicl._io.read.log import ReadLog
 from plbicl._io.read.sources import Source, size_of
 from plbicl._io.read.spellings import EXACT
 
-BLOCK, _BLOCK_PER_COLUMN, _LARGEST_BLOCK = 2**22, 2**15, 2**26  # bytes
+BLOCK, _LARGEST_BLOCK = 2**22, 2**26  # bytes
+_COLUMNS_PER_BLOCK = 128
 _THREADS = min(os.cpu_count() or 1, 4)
 _EXCEL_HINT = re.compile(r'"?sep=([\t;,| ])"?[\t;,]*[\r\n]+')
 _REST_OF_ROW = re.compile(rb'[^"]*"(?:[^"\r\n]|"[^"]*")*+(?:\r\n?|\n|\Z)')
@@ -53,8 +55,10 @@ class TextGrid(Grid):
         return separators.FIXED_WIDTH * is_aligned
 
     def blocks(self, body: Body, texts: list[int]) -> Iterator[pd.DataFrame]:
-        number, size, done = body.start, size_of(self.source.text), 0
-        blocks = self._blocks(body)
+        above = islice(self.source.lines(), body.start - 1)
+        offset = self.source.origin + sum(len(line.encode()) for line in above)
+        number, size, done = body.start, size_of(self.source.text) - offset, 0
+        blocks = self._blocks(offset, body.width)
         with ThreadPoolExecutor(_THREADS) as pool:
             tasks = ((x, pool.submit(self._if_regular, x, body, texts)) for x in blocks)
             ahead = list(islice(tasks, _THREADS))
@@ -76,11 +80,9 @@ class TextGrid(Grid):
     def _lines(self) -> Iterator[str]:
         return islice(self.source.lines(), self.skip, None)
 
-    def _blocks(self, body: Body) -> Iterator[bytes]:
+    def _blocks(self, offset: int, width: int) -> Iterator[bytes]:
         """Blocks of whole rows. They grow with the width, since pandas pays for each column."""
-        above = islice(self.source.lines(), body.start - 1)
-        offset = self.source.origin + sum(len(line.encode()) for line in above)
-        size = min(BLOCK * (1 + body.width * _BLOCK_PER_COLUMN // 2**22), _LARGEST_BLOCK)
+        size = min(BLOCK * (1 + width // _COLUMNS_PER_BLOCK), _LARGEST_BLOCK)
         while block := self.source.block(offset, size):
             if _QUOTE in block and np.count_nonzero(np.frombuffer(block, "u1") == _QUOTE) % 2:
                 more = self.source.block(offset + len(block), csv.field_size_limit())
@@ -149,7 +151,7 @@ class TextGrid(Grid):
             return None
         try:
             frame, may_be_short = _parsed(block, self.separator, body, texts)
-        except ValueError:
+        except (ValueError, KeyError):
             return None
         if frame.shape != (len(ends), body.width):
             return None
@@ -183,21 +185,21 @@ def _parsed(
     """The block as pandas reads it, and whether the last column has gaps."""
 
     def read(**more: Any) -> pd.DataFrame:
+        sep, file = r"\s+" if separator == " " else separator, io.BytesIO(block)
         return pd.read_csv(
-            io.BytesIO(block),
-            sep=r"\s+" if separator == " " else separator,
-            header=None,
-            dtype=dict.fromkeys(texts, str),
-            skip_blank_lines=False,
-            low_memory=False,
-            **more,
+            file, sep=sep, header=None, skip_blank_lines=False, low_memory=False, **more
         )
 
-    # Until the decimal mark is known, a number that has one is left as text.
-    decimal = body.numbers.decimal or "\x01"
-    frame = read(decimal=decimal, na_values=body.numbers.missing, keep_default_na=False, **EXACT)
+    frame = read(
+        dtype={j: str for j in texts if j not in body.worded} or None,  # any dtype slows pandas
+        decimal=body.numbers.decimal or "\x01",  # until it is known, marked numbers stay text
+        na_values=body.numbers.missing,
+        keep_default_na=False,
+        **EXACT,
+    )
     last = frame.iloc[:, -1]
     has_gaps = last.hasnans or (last.dtype.kind == "O" and bool((last == "").any()))
-    if lost := [j for j in texts if j in frame and frame[j].hasnans]:  # a name may be NA
-        frame[lost] = read(usecols=lost, na_filter=False)
+    # A name may be NA, or a number.
+    if lost := [j for j in texts if frame[j].hasnans or not is_string_dtype(frame[j])]:
+        frame[sorted(lost)] = read(usecols=lost, dtype=str, na_filter=False)
     return frame, has_gaps

@@ -55,6 +55,7 @@ class Body:
     start: int
     width: int
     needed: int
+    worded: frozenset[int]  # the columns that start with text
     comments: int = 0  # how many were passed over
     gap: int | None = None  # the first line of bare separators
 

@@ -1,5 +1,6 @@
 """The log of reading one file, and helpers for the messages of all readers."""
 
+import math
 import re
 import shlex
 from collections.abc import Callable, Iterator, Sequence
@@ -63,7 +64,8 @@ class ReadLog:
     def recode_flag(self, texts: list[str], number: str = "N") -> str:
         if self.as_flags:
             return self.flag("recode", [f"{text}={number}" for text in texts])
-        pairs = [*self.options.recode.items(), *((text, number) for text in texts)]
+        codes = {text: None if math.isnan(x) else x for text, x in self.options.recode.items()}
+        pairs = (codes | dict.fromkeys(texts, number)).items()
         return "recode={" + ", ".join(f"{text!r}: {value}" for text, value in pairs) + "}"
 
     def allow(self, what: str, *names: str) -> None:
@@ -119,4 +121,4 @@ def listed(names: Sequence[Any], most: int = 4, show: Callable[[Any], str] = quo
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

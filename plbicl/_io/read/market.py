@@ -26,9 +26,7 @@ def read_market(source: Source, log: ReadLog) -> Contents:
     words, sizes, header_lines = _header(source, log)
     layout, field, symmetry = words
     (m, n), sign, is_array = sizes[:2], _MIRROR[symmetry], layout == "array"
-    what = f"Matrix Market, {' '.join(words)}"
-    log.forbid(what, *["repeats"] * is_array)
-    log.note(what)
+    log.note(f"Matrix Market, {' '.join(words)}")
     check_shape(log, (m, n), None if is_array else sizes[2] * (1 + abs(sign)))
     if sign and m != n:
         raise log.refusal(f"a {symmetry} matrix must be square, not {m} × {n}")

@@ -46,7 +46,7 @@ def _some_columns(values: Any) -> Floats:
         fullest = np.argsort(-(values != 0).sum(axis=0), kind="stable")[:count]
         sample = values[:, fullest].toarray().astype(float)
     else:
-        sample = values[:, np.linspace(0, n - 1, count).astype(int)].astype(float, copy=False)
+        sample = values[:, :: n // count][:, :count].astype(float, order="F")
     sample[~np.isfinite(sample)] = 0
     return np.asarray(sample)
 

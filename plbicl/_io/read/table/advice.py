@@ -31,7 +31,8 @@ def values_of(table: Table, block: pd.DataFrame, numeric: list[int], named: int 
         first, cause = 0, "is not a number; if this holds labels and not data, delete it"
         if names is not None:
             drop = table.log.flag("drop_rows", list(dict.fromkeys(names.iloc[labels])))
-            cause = f"is not a number; to leave out the {counted(len(labels), 'row')} of labels, say {drop}"
+            what = counted(len(labels), "row")
+            cause = f"is not a number; to leave out the {what} of labels, say {drop}"
     elif is_number(texts[first]):
         cause = table.numbers.mark_error(texts[first])
     elif _FLAGGED.fullmatch(texts[first]):
@@ -39,7 +40,8 @@ def values_of(table: Table, block: pd.DataFrame, numeric: list[int], named: int 
     else:
         faulty = [numeric[k] for k in np.unique(columns)]
         cells = (x for j in faulty[:200] for x in text_of(block[j].iloc[:1000]).unique())
-        ways = _ways_out(table, texts, cells, faulty * (2 * len(faulty) <= len(numeric)))
+        drop = faulty if 2 * len(faulty) <= len(numeric) else []
+        ways = _ways_out(table, texts, cells, drop, _MOST_MARKS)
         cause = f"is not a number; {'; or '.join(['correct it', *ways])}"
     where = "" if names is None else f"row {quoted(names.iloc[rows[first]])}, "
     raise table.log.refusal(
@@ -69,12 +71,12 @@ def _label_rows(
 
 
 def _ways_out(
-    table: Table, texts: Iterable[str], cells: Iterable[str], drop: list[int]
+    table: Table, texts: Iterable[str], cells: Iterable[str], drop: list[int], most_marks: int
 ) -> list[str]:
     """The options that deal with all these texts, which stand among these cells."""
     log, ways = table.log, []
     faults = list(dict.fromkeys(text.strip() for text in texts))
-    if 0 < len(faults) <= _MOST_MARKS and not any(map(_WITH_UNIT.fullmatch, faults)):
+    if 0 < len(faults) <= most_marks and not any(map(_WITH_UNIT.fullmatch, faults)):
         marks = f"{listed(faults)} mark{'s' * (len(faults) == 1)} a missing cell"
         ways.append(f"if {marks}, say {log.flag('missing', faults)}")
     # Beside other words, "none" and "no" are answers too.
@@ -91,9 +93,8 @@ def _ways_out(
 
 def has_units(table: Table, j: int) -> bool:
     texts = [row.fields[j] for row in table.rows if row.kinds[j] is Kind.TEXT]
-    return 2 * sum(bool(_WITH_UNIT.fullmatch(x) or _FLAGGED.fullmatch(x)) for x in texts) > len(
-        texts
-    )
+    with_units = [x for x in texts if _WITH_UNIT.fullmatch(x) or _FLAGGED.fullmatch(x)]
+    return 2 * len(with_units) > len(texts)
 
 
 def check_text_columns(table: Table, aside: list[int], numeric: list[int]) -> None:
@@ -108,25 +109,25 @@ def check_text_columns(table: Table, aside: list[int], numeric: list[int]) -> No
     coded = [j for j in coded if all(seen[x] > 1 for x in table.fields(j))] or mixed or coded
     cells = [x for j in coded for x in table.fields(j)]
     texts = [x for x in dict.fromkeys(cells) if table.numbers.kind(x) is Kind.TEXT]
-    ways = _ways_out(
-        table, texts, cells, (aside if len(aside) > len(numeric) else mixed) * bool(numeric)
-    )
-    if not any(map(is_value, cells)):  # no cell would be left
-        ways = [way for way in ways if not way.startswith("if ")]
-    if len(aside) > max(len(numeric), 2):
+    are_most = len(aside) > max(len(numeric), 2)
+    drop = (aside if are_most else mixed) if numeric else []
+    # Several words that outnumber the values are codes, and with no value nothing would be left.
+    ways = _ways_out(table, texts, cells, drop, most_marks=any(map(is_value, cells)))
+    if are_most:
         how = "plbicl discover" if log.as_flags else "text='keep'"
         ways.append(f"to treat the words as categorical, use {how}")
     if numeric:
         what = f"{len(aside)} of {len(aside) + len(numeric)} columns hold text and were set aside"
-        what = (
-            f"column {table.title(mixed[0])} was set aside, but holds values too" if mixed else what
-        )
+        if not are_most:
+            others = f", as do {table.titles(mixed[1:])}" * (len(mixed) > 1)
+            what = f"column {table.title(mixed[0])} was set aside, but holds values too{others}"
         return log.warn(f"{what}; {'; or '.join(ways)}")
     if len(table.columns) == 2:
         ways = [f"if each row is a pair of names, say {log.flag('presence', True)}"]
     if len(table.columns) == 1 and table.grid.separator:
         ways = [f"if it is split wrongly, name the separator with {log.flag('separator')}"]
+    first = listed(table.rows[0].fields if table.rows else [])
     raise log.refusal(
         f"no column holds numbers in the table ({'; '.join(log.notes)}) whose first row is "
-        f"{listed(table.rows[0].fields if table.rows else [])}{'; ' * bool(ways)}{'; or '.join(ways)}"
+        f"{first}{'; ' * bool(ways)}{'; or '.join(ways)}"
     )

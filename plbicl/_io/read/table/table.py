@@ -37,7 +37,9 @@ class Table:
         unwanted = set(log.options.to_drop("row"))
         self.rows = [x for x in self.rows if x.fields[0].strip() not in unwanted] or self.rows
         used = [j for j in range(self.width) if self.name(j) or any(map(str.strip, self.fields(j)))]
-        self.body = Body(grid, self.numbers, log, start, self.width, max(used, default=0) + 1)
+        worded = frozenset(j for j in used if self.rows and self.rows[0].kinds[j] is Kind.TEXT)
+        needed = max(used, default=0) + 1
+        self.body = Body(grid, self.numbers, log, start, self.width, needed, worded)
         self.dropped = {j for name in log.options.to_drop("column") for j in self.matches(name)}
         # An empty column within the table holds missing cells, but one at its edge is nothing.
         span = range(min(used, default=0), self.body.needed)

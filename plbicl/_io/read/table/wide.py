@@ -1,6 +1,5 @@
 """Reading a wide table, which has a line for each row of the matrix."""
 
-from array import array
 from collections.abc import Iterator
 from itertools import chain
 
@@ -14,6 +13,7 @@ from plbicl._io.read.spellings import UNKNOWN, Kind
 from plbicl._io.read.table import ids
 from plbicl._io.read.table.advice import check_text_columns, has_units, values_of
 from plbicl._io.read.table.table import TOP_ROWS, Table, text_of
+from plbicl._utils.types import Floats
 
 _MOST_PEERS = 50
 
@@ -38,13 +38,8 @@ def read_wide(table: Table) -> Contents:
         others = sorted({*others} - {*aside})
         check_text_columns(table, aside, others)
         blocks = _blocks(table, others, named, labels)
-        top, cells, names = next(blocks), array("d"), []
-        for block in chain([top], blocks):
-            values, last = values_of(table, block, others, named), block.index[-1]
-            names.append(block[labels])
-            if table.grid.unit == "line":  # this grows in place, so the matrix is never held twice
-                cells.frombytes(np.ascontiguousarray(values).data.cast("B"))
-        values = np.frombuffer(cells).reshape(-1, len(others)) if cells else values
+        top = next(blocks)
+        values, names, last = _without_text(table, chain([top], blocks), others, named, labels)
     rows = _row_names(table, pd.concat(names)) if labels else None
     columns = list(map(table.name, others)) if table.header else None
     if isinstance(values, pd.DataFrame):
@@ -81,6 +76,31 @@ def _blocks(
         raise log.refusal(f"there is no row {listed(sorted(unwanted - found))} to drop")
     if is_empty:
         raise log.refusal("no row is left")
+
+
+def _without_text(
+    table: Table,
+    blocks: Iterator[pd.DataFrame],
+    numeric: list[int],
+    named: int | None,
+    labels: list[int],
+) -> tuple[Floats, list[pd.DataFrame], int]:
+    """The values, the labels and the last line. The matrix grows in place, and is held once."""
+    values, names, count = np.empty(0), [], 0
+    for block in blocks:
+        part = values_of(table, block, numeric, named)
+        names.append(block[labels])
+        start, count = count, count + len(part)
+        shape = int(1.05 * count / table.grid.progress), len(numeric)
+        if not start and table.grid.progress == 1:
+            values = part
+            continue
+        if not start:
+            values = np.empty(shape)
+        elif count > len(values):
+            values.resize(shape, refcheck=False)
+        values[start:count] = part
+    return values[:count], names, block.index[-1]
 
 
 def _with_text(
@@ -148,6 +168,8 @@ def _holds_names(table: Table, j: int) -> bool:
         # R's header is one short, but so is one that has lost a name.
         if texts or not numbers or (whole and (heading.strip() or ids.are_distinct(fields))):
             return True
+        if len(fields) > 5 and len(set(fields)) == 1:  # the checks warn of a constant column
+            return False
         guess = ids.Guess(names=not heading.strip() or ids.are_distinct(fields), sure=False)
     elif table.is_text(j):
         # A few values that come again and again, such as parties, name groups and not rows.

@@ -72,6 +72,17 @@ def test_the_flags_that_messages_name_settle_the_matter(run):
     assert record(run, "in.csv", *shlex.split(advice))["observed"] == 11
 
 
+def test_a_tilde_is_the_home_folder_in_every_path(run, monkeypatch, tmp_path):
+    (home := tmp_path / "home").mkdir()
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home))
+    (home / "in.csv").write_text(TABLE)
+    record(run, "~/in.csv", "--out=~/out", "--row-annotations", "~/in.csv", "soil")
+    assert (home / "out/result.nc").exists()
+    assert plbicl.read("~/in.csv").shape == (4, 3)
+    assert not Path("~").exists()
+
+
 def test_lines_without_names_or_with_dates(run):
     values = np.array([[9, 8, 0], [0, 1, 4], [8, 9, 1]])
     np.save("in.npy", values)

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import json
 import sys
 import tracemalloc
 from pathlib import Path
@@ -15,6 +16,7 @@ import pytest
 import xarray as xr
 from scipy import io as scipy_io
 from scipy import sparse
+from sklearn.datasets import dump_svmlight_file
 
 import plbicl
 from plbicl import BiclusteringWarning
@@ -93,6 +95,59 @@ def test_parquet():
     check(read(typed.to_parquet()), expected, None, ["small", "whole", "truth"])
     long = FRAME.stack().rename("score").to_frame()
     check(read(long.to_parquet()), VALUES, ROWS, COLUMNS)
+
+
+def test_parquet_keeps_its_types():
+    days = pd.date_range("2024-03-01", periods=3, name="day")
+    X = read(FRAME.set_axis(days).to_parquet())
+    check(X, VALUES, days, COLUMNS)
+    X[0, 0] = 1  # the user's own array
+    typed = FRAME.assign(zip=["01", "02", "02"], soil=pd.Categorical(["b", "a", "b"], ["b", "a"]))
+    pd.testing.assert_frame_equal(read(typed.to_parquet(), text="keep"), typed)
+
+
+def test_arff():
+    top = "% a note\n@RELATION r\n@attribute 'u 1' real\n@attribute v {y,n}\n@attribute w integer\n"
+    dated = top + '@attribute day date "yyyy-MM"\n@data\n1.5,y,?,2024-01\n% x\n2,n,3,2024-02\n'
+    names = ["u 1", "v", "w"]
+    check(read(dated), [[1.5, 1, np.nan], [2, 0, 3]], ["2024-01", "2024-02"], names)
+    check(read(top + "@data\n{0 1.5}\n{1 n, 2 3}\n"), [[1.5, 1, 0], [0, 0, 3]], None, names)
+
+
+def test_libsvm():
+    X = read(saved(lambda file: dump_svmlight_file(VALUES, [1, -1, 1], file, zero_based=False)))
+    check(X, VALUES, *POSITIONS)
+
+
+@pytest.mark.parametrize("layout", ["dense", "sparse"])
+def test_biom_1(layout):
+    cells = [[int(i), int(j), VALUES[i, j]] for i, j in np.argwhere(VALUES)]
+    table = {
+        "rows": [{"id": name} for name in ROWS],
+        "columns": [{"id": name} for name in COLUMNS],
+        "matrix_type": layout,
+        "data": VALUES.tolist() if layout == "dense" else cells,
+    }
+    check(read(json.dumps(table)), VALUES, ROWS, COLUMNS)
+    with pytest.raises(ValueError, match="only BIOM tables are read"):
+        read(FRAME.to_json())
+
+
+def test_soft_files():
+    samples = FRAME.set_axis([f"GSM{j}" for j in range(4)], axis=1).rename_axis("ID_REF")
+    table = samples.reset_index().assign(IDENTIFIER=[7, 8, 8]).to_csv(sep="\t", index=False)
+    dataset = f"^DATASET = GDS1\n#GSM0 = a mouse\n!dataset_table_begin\n{table}!dataset_table_end\n"
+    check(read(dataset), VALUES, ROWS, samples.columns)
+    family = "^SERIES = GSE1\n!platform_table_begin\nID\tX\n007\t1\n!platform_table_end\n"
+    for k, (name, column) in enumerate(samples.items()):
+        table = column.rename("VALUE")[:: -1 if k else 1].to_csv(sep="\t")
+        family += f"^SAMPLE = {name}\n!sample_table_begin\n{table}!sample_table_end\n"
+    check(read(family), VALUES, ROWS, samples.columns)
+
+
+def test_gctx_is_named():
+    with pytest.raises(ValueError, match="GCTX is not read"):
+        read(hdf5(lambda root: root.create_dataset("0/DATA/0/matrix", data=VALUES)))
 
 
 def test_gct():

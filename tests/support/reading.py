@@ -34,7 +34,7 @@ def parts(X):
 def check(X, values=VALUES, rows="abcd", columns="uvw"):
     found, *names = parts(X)
     np.testing.assert_array_equal(found, np.array(values, float), strict=True)
-    assert names == [side and list(side) for side in (rows, columns)]
+    assert names == [None if side is None else list(side) for side in (rows, columns)]
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Tables whose columns have types: Parquet, ARFF, and any other that a library gives as a frame."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -8,6 +9,8 @@ from plbicl._io.read.grid import Body, Grid, Row, as_text
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.sources import Source
+
+_DATE_TYPE = re.compile(r"""(?i)^(\s*@attribute\s+('[^']*'|"[^"]*"|\S+))\s+date\b.*""")
 
 
 class FrameGrid(Grid):
@@ -56,7 +59,8 @@ def read_parquet(source: Source, log: ReadLog) -> Grid:
 def read_arff(source: Source, log: ReadLog) -> Grid:
     """SciPy's reader is not used, since it takes neither sparse rows nor strings."""
     arff = log.library("arff", "an ARFF file", "liac-arff")
-    found = arff.load(source.lines(), return_type=arff.DENSE_GEN)
+    lines = (_DATE_TYPE.sub(r"\1 string", line) for line in source.lines())  # it knows no dates
+    found = arff.load(lines, return_type=arff.DENSE_GEN)
     names = [name for name, _ in found["attributes"]]
     check_shape(log, (sum(1 for _ in source.lines()), len(names)))
     log.note("ARFF")

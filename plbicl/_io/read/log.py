@@ -56,7 +56,9 @@ class ReadLog:
         flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
         if value is ... or isinstance(value, bool):
             return flag
-        words = [re.sub("^(=.*)", r"'\1'", shlex.quote(str(x))) for x in values]  # zsh expands =
+        # argparse drops a bare --, zsh expands a leading =, and a bare comma reads as punctuation.
+        words = [shlex.quote(" --" if x == "--" else str(x)) for x in values]
+        words = [re.sub("^(=.*|[.,]$)", r"'\1'", word) for word in words]
         if any(str(x).startswith("-") for x in values):
             return " ".join(f"{flag}={word}" for word in words)
         return " ".join([flag, *words])

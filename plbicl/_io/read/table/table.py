@@ -71,7 +71,8 @@ class Table:
     def is_text(self, j: int) -> bool:
         if j in self.grid.text_columns or self.grid.is_matrix:
             return j in self.grid.text_columns
-        return mostly_text([row.kinds[j] for row in self.rows])
+        kinds = [row.kinds[j] for row in self.rows]
+        return Kind.TEXT in kinds if self.grid.is_typed else mostly_text(kinds)
 
     def matches(self, name: str) -> list[int]:
         """The columns of this name, or else the one of this number."""

@@ -21,6 +21,7 @@ with atheris.instrument_imports(include=["plbicl"]):
     from plbicl._io.read import api, delimited, limits
     from plbicl._io.read.log import ReadLog, Refusal
     from plbicl._io.read.options import ReadOptions
+    from plbicl._io.read.table import preview
 
 from tests.io import test_read_checks, test_read_formats, test_read_inputs, test_read_tables
 
@@ -32,6 +33,30 @@ OPTIONS = [
     *({"recode": {"": 0, "x": 1, "1": None}}, {"missing": "-9", "decimal": ","}),
     *({"drop_rows": "a"}, {"drop_columns": 1}, {"drop_rows": ":sums", "drop_columns": ":sums"}),
     *({"long_columns": [2, 1, 3], "repeats": "mean"}, {"separator": "space"}),
+]
+WORDS = [
+    *',;\t |"\r\n#%!.-\ufeff\u00a0é²',
+    "\r\n",
+    '""',
+    "::",
+    "NA",
+    "yes",
+    "True",
+    "Total",
+    "id",
+    "inf",
+]
+WORDS += [
+    "1,5",
+    "1.234",
+    "1e308",
+    "007",
+    "9" * 20,
+    *["9" * 60] * 3,
+    "sep=",
+    ",,,\n",
+    "a,1,2,3\n",
+    "1:1",
 ]
 
 
@@ -65,7 +90,7 @@ def check(data):
 
 def seeds():
     files = [x.read_bytes() for x in test_read_inputs.INPUTS.iterdir() if x.is_file()]
-    yield from (b"".join(x.splitlines(keepends=True)[:30]) for x in files if b"\0" not in x)
+    yield from (b"".join(x.splitlines(keepends=True)[:12])[:500] for x in files if b"\0" not in x)
     yield from [*test_read_tables.FORMS.values(), *test_read_checks.ADVISED.values()]
     yield test_read_formats.MARKET.format("real symmetric", "2 2 2\n1 1 1\n2 1 4")
     yield "%%MatrixMarket matrix array real general\n2 1\n1\n2\n"
@@ -83,7 +108,15 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     warnings.filterwarnings("ignore", "x[:,]")  # the reader's own
     limits.memory_bytes = lambda: 2**27
+    delimited.BLOCK, preview._MOST_LINES = 64, 6  # so that small inputs have seams
+    words = ("".join(f"\\x{x:02x}" for x in word.encode()) for word in WORDS)
+    (folder / "words").write_text("".join(f'"{word}"\n' for word in words))
     seconds = sys.argv[2] if sys.argv[2:] else 300
-    flags = [f"-max_total_time={seconds}", "-max_len=2000", f"-artifact_prefix={folder}/"]
+    flags = [
+        f"-max_total_time={seconds}",
+        "-max_len=500",
+        f"-dict={folder}/words",
+        f"-artifact_prefix={folder}/",
+    ]
     atheris.Setup([sys.argv[0], str(corpus), "-timeout=20", *flags], check)
     atheris.Fuzz()

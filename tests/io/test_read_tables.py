@@ -58,6 +58,7 @@ FORMS = {
     **{pack.__name__: pack.compress(TABLE.encode()) for pack in (bz2, lzma)},
     "gzip": gzipped(TABLE.encode()),
     "zip": zipped({"table": TABLE}),
+    "gzip in zip": zipped({"table.gz": gzipped(TABLE.encode())}),
 }
 
 
@@ -99,6 +100,20 @@ def test_names_stay_as_typed():
     check(read(",0,1\n0,5,5\n1,3,4\n"), [[5, 5], [3, 4]], "01", "01")
 
 
+@pytest.mark.parametrize("mark", "#%!")
+def test_comments_and_names_that_start_alike(mark):
+    values = [[1, 2, 1], [4, 5, 5], [7, 1, 1]]
+    check(read(f"{mark} a note\n1 2 1\n{mark} 3 4\n4 5 5\n7 1 1\n"), values, None, None)
+    text = f"{mark}a,1,2,1\nb,4,5,5\nc,7,1,1\n"
+    for top in ["id,u,v,w\n"] + [""] * (mark != "#"):  # QIIME's header starts with #
+        with pytest.warns(BiclusteringWarning, match="starts as a comment does"):
+            check(read(top + text), values, [mark + "a", "b", "c"], "uvw" if top else None)
+
+
+def test_times_are_not_the_pairs_of_libsvm():
+    check(read("1\t12:30\t5\n1\t13:30\t6\n", row_names=False), [[1, 5], [1, 6]], None, None)
+
+
 def test_encodings():
     text = TABLE.replace("a,", "Zürich €,")
     X = read(text.encode("cp1252"))
@@ -120,6 +135,8 @@ def test_encodings():
         ("1,234;5", {"decimal": "."}, [1234, 5]),
         ("1,234;5", {"decimal": ","}, [1.234, 5]),
         ("-999.0;999", {"missing": -999}, [NAN, 999]),
+        ("1,5;2,5", {"recode": {"1,5": 7}}, [7, 2.5]),
+        pytest.param("9" * 400 + ";1", {}, [np.inf, 1], id="beyond floats"),
         ("nd;-", {"missing": ["ND", "-"]}, [NAN, NAN]),
         (
             "0.1234567890123456789;123456789012345678901",
@@ -219,6 +236,8 @@ def test_an_empty_row_among_rows_without_names_is_doubted():
         (gzipped(TABLE.encode())[:-12], {}, "damaged or cut short"),
         (gzipped(b"X\n\0\0\0\3"), {}, "R's own format"),
         (zipped({"a": TABLE, "b": TABLE}), {}, "holds 'a', 'b'; unpack it"),
+        (zipped({"a.zip": b"PK\x03\x04"}), {}, "damaged or cut short"),
+        ('!Series_title\t"x"\n!Sample_age\t1\t2\n', {}, "this GEO file has no table"),
         ("id,kind\na,x\nb,z\n", {}, "no column holds numbers"),
         (TABLE, {"drop_columns": "x"}, "no column 'x'; there are 'id', 'u'"),
         (TABLE, {"drop_rows": "x"}, "no row 'x'"),

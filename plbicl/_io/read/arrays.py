@@ -77,6 +77,8 @@ def read_biom(source: Source, log: ReadLog) -> Contents:
     if table["matrix_type"] == "sparse":
         i, j, cells = values.T if len(values) else np.empty((3, 0))
         check_shape(log, shape, len(cells))
+        if (i % 1).any() or (j % 1).any():
+            raise log.refusal("some cell's row or column is not a whole number")
         values = as_sparse(cells, (i.astype(int), j.astype(int)), shape, log.options.repeats, log)
     else:
         check_shape(log, values.shape)

@@ -106,7 +106,7 @@ def _warn_of_marked_names(values: Any, names: Any, side: str, log: ReadLog) -> N
                 f"names, such as those that count unassigned reads; if they are not data, say "
                 f"{log.flag(f'drop_{side}s', list(marked.values()))}"
             )
-    comments = [name for name in edge.values() if name.startswith("#")]
+    comments = [name for name in edge.values() if name.startswith(("#", "%", "!"))]
     if side == "row" and 0 < 2 * len(comments) < len(edge):
         log.warn(
             f"{quoted(comments[0])} starts as a comment does, but has values, and was read as a "

@@ -52,7 +52,7 @@ class TextGrid(Grid):
 
     def hint(self) -> str:
         is_aligned = self.separator == " " and len(set(map(len, self.sample))) == 1
-        return separators.FIXED_WIDTH * is_aligned
+        return f"if the file is fixed-width, {separators.SPLIT_COLUMNS}" * is_aligned
 
     def blocks(self, body: Body, texts: list[int]) -> Iterator[pd.DataFrame]:
         above = islice(self.source.lines(), body.start - 1)

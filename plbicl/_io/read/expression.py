@@ -46,6 +46,8 @@ def read_gct(source: Source, log: ReadLog) -> Grid:
 def read_geo(source: Source, log: ReadLog) -> Grid:
     marks = ((i, _TABLE_BEGINS.match(line)) for i, line in enumerate(source.lines(), 1))
     number, mark = next((found for found in marks if found[1]), (0, None))
+    if mark is None and all(x.isspace() or x[0] in "!^#" for x in source.lines()):
+        raise log.refusal("this GEO file has no table; its data may be in supplementary files")
     if mark is None or log.options.skip:
         return TextGrid(source, log)
     log.note(f"GEO {mark[1].lower().replace('_', ' ')} table")
@@ -54,10 +56,8 @@ def read_geo(source: Source, log: ReadLog) -> Grid:
     grid = TextGrid(source, log, skip=number)
     names = _take_header(grid, 0)
     others = frozenset(j for j, name in enumerate(names) if not name.startswith("GSM"))
-    grid.comments, grid.text_columns = (
-        ("!",),
-        others if len(others) < len(names) else frozenset([0]),
-    )
+    grid.comments = ("!",)
+    grid.text_columns = others if len(others) < len(names) else frozenset([0])
     return grid
 
 

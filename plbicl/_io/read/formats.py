@@ -11,7 +11,7 @@ from plbicl._io.read import zarr_store as zarr
 from plbicl._io.read.delimited import TextGrid
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.options import ARRAY, EDITS, TABLE, TEXT
-from plbicl._io.read.separators import FIXED_WIDTH
+from plbicl._io.read.separators import SPLIT_COLUMNS
 from plbicl._io.read.sources import Source
 
 
@@ -21,7 +21,7 @@ class Format(NamedTuple):
     name: str
     matches: Callable[[Source], Any]
     read: Callable[[Source, ReadLog], Any]
-    options: tuple[str, ...] | None = None  # None if the format is only named, and refused
+    options: tuple[str, ...]
 
 
 def _bytes(pattern: bytes) -> Callable[[Source], Any]:
@@ -56,85 +56,50 @@ def _is_fixed_width(source: Source) -> bool:
     return runs and len(set(map(len, lines))) == 1 and not source.log.options.separator
 
 
-def _refuse(cause: str) -> Callable[[Source, ReadLog], NoReturn]:
-    def read(source: Source, log: ReadLog) -> NoReturn:
-        raise log.refusal(cause)
+def _unread(name: str, matches: Callable[[Source], Any], way_out: str) -> Format:
+    def refuse(source: Source, log: ReadLog) -> NoReturn:
+        raise log.refusal(f"this looks like {name}, which is not read; {way_out}")
 
-    return read
+    return Format(name, matches, refuse, (*TABLE, *TEXT, "sheet", "variable"))
 
 
-_SHEET = (*TABLE, "sheet", "skip", "header")
-_SPARSE = (*ARRAY, "repeats")
-_TEXT_MATRIX = (*EDITS, "encoding", "decimal")
-_JSON = (*EDITS, "encoding", "unstored", "repeats")
+_SHEET, _VARIABLE = (*TABLE, "sheet", "skip", "header"), (*ARRAY, "variable")
+_LISTED = (*EDITS, "encoding", "unstored", "repeats")
+_GCT = (*EDITS, "encoding", "decimal")
+_MARKET = _bytes(rb"(?i)(\xef\xbb\xbf)?%*matrixmarket")
+_ARFF = _text(r"(?i)(%.*+|\s)*+@relation\s")
+_PAIR = r"([ \t]+(qid|\d+):[-+\d.eE]+)"
+_LIBSVM = _text(rf"(#.*\n|[-+\d.]* *\n)*+[-+\d.,e]*({_PAIR}{{8}}|{_PAIR}++[ \t]*(#|\n|$))")
 FORMATS = (
-    Format(
-        "a Zarr store",
-        lambda x: x.folder and zarr.is_store(x.folder),
-        zarr.read_store,
-        ("variable",),
-    ),
-    Format("a 10x folder", lambda source: source.folder, tenx.read_folder, _SPARSE),
-    Format(
-        "a Matrix Market file",
-        _bytes(rb"(?i)(\xef\xbb\xbf)?%*matrixmarket"),
-        tenx.read_matrix,
-        _SPARSE,
-    ),
+    Format("a Zarr store", zarr.is_store, zarr.read_store, ("variable",)),
+    Format("a 10x folder", lambda source: source.folder, tenx.read_folder, ARRAY),
+    Format("a Matrix Market file", _MARKET, tenx.read_matrix, ARRAY),
     Format("a .npy file", _bytes(rb"\x93NUMPY"), arrays.read_npy, ARRAY),
     Format("a workbook", _is_xlsx, workbook.read_xlsx, _SHEET),
-    Format(
-        "a workbook without a password", _bytes(rb"\xd0\xcf\x11\xe0"), workbook.read_xls, _SHEET
-    ),
-    Format("a .npz file", _bytes(rb"PK\x03\x04"), arrays.read_npz, (*ARRAY, "variable")),
-    Format("a MATLAB file", _bytes(rb"MATLAB 5"), matlab.read_mat, (*ARRAY, "variable")),
-    Format("a MATLAB file", _bytes(rb"MATLAB 7\.3"), matlab.read_mat73, (*ARRAY, "variable")),
-    Format("an HDF5 file", _bytes(rb"\x89HDF"), hdf5.read_hdf5, (*ARRAY, "variable")),
-    Format("a netCDF file", _bytes(rb"CDF[\x01\x02]"), netcdf.read_netcdf, (*ARRAY, "variable")),
+    Format("a workbook with no password", _bytes(rb"\xd0\xcf\x11\xe0"), workbook.read_xls, _SHEET),
+    Format("a .npz file", _bytes(rb"PK\x03\x04"), arrays.read_npz, _VARIABLE),
+    Format("a MATLAB file", _bytes(rb"MATLAB 5"), matlab.read_mat, _VARIABLE),
+    Format("a MATLAB file", _bytes(rb"MATLAB 7\.3"), matlab.read_mat73, _VARIABLE),
+    Format("an HDF5 file", _bytes(rb"\x89HDF"), hdf5.read_hdf5, _VARIABLE),
+    Format("a netCDF file", _bytes(rb"CDF[\x01\x02]"), netcdf.read_netcdf, _VARIABLE),
     Format("a Parquet file", _bytes(rb"PAR1\x15"), frames.read_parquet, TABLE),
-    Format(
-        "CDF-5",
-        _bytes(rb"CDF\x05"),
-        _refuse("netCDF's variant CDF-5 is not read; convert it with nccopy -k nc4"),
-    ),
-    Format(
-        "R data",
-        _bytes(rb"RDX[23]\n|X\n\0\0\0"),
-        _refuse("R's own format is not read; use write.csv, or Matrix::writeMM"),
-    ),
-    Format(
-        "tar",
-        _bytes(rb".{256}\0ustar[\0 ]"),
-        _refuse("this is a tar archive; unpack it, and name a file or a 10x folder"),
-    ),
-    Format("a BIOM file", _text(r'\s*\{\s*"\w+"\s*:'), arrays.read_biom, _JSON),
-    Format("a GCT file", _text(r"#1\.[23][ \t,;]*\n"), expression.read_gct, _TEXT_MATRIX),
+    _unread("netCDF's variant CDF-5", _bytes(rb"CDF\x05"), "convert it with nccopy -k nc4"),
+    _unread("R's own format", _bytes(rb"RDX[23]\n|X\n\0\0\0"), "use write.csv, or Matrix::writeMM"),
+    _unread("a tar archive", _bytes(rb".{256}\0ustar[\0 ]"), "unpack it, and name one file"),
+    Format("a BIOM file", _text(r'\s*\{\s*"\w+"\s*:'), arrays.read_biom, _LISTED),
+    Format("a GCT file", _text(r"#1\.[23][ \t,;]*\n"), expression.read_gct, _GCT),
     Format("a GEO file", _text(r"(?i)\^[a-z]+ ?=|!series_"), expression.read_geo, (*TABLE, *TEXT)),
-    Format(
-        "an ARFF file", _text(r"(?i)(%.*+|\s)*+@relation\s"), frames.read_arff, (*TABLE, "encoding")
-    ),
-    Format(
-        "a libsvm file",
-        _text(r"(#.*\n|[-+\d.]* *\n)*+[-+\d.,e]*[ \t]+(qid|\d+):[-+\d.e]+(?![^\s#])"),
-        arrays.read_libsvm,
-        _JSON,
-    ),
-    Format(
-        "CLUTO",
-        _is_cluto,
-        _refuse(
-            "this looks like a sparse matrix of CLUTO's, which is not read; save it as Matrix Market, or as a long table"
-        ),
-    ),
-    Format("fixed-width text", _is_fixed_width, _refuse(FIXED_WIDTH)),
+    Format("an ARFF file", _ARFF, frames.read_arff, (*TABLE, "encoding")),
+    Format("a libsvm file", _LIBSVM, arrays.read_libsvm, _LISTED),
+    _unread("a sparse matrix of CLUTO's", _is_cluto, "save it as Matrix Market or a long table"),
+    _unread("fixed-width text", _is_fixed_width, SPLIT_COLUMNS),
     Format("a text file", lambda source: True, TextGrid, (*TABLE, *TEXT)),
 )
 
 
 def read_source(source: Source, log: ReadLog) -> Any:
     found = next(entry for entry in FORMATS if entry.matches(source))
-    if found.options:
-        log.allow(found.name, *found.options)
+    log.allow(found.name, *found.options)
     if not source.folder:
         source.file.seek(0)
     with log.reporting_damage(found.name):

@@ -87,7 +87,8 @@ class Body:
         """Whether a row is a comment, and not a row of values whose name starts like one."""
         if not str(cells[0]).startswith(self.grid.comments):
             return False
-        if len(cells) != self.width:
+        is_bare = 0 not in self.worded and cells[0].split(" ")[0] in self.grid.comments
+        if is_bare or len(cells) != self.width:
             return True
         first, *rest = (self.numbers.kind(str(x)) for x in cells if str(x).strip())
         return first is Kind.TEXT and all(kind is Kind.TEXT for kind in rest)

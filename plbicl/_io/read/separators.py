@@ -8,10 +8,7 @@ from itertools import islice
 from plbicl._io.read.spellings import is_value
 
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-FIXED_WIDTH = (
-    "the file looks fixed-width, which is not read; split its columns with pandas.read_fwf or a "
-    "spreadsheet, and save it as CSV"
-)
+SPLIT_COLUMNS = "split its columns with pandas.read_fwf or a spreadsheet, and save it as CSV"
 
 _QUOTED = re.compile(r'(?<![^\t;,| \r\n])"((?:[^"]++|"")*+)"(?![^\t;,| \r\n])')
 _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,")

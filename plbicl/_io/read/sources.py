@@ -22,6 +22,7 @@ from plbicl._io.read.limits import check_bytes
 from plbicl._io.read.log import ReadLog, listed
 
 _BLOCK = 2**20
+_MOST_LAYERS = 4
 _LONGEST_LINE = 2**27
 _FORECAST_AFTER = 2**27  # bytes to unpack before a file is refused for the rate at which it grows
 _PACKERS = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY&SY", bz2.open), (rb"\xfd7zXZ\0", lzma.open))
@@ -45,22 +46,17 @@ class Source(ExitStack):
         file = self.enter_context(self.path.open("rb")) if self.path else self.where
         if isinstance(file.read(0), str):
             self.encoding = "utf-8"
-        if (
-            not isinstance(file, io.BufferedReader | io.BytesIO)
-            or not file.seekable()
-            or file.tell()
-        ):
+        is_plain = isinstance(file, io.BufferedReader | io.BytesIO) and file.seekable()
+        if not is_plain or file.tell():
             file = self._copy(file)
-        for mark, unpack in _PACKERS:
-            if re.match(mark, _start(file, 10)):
-                with self.log.reporting_damage("an archive"), unpack(file) as stream:
-                    file = self._copy(stream, file)
-        if _start(file, 4) == b"PK\x03\x04":
-            with self.log.reporting_damage("a zip archive"), zipfile.ZipFile(file) as archive:
-                file = self._only_member(archive) or file
-        if not _start(file, 1):
-            raise self.log.refusal("the file is empty")
-        return file
+        for _ in range(_MOST_LAYERS):
+            if not _start(file, 1):
+                raise self.log.refusal("the file is empty")
+            with self.log.reporting_damage("an archive"):
+                if (inner := self._unpacked(file)) is None:
+                    return file
+            file = inner
+        raise self.log.refusal("this is an archive of archives; unpack it")
 
     @cached_property
     def text(self) -> Any:
@@ -136,8 +132,14 @@ class Source(ExitStack):
                 check_bytes(self.log, whole, "unpacked at the rate of its start, the file")
         return copy
 
-    def _only_member(self, archive: zipfile.ZipFile) -> Any:
-        """The one file in the archive, or None if the archive is a format of its own."""
+    def _unpacked(self, file: Any) -> Any:
+        """The one file in an archive. None if this is no archive, or is a format of its own."""
+        for mark, unpack in _PACKERS:
+            if re.match(mark, _start(file, 10)):
+                return self._copy(self.enter_context(unpack(file)), file)
+        if _start(file, 4) != b"PK\x03\x04":
+            return None
+        archive = self.enter_context(zipfile.ZipFile(file))
         files = [f for f in archive.infolist() if not f.is_dir() and "__MACOSX" not in f.filename]
         check_bytes(self.log, sum(file.file_size for file in files), "unpacked, the archive")
         names = [file.filename for file in files]

@@ -67,12 +67,12 @@ def is_value(text: str) -> bool:
     return text.strip().lower() in _WORDS or is_number(text)
 
 
-def codes_of(log: ReadLog, is_typed: bool) -> dict[float, float]:
+def codes_of(log: ReadLog, is_typed: bool, decimal: str | None = None) -> dict[float, float]:
     """The numbers that the user replaces. Where cells are typed, an empty one is NaN."""
     codes = {math.nan: log.options.recode[""]} if is_typed and "" in log.options.recode else {}
     for text, value in (dict.fromkeys(log.options.missing, math.nan) | log.options.recode).items():
         with suppress(ValueError):
-            codes[float(text)] = value
+            codes[float(text.replace(decimal or ".", "."))] = value
     return codes
 
 
@@ -89,7 +89,7 @@ class NumberParser:
 
     def __init__(self, log: ReadLog, separator: str, decimal: str | None, is_typed: bool) -> None:
         self.log, self.separator, self.decimal = log, separator, log.options.decimal or decimal
-        self._codes, self._recode = codes_of(log, is_typed), log.options.recode
+        self._is_typed, self._recode = is_typed, log.options.recode
         given = [text.strip() for text in log.options.missing]
         self._missing = {text.lower() for text in (*_MISSING, *given)}
         self._lowered = {text.lower(): value for text, value in self._recode.items()}
@@ -108,6 +108,7 @@ class NumberParser:
 
     def parse(self, cells: pd.DataFrame) -> Floats:
         """The values of columns that hold numbers, or text, each spelling of which is read once."""
+        self._codes = codes_of(self.log, self._is_typed, self.decimal)
         is_plain = np.array([kind.kind in "iuf" for kind in cells.dtypes], bool)
         if is_plain.all():
             return np.asarray(recoded(cells.to_numpy(float), self._codes))
@@ -125,7 +126,7 @@ class NumberParser:
 
     def _value(self, cell: Any) -> float | None:
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-            number = float(cell)
+            number = float(Decimal(cell) if isinstance(cell, int) else cell)  # which may overflow
             return self._codes.get(math.nan if math.isnan(number) else number, number)
         field = str(cell).strip()
         text, marks = field.lower(), self.decimal or ".,"

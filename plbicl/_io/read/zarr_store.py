@@ -18,8 +18,12 @@ _CODES = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 _CHUNK_SIZE = "64MiB"  # the store's own chunks are joined up to this
 
 
-def is_store(path: Path) -> bool:
-    return path.is_dir() and any((path / name).is_file() for name in _MARKS)
+def is_store(source: Source) -> bool:
+    return source.folder is not None and _has_mark(source.folder)
+
+
+def _has_mark(path: Path) -> bool:
+    return any((path / name).is_file() for name in _MARKS)
 
 
 def read_store(source: Source, log: ReadLog) -> "xr.DataArray":
@@ -81,7 +85,7 @@ def _labelled(path: Path, stored: Any) -> "xr.DataArray | None":
 
     dimensions = getattr(getattr(stored, "metadata", None), "dimension_names", None)
     dimensions = dimensions or stored.attrs.get("_ARRAY_DIMENSIONS")
-    if not (dimensions and is_store(path.parent)):
+    if not (dimensions and _has_mark(path.parent)):
         return None
     # Dask cannot choose chunks for a variable of text, even for one that nobody asks for.
     names = set(zarr.open_group(str(path.parent), mode="r").array_keys())

@@ -32,7 +32,7 @@ def values_of(table: Table, block: pd.DataFrame, numeric: list[int], named: int 
         if names is not None:
             drop = table.log.flag("drop_rows", list(dict.fromkeys(names.iloc[labels])))
             what = counted(len(labels), "row")
-            cause = f"is not a number; to leave out the {what} of labels, say {drop}"
+            cause = f"is not a number; to leave out {what} of labels, say {drop}"
     elif is_number(texts[first]):
         cause = table.numbers.mark_error(texts[first])
     elif _FLAGGED.fullmatch(texts[first]):

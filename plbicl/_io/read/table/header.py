@@ -97,7 +97,15 @@ class HeaderFinder:
         return comment if len(fields) == self.width > 1 and self._is_full(comment) else line
 
     def _is_comment(self, line: Line) -> bool:
-        return line.is_comment and not self._rows_look_like_comments
+        """Whether a line is a comment. Without a header, the first rows may be named % fat."""
+        is_row = (
+            re.match("!|%.", line.fields[0])
+            and len(line.fields) == self.width
+            and 0 not in self.numeric
+            and line.count_of(self.numeric, *VALUES) == len(self.numeric) > 0
+            and not self._names_in(self.even[0])
+        )
+        return line.is_comment and not (is_row or self._rows_look_like_comments)
 
     def _is_data(self, line: Line) -> bool:
         """Whether the line is mostly values, as a row of data or a numeric header is."""

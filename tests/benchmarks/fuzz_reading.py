@@ -79,7 +79,7 @@ def check(data):
     try:
         quick = outcome(data or b"\0")
         if quick is not None:
-            with mock.patch.object(delimited.TextGrid, "_if_regular", lambda *_: None):
+            with mock.patch.object(delimited.TextGrid, "_if_regular", return_value=None):
                 assert outcome(data) == quick, "the two routes differ"
     except Exception as error:
         ours = [x for x in traceback.extract_tb(error.__traceback__) if "plbicl/_" in x.filename]

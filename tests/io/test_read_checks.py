@@ -6,7 +6,6 @@ import pytest
 from scipy import sparse
 from scipy.io import mmwrite
 
-import plbicl
 from tests.support.archives import saved
 from tests.support.reading import Reading, check, read
 

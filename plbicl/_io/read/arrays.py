@@ -1,4 +1,4 @@
-"""NumPy, libsvm and BIOM 1 files, and finding the matrix and its names among several named arrays."""
+"""NumPy, libsvm and BIOM 1 files, and finding the matrix and its names among several arrays."""
 
 import json
 import math

@@ -185,7 +185,8 @@ def _warn_of_blanks(values: Floats, contents: Contents, log: ReadLog) -> None:
     if 0.4 <= share < 1 and np.nanmin(sample) > 0 and np.nanmin(values) > 0:
         log.warn(
             f"{share:.0%} of the cells are blank and none is 0, and blanks were read as missing; "
-            f"say {log.recode_flag([''], '0')} if they mean zero, and else {log.flag('missing', [''])}"
+            f"say {log.recode_flag([''], '0')} if they mean zero, and else "
+            f"{log.flag('missing', [''])}"
         )
 
 
@@ -204,7 +205,7 @@ def _warn_of_keys(contents: Contents, log: ReadLog) -> bool:
         return False
     m, codes, valued = len(top), {}, []
     for j, (_, column) in enumerate(top.items()):
-        numbers = pd.to_numeric(column.iloc[:200], errors="coerce").astype(float).dropna()
+        numbers = pd.to_numeric(column.iloc[:200].astype(str).str[:30], errors="coerce").dropna()
         if column.dtype.kind in "iufO" and numbers.nunique() > 1:
             valued.append(j)
         if not (numbers % 1).any() and not column.hasnans:

@@ -13,7 +13,7 @@ from plbicl._io.read.grid import Grid
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._io.read.sources import Source
-from plbicl._io.read.spellings import EXACT
+from plbicl._io.read.spellings import EXACT, UNKNOWN
 
 _TABLE_BEGINS = re.compile(r"(?i)!(series_matrix|dataset|sample)_table_begin")
 
@@ -78,5 +78,6 @@ def _samples(lines: Iterator[str]) -> Iterator[tuple[str, pd.Series]]:
             name = line.partition("=")[2].strip()
         elif _TABLE_BEGINS.match(line):
             text = io.StringIO("".join(takewhile(lambda x: not x.startswith("!"), lines)))
-            table = pd.read_csv(text, sep="\t", converters={"ID_REF": str}, **EXACT)
+            gaps = {"keep_default_na": False, "na_values": {"VALUE": [*UNKNOWN, "null"]}}
+            table = pd.read_csv(text, sep="\t", dtype={"ID_REF": str}, **gaps, **EXACT)
             yield name, table.set_index("ID_REF")["VALUE"]

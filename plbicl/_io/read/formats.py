@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any, NamedTuple, NoReturn
 
-from plbicl._io.read import arrays, expression, frames, hdf5, market, matlab, netcdf, tenx, workbook
+from plbicl._io.read import arrays, expression, frames, hdf5, matlab, netcdf, tenx, workbook
 from plbicl._io.read import zarr_store as zarr
 from plbicl._io.read.delimited import TextGrid
 from plbicl._io.read.log import ReadLog

@@ -121,8 +121,8 @@ class Source(ExitStack):
 
     def _copy(self, stream: Any, packed: Any = None) -> Any:
         """Copy a stream to a temporary file. Windows wraps that, so it is opened again."""
-        number = self.enter_context(TemporaryFile()).fileno()
-        copy = self.enter_context(open(number, "r+b", closefd=False))
+        number = self.enter_context(TemporaryFile()).fileno()  # noqa: SIM115
+        copy = self.enter_context(open(number, "r+b", closefd=False))  # noqa: SIM115
         size = size_of(packed) if packed else 0
         while block := stream.read(_BLOCK):
             copy.write(block.encode() if isinstance(block, str) else block)

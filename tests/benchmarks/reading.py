@@ -1,4 +1,4 @@
-"""Reading a 200 MB CSV, beside pandas.read_csv: python -m tests.benchmarks.reading [CASE ...]
+"""Reading a file of 200 MB, beside pandas: python -m tests.benchmarks.reading [CASE ...]
 
 Each reading runs in a process of its own, after its imports, and the best of three counts.
 Memory is the rise in that process's peak, which needs Linux, and the matrix is counted as float64.
@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
 SIZE = 200_000_000
 READERS, RUNS = ("pandas", "plbicl"), 3
@@ -29,13 +30,19 @@ CASES = {
     ),
     "wide": (50_000, "r{}", lambda rng, shape: rng.gamma(1, 9, shape).round(2).astype(str)),
     "tall": (10, '"gene {}"', lambda rng, shape: rng.normal(size=shape).round(6).astype(str)),
+    "numbered": (10, "{}", lambda rng, shape: rng.normal(size=shape).round(6).astype(str)),
+    "accents": (10, "gène{}", lambda rng, shape: rng.normal(size=shape).round(6).astype(str)),
 }
+PARQUET = {"parquet": 500, "tall-parquet": 10}  # the columns
 
 
 def write(path, case):
+    if n := PARQUET.get(case):
+        values = np.random.default_rng(0).normal(size=(SIZE // 8 // n, n))
+        return pd.DataFrame(values).rename("r{}".format).add_prefix("c").to_parquet(path)
     n, name, cells = CASES[case]
     lines = list(map(",".join, cells(np.random.default_rng(0), (10**6 // n, n)).tolist()))
-    with path.open("w") as file:
+    with path.open("w", encoding="utf-8") as file:
         size, i = file.write(",".join(["id", *(f"c{j}" for j in range(n))]) + "\n"), 0
         while size < SIZE:
             size += file.write(f"{name.format(i)},{lines[i % len(lines)]}\n")
@@ -48,17 +55,18 @@ def peak_bytes():
 
 
 def measure(reader, path):
-    import pandas as pd
-
     from plbicl import read
 
-    for small in (read, pd.read_csv):  # for the imports that they put off
-        small(io.StringIO("id,u,v\na,1,2\n"))
+    is_csv, small = path.endswith(".csv"), pd.DataFrame([[1.5, 2.5]], ["a"], ["u", "v"])
+    theirs = pd.read_csv if is_csv else pd.read_parquet
+    for function in (read, theirs):  # for the imports that they put off
+        function(io.BytesIO(small.to_csv().encode() if is_csv else small.to_parquet()))
     before, start = peak_bytes(), (time.perf_counter(), time.process_time())
-    X = read(path) if reader == "plbicl" else pd.read_csv(path)
+    X = read(path) if reader == "plbicl" else theirs(path)
     wall, cpu = time.perf_counter() - start[0], time.process_time() - start[1]
     memory = peak_bytes() - before
-    X = X if reader == "plbicl" else X.iloc[:, 1:]  # index_col would keep pandas to one thread
+    if reader == "pandas" and is_csv:
+        X = X.iloc[:, 1:]  # index_col would keep pandas to one thread
     memory /= 8 * X.size
     print(json.dumps([wall, cpu, memory, X.shape, float(np.nansum(X.to_numpy(), dtype=float))]))
 
@@ -70,9 +78,9 @@ def measured(reader, path):
 
 def main():
     print("| case | shape | pandas | time | CPU time | memory | |\n|---|---|--:|--:|--:|--:|---|")
-    for case in sys.argv[1:] or CASES:
+    for case in sys.argv[1:] or [*CASES, *PARQUET]:
         with TemporaryDirectory() as folder:
-            write(path := Path(folder, "X.csv"), case)
+            write(path := Path(folder, "X.csv" if case in CASES else "X.parquet"), case)
             runs = [[measured(reader, path) for reader in READERS] for _ in range(RUNS)]
         theirs, ours = (list(map(min, zip(*own, strict=True))) for own in zip(*runs, strict=True))
         assert ours[3] == theirs[3]

@@ -222,7 +222,7 @@ def test_an_empty_row_among_rows_without_names_is_doubted():
         (TABLE.replace("NA", "x"), {}, "line 4: 'x' at row 'c', column 'w' is not a number"),
         (TABLE.replace("NA", "1_5"), {}, "'1_5' at row 'c'"),
         (TABLE.replace("NA", "0x1F"), {}, "'0x1F' at row 'c'"),
-        (TABLE.replace("NA", "1 2"), {}, "'1 2' at row 'c'"),
+        (TABLE.replace("NA", "1 2"), {}, "'1 2' at row 'c'(?!.*missing)"),
         (TABLE.replace("NA", '"1,5"'), {}, "line 4: '1,5' .* with a decimal point"),
         ("id;u;v\na;1,5;2\nb;2.5;3\n", {}, "line 3: '2.5' .* with a decimal comma"),
         ('id,u,v\na,"1,234",2\nb,3,4\n', {}, "could be 1234 or 1.234.*decimal='.'.*decimal=','"),
@@ -285,7 +285,7 @@ def test_long_tables():
     numbered = '"",' + "".join(
         f'"{i}",' * (i > 0) + x + "\n" for i, x in enumerate(RATINGS.split())
     )
-    for text in (RATINGS, numbered, RATINGS.replace("bo,Up", " bo, Up")):
+    for text in (RATINGS, numbered, "Who,,Values\n" + RATINGS, RATINGS.replace("bo,Up", " bo, Up")):
         X = read(text)
         check(X, *expected)
         assert (X.unstored, X.values.nnz) == ("missing", 4)  # the 0 is an observation

@@ -16,6 +16,7 @@ _MOST_MARKS, _MOST_WORDS, _MOST_LABEL_ROWS = 3, 20, 50
 _FLAGGED = re.compile(r"[-+]?\d[\d.,]*( +[A-Za-z]{1,3}| *\*+)")  # as 60.2 b
 # As 12%, $5, (3.5) or <0.01. To set a column of these aside would be to lose data.
 _WITH_UNIT = re.compile(r"\s*[^\w\s]{0,2} ?\d[\d.,]* ?[^\w\s]{0,2}\s*")
+_HAS_DIGIT = re.compile(r"(?!#).*\d")  # a mistyped number is not missing, but #DIV/0! may be
 
 
 def values_of(table: Table, block: pd.DataFrame, numeric: list[int], named: int | None) -> Floats:
@@ -76,7 +77,7 @@ def _ways_out(
     """The options that deal with all these texts, which stand among these cells."""
     log, ways = table.log, []
     faults = list(dict.fromkeys(text.strip() for text in texts))
-    if 0 < len(faults) <= most_marks and not any(map(_WITH_UNIT.fullmatch, faults)):
+    if 0 < len(faults) <= most_marks and not any(map(_HAS_DIGIT.match, faults)):
         marks = f"{listed(faults)} mark{'s' * (len(faults) == 1)} a missing cell"
         ways.append(f"if {marks}, say {log.flag('missing', faults)}")
     # Beside other words, "none" and "no" are answers too.

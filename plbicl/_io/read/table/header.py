@@ -63,11 +63,12 @@ class HeaderFinder:
         if headers and declared is not False:
             # Of a line of groups and a line of names, the second has more to say.
             others = [line for line in headers[1:] if not line.count_of(self.numeric, Kind.NUMBER)]
-            return max(
-                [headers[0], *others], key=lambda x: (self._has_table_width(x), self._names_in(x))
-            )
+            return max([headers[0], *others], key=self._rank_as_header)
         rows = [line for line in above if self._is_row(line, declared)] + lines[len(above) :]
         return self._line_or_comment(rows[0] if rows else lines[0], declared)
+
+    def _rank_as_header(self, line: Line) -> tuple[bool, int, int]:
+        return self._has_table_width(line), self._names_in(line), len({"", *line.fields[1:]})
 
     def _may_be_header(self, line: Line, declared: bool | None) -> bool:
         """Whether a line could be the header. If one is declared, a corner field suffices."""

@@ -119,6 +119,10 @@ def test_encodings():
     X = read(text.encode("cp1252"))
     check(X, rows=["Zürich €", *"bcd"])
     assert "taken for Windows-1252" in X.attrs["read"]
+    long = TABLE + f"{'e' * 2**21},1,1,1\n"
+    assert read((long + "é,1,1,2\n").encode("cp1252"))["row"][-1] == "é"
+    with pytest.raises(ValueError, match="not UTF-8 text"):
+        read((long.replace("a,", "é,") + BODY).encode() + "é,1,1,2\n".encode("cp1252") * 2)
     russian = TABLE.replace("a,", "Москва,").encode("cp1251")
     with pytest.warns(BiclusteringWarning, match="names may be garbled.*encoding="):
         read(russian)

@@ -1,7 +1,7 @@
 """Warnings of what a matrix holds besides data, whatever its format. Each names its option."""
 
 import re
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,21 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._io.read.contents import Contents
+from plbicl._io.read.grid import as_text
 from plbicl._io.read.log import ReadLog, counted, listed, quoted
 from plbicl._io.read.options import SUMS
+from plbicl._io.read.spellings import is_number
 from plbicl._io.read.sums import sum_rows
 from plbicl._utils.types import Floats
 
 LONG_WIDEST = 24  # columns
 _SIDES = ("row", "column")
-_EDGE = 5_000  # of a longer side, only so many names at each end are looked at
+_EDGE = 2_000  # of a longer side, only so many names at each end are looked at
 _MOST_NAMES = 20
 _TOTAL = re.compile(r"(?i)(grand |row |column |sub-?)?(totals?|sum):?")
 _MEAN = re.compile(r"(?i)(grand |row |column )?(mean|average):?")
 _MARKED = re.compile(r"__|\*|N_[a-z]{2}|(?i:un(mapped|assigned|aligned|classified)$|no_feature)")
+_FRACTION = re.compile(r"[.,]0*[1-9]")
 _ANNOTATION = re.compile(r"(?i)id|index|unnamed: 0|.*[_ ]id|start|end|length|timestamp")
 
 
@@ -60,9 +63,9 @@ def _side(contents: Contents, side: str) -> tuple[Any, Any, Any]:
 
 def _edge_names(names: Any) -> dict[int, str]:
     count = 0 if names is None else len(names)
-    places = np.unique(np.r_[: min(count, _EDGE), max(count - _EDGE, 0) : count])
-    found = pd.Index(names)[places].tolist() if count else []
-    return {int(i): str(name).strip() for i, name in zip(places, found, strict=True)}
+    starts = sorted({0, max(count - _EDGE, 0)}) if count else []
+    parts = (enumerate(pd.Index(names[i : i + _EDGE]).tolist(), i) for i in starts)
+    return {i: str(name).strip() for i, name in chain(*parts)}
 
 
 def _totals(values: Any, names: Any) -> list[int]:
@@ -205,10 +208,10 @@ def _warn_of_keys(contents: Contents, log: ReadLog) -> bool:
         return False
     m, codes, valued = len(top), {}, []
     for j, (_, column) in enumerate(top.items()):
-        numbers = pd.to_numeric(column.iloc[:200].astype(str).str[:30], errors="coerce").dropna()
-        if column.dtype.kind in "iufO" and numbers.nunique() > 1:
+        cells = [x for x in set(map(as_text, column.iloc[:200].tolist())) if is_number(x)]
+        if len(cells) > 1:
             valued.append(j)
-        if not (numbers % 1).any() and not column.hasnans:
+        if not any(map(_FRACTION.search, cells)) and not column.hasnans:
             codes[j] = pd.factorize(column if column.dtype != object else column.astype(str))[0]
     chance = {
         j: ((np.bincount(x) / m) ** 2).sum() for j, x in codes.items() if 2 <= x.max() < m / 2

@@ -20,7 +20,8 @@ class FrameGrid(Grid):
 
     def __init__(self, frame: pd.DataFrame) -> None:
         index = frame.index
-        if index.names != [None] or not index.equals(pd.RangeIndex(len(frame))):
+        counts = index.dtype.kind == "i" and index.equals(pd.RangeIndex(len(frame)))
+        if index.name is not None or not counts:
             self.labels = index.nlevels
         self.header = [as_text(name) for name in index.names[: self.labels]] + [
             "/".join(map(as_text, x)) if isinstance(x, tuple) else as_text(x) for x in frame.columns

@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
+from itertools import filterfalse
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -28,6 +29,7 @@ _FORECAST_AFTER = 2**27  # bytes to unpack before a file is refused for the rate
 _PACKERS = ((rb"\x1f\x8b", gzip.open), (rb"BZh\d1AY&SY", bz2.open), (rb"\xfd7zXZ\0", lzma.open))
 # A table is not prose. Given a free choice, the library takes some ASCII tables for Chinese.
 _NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_GARBLED = re.compile(r"[^\0-\x7f]{3}|[£¥³¹¼½¾][a-z]")  # as other scripts look in Windows-1252
 
 
 class Source(ExitStack):
@@ -45,7 +47,7 @@ class Source(ExitStack):
         """The unpacked bytes."""
         file = self.enter_context(self.path.open("rb")) if self.path else self.where
         if isinstance(file.read(0), str):
-            self.encoding = "utf-8"
+            self.encoding = "utf_8"
         is_plain = isinstance(file, io.BufferedReader | io.BytesIO) and file.seekable()
         if not is_plain or file.tell():
             file = self._copy(file)
@@ -62,22 +64,8 @@ class Source(ExitStack):
     def text(self) -> Any:
         """The text, as bytes in UTF-8."""
         check_bytes(self.log, size_of(self.file), "the text")
-        encoding = self.encoding
-        if encoding is None:  # only what is not ASCII tells encodings apart
-            blocks = iter(lambda: self.file.read(_BLOCK), b"")
-            sample = b"".join(x for x in blocks if not x.isascii()) or self.start(4096)
-            choices = _WIDE if b"\0" in sample else _NARROW
-            found = from_bytes(sample, cp_isolation=choices, threshold=math.inf)
-            best = min(found, key=lambda x: (x.encoding == "cp1252", x.chaos), default=None)
-            if best is None:
-                raise self._not_text("UTF-8 or Windows-1252")
-            if (encoding := best.encoding) == "cp1252":
-                way_out = f"name the encoding, as in {self.log.flag('encoding', 'cp1251')}"
-                self.log.note(f"not UTF-8, so taken for Windows-1252 (else {way_out})")
-                if best.chaos > 0.2:
-                    self.log.warn(f"read as Windows-1252, names may be garbled; if so, {way_out}")
-            if encoding == "utf_8":
-                return self.file
+        if (encoding := self.encoding or self._find_encoding()) == "utf_8":
+            return self.file
         self.file.seek(0)
         try:
             return self._copy(codecs.getreader(encoding)(self.file))
@@ -100,6 +88,11 @@ class Source(ExitStack):
             )
         if len(block) == size + _LONGEST_LINE and not (block := block[: block.rfind(b"\r") + 1]):
             raise self.log.refusal(f"a line is past the limit of {_LONGEST_LINE:,} bytes")
+        try:
+            if not block.isascii():
+                block.decode()
+        except UnicodeError:
+            raise self._not_text("UTF-8") from None
         return block
 
     def lines(self) -> Iterator[str]:
@@ -112,6 +105,23 @@ class Source(ExitStack):
     def origin(self) -> int:
         """The place of the text's first byte, after any byte-order mark."""
         return 3 * (_start(self.text, 3) == codecs.BOM_UTF8)
+
+    def _find_encoding(self) -> str:
+        """Ask the library, showing it the first lines that are not ASCII."""
+        sample, choices = self.start(2**16), _WIDE
+        if b"\0" not in sample:
+            blocks = iter(lambda: self.file.read(_BLOCK) + self.file.readline(_LONGEST_LINE), b"")
+            sample, choices = next(filterfalse(bytes.isascii, blocks), sample), _NARROW
+        found = from_bytes(sample, cp_isolation=choices, threshold=math.inf)
+        best = min(found, key=lambda x: (x.encoding == "cp1252", x.chaos), default=None)
+        if best is None:
+            raise self._not_text("UTF-8 or Windows-1252")
+        if best.encoding == "cp1252":
+            way_out = f"name the encoding, as in {self.log.flag('encoding', 'cp1251')}"
+            self.log.note(f"not UTF-8, so taken for Windows-1252 (else {way_out})")
+            if _GARBLED.search(str(best)):
+                self.log.warn(f"read as Windows-1252, names may be garbled; if so, {way_out}")
+        return best.encoding
 
     def _not_text(self, encoding: str) -> ValueError:
         return self.log.refusal(

@@ -30,15 +30,18 @@ _SWEEPS, _FLIPS, _POWER_STEPS = 10, 10, 30
 _DEVIATIONS, _LEAST_RATIO = 5, 1.03
 # The search for clusters bends its own residuals a little, so more is asked of those.
 _LEAST_RATIO_AFTER_SEARCH = 1.2
+# If the columns' mean variance is this many times their median, a few columns hold nearly all.
+_MOST_MEAN_OVER_MEDIAN = 5
 
 
-def is_block_model(
+def block_model_noise(
     matrix: Matrix, family: Family, rng: np.random.Generator, *, one_unit: bool
-) -> bool:
-    """Whether a plain block model with plenty of clusters leaves no pattern.
+) -> Floats | None:
+    """The residuals of a plain block model with plenty of clusters, or None if they are not noise.
 
-    With ``one_unit``, its residuals must also be of like size in all columns.
+    They must show no pattern, and with ``one_unit`` be of like size in all columns.
     """
+    residuals = np.zeros((1, 1))
     for part in _parts(matrix, rng):
         K, L = (min(GENEROUS_CLUSTERS, int(observed.sum())) for observed in part.observed_items)
         search = FitProblem(part, ModelSpec(family=family), 0.0).search.with_clusters((K, L))
@@ -47,17 +50,20 @@ def is_block_model(
         labels = labelling.rows.labels, labelling.columns.labels
         blocks = blocks_of(part, *labels, (K, L))
         if misfit_of(part, labels, blocks) > MOST_MISFIT:
-            return False
+            return None
         residuals, roots = _residuals(part, labels, blocks.means)
         if not residuals.any():
             continue
         if one_unit and differ_in_unit(np.sqrt((residuals**2).sum(0) / roots.sum(0).clip(min=1))):
-            return False
+            return None
+        scales = search.inverse_deviation(np.nan_to_num(blocks.means))[np.ix_(*labels)]
+        if _few_columns_hold_the_noise(residuals * scales, roots):
+            return None
         # The block means confine the residuals to fewer dimensions than random signs fill.
         free = 1 - np.count_nonzero(blocks.sizes) / part.summary.observed
         if _has_pattern(residuals, _LEAST_RATIO_AFTER_SEARCH / math.sqrt(free), rng):
-            return False
-    return True
+            return None
+    return residuals
 
 
 def has_groups(matrix: Matrix, levels: ModelSpec, rng: np.random.Generator) -> bool:
@@ -72,6 +78,13 @@ def has_groups(matrix: Matrix, levels: ModelSpec, rng: np.random.Generator) -> b
         if residuals.any() and _has_pattern(residuals, _LEAST_RATIO, rng, refit):
             return True
     return False
+
+
+def _few_columns_hold_the_noise(pearson: Floats, roots: Floats) -> bool:
+    """Whether the noise is far more unequal than the family allows, which hides any pattern."""
+    variances = (pearson**2).sum(axis=0) / roots.sum(axis=0).clip(min=1)
+    varying = variances[variances > 0]
+    return bool(len(varying) and varying.mean() > _MOST_MEAN_OVER_MEDIAN * np.median(varying))
 
 
 def _parts(matrix: Matrix, rng: np.random.Generator) -> Iterator[Matrix]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._analysis.discover import groups
-from plbicl._analysis.discover.checks import GENEROUS_CLUSTERS, has_groups, is_block_model
+from plbicl._analysis.discover import groups, tails
+from plbicl._analysis.discover.checks import GENEROUS_CLUSTERS, block_model_noise, has_groups
 from plbicl._analysis.discover.model import choose_model
 from plbicl._analysis.select.choose import Choice, choose
 from plbicl._fit.describe import MOST_MISFIT
@@ -54,16 +54,19 @@ class Planner:
         """The plain block model, or None if it does not fit."""
         spec, K, L = specify(self._matrix, "auto"), self._K, self._L
         one_unit = self._model.transform == "standardize"
-        if not is_block_model(self._matrix, spec.family, self._options.rng, one_unit=one_unit):
+        noise = block_model_noise(self._matrix, spec.family, self._options.rng, one_unit=one_unit)
+        if noise is None:
             self._say(
                 f"X is not a plain block model: even {GENEROUS_CLUSTERS} clusters on each side "
                 "do not leave independent noise."
             )
             return None
         choice, alternatives = None, []
+        clipped = spec.family._is_location and tails.has_heavy_tails(noise)
         if not (K and L):
+            matrix = tails.winsorised(self._matrix) if clipped else self._matrix
             rows, columns = ([count] if count else None for count in (K, L))
-            choice = choose(self._matrix, spec, rows, columns, "auto", self._options)
+            choice = choose(matrix, spec, rows, columns, "auto", self._options)
             K, L = choice.decision.picks.get("icl", choice.decision.n_clusters)
         if choice and not self._K:
             if _is_too_rich(choice):
@@ -83,6 +86,11 @@ class Planner:
                 f"The number of {' and of '.join(chosen)} clusters is the choice of ICL."
                 + _mention(alternatives)
             )
+            if clipped:
+                self._say(
+                    "The noise has heavy tails, so for that choice the highest and the lowest "
+                    f"{tails.CLIPPED_SHARE:.0%} of the values were pulled in."
+                )
         return self._finish((K, L), {"family": spec.family.name}, alternatives)
 
     def _has_only_levels(self, choice: Choice) -> bool:
@@ -157,10 +165,17 @@ class Planner:
 
 
 def _is_too_rich(choice: Choice) -> bool:
-    """Whether ICL ran into the edge of its grid, or chose a model that does not fit."""
+    """Whether ICL ran into the edge of its grid, or chose a model that does not fit.
+
+    Nor is it a block model if it splits the rows and leaves most columns alone in their clusters.
+    """
     if choice.decision.method != "icl":
         return "icl" in choice.decision.picks
-    return choice.best._misfit > MOST_MISFIT
+    best = choice.best
+    alone = np.count_nonzero(np.bincount(best.column_labels + 1)[1:] == 1)
+    return best._misfit > MOST_MISFIT or (
+        best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
+    )
 
 
 def _near_best_icl(choice: Choice) -> list[int]:

@@ -36,6 +36,20 @@ def classic3_subjects():
     return io.loadmat(DATA / "classic3/classic3.mat")["labels"].ravel()
 
 
+def labelled_names():
+    return sorted(path.stem for path in (SHARED / "labelled").glob("*.npz"))
+
+
+def labelled_classes(name):
+    return np.array((SHARED / "labelled" / f"{name}.txt").read_text().splitlines())
+
+
+def labelled_matrix(name):
+    path = SHARED / "labelled" / f"{name}.npz"
+    with np.load(path) as arrays:
+        return arrays["X"] if "X" in arrays else sparse.load_npz(path)
+
+
 def references(name):
     """The records of a reference file; none where it is absent."""
     path = SHARED / "reference" / f"{name}.jsonl"

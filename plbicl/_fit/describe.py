@@ -6,7 +6,7 @@ import numpy as np
 
 from plbicl._fit.tree import cluster_tree, leaves_of
 from plbicl._matrix import AnyMatrix, Statistics
-from plbicl._matrix.moments import Moments, moments_of
+from plbicl._matrix.moments import ItemMoments, moments_of
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
@@ -51,13 +51,13 @@ def misfit_of(matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Stat
 
 def cluster_moments(
     matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics
-) -> list[Moments]:
+) -> list[ItemMoments]:
     """The moments of each side's items about the means of their clusters."""
     rows, columns = _levels(blocks)[labels[0]], _levels(blocks.transposed())[labels[1]]
     return moments_of(matrix, labels, blocks.means.shape, (rows, columns))
 
 
-def marker_scores(others: Moments) -> Floats:
+def marker_scores(others: ItemMoments) -> Floats:
     """For each cluster and each item of the other side, the item's correlation with membership."""
     sums, inside = others.parts.sums.T, others.parts.sizes.T
     size, total = inside.sum(axis=0), sums.sum(axis=0)
@@ -81,7 +81,9 @@ def _levels(blocks: Statistics) -> Floats:
     return np.asarray(blocks.sums.sum(axis=1) / np.where(sizes > 0, sizes, np.inf))
 
 
-def _residuals(items: Moments, labels: Integers, blocks: Statistics) -> tuple[Statistics, Floats]:
+def _residuals(
+    items: ItemMoments, labels: Integers, blocks: Statistics
+) -> tuple[Statistics, Floats]:
     """The items' residuals from the block means: their sums by cluster, and their squares."""
     sums, sizes = items.parts.sums, items.parts.sizes
     means = np.nan_to_num(blocks.means - _levels(blocks)[:, None])[labels]

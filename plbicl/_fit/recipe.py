@@ -28,7 +28,7 @@ class Recipe:
     Examples
     --------
     >>> import plbicl
-    >>> X = plbicl.BlockModel.from_paper("poisson", b=20).sample((100, 100), rng=0).X
+    >>> X = plbicl.BlockModel.from_paper("poisson", b=20, n=100).sample((100, 100), rng=0).X
     >>> plbicl.discover(X, rng=0).recipe.call
     'plbicl.fit(X, n_clusters=(2, 3), family="poisson", rng=0)'
     """

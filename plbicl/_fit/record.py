@@ -298,7 +298,9 @@ def record_of(
             coding=spec.coding,
             transform=spec.transform,
             original_means=(
-                matrix.original and block_stats(matrix.original, *labels, blocks.means.shape).means
+                block_stats(matrix.original, *labels, blocks.means.shape).means
+                if matrix.original
+                else None
             ),
         ),
     )

@@ -62,7 +62,7 @@ class Contributions:
         own, other = self.scales[axis], self.scales[1 - axis]
         usual = np.outer(own * self.offsets[axis], other @ factors)
         usual += np.outer(own, (other * self.offsets[1 - axis]) @ factors)
-        return sums - usual
+        return np.asarray(sums - usual)
 
     def sizes_times(self, axis: int, factors: Floats) -> Floats:
         """The matrix of sizes (transposed for axis 1) times ``factors``."""

@@ -16,7 +16,7 @@ from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 
 
-class Moments(NamedTuple):
+class ItemMoments(NamedTuple):
     """The moments of the items of one side, on the scale of the block means.
 
     Both are about a centre that is given for each item, so that data far from 0 lose no digits.
@@ -39,7 +39,7 @@ def moments_of(
     labels: tuple[Integers, Integers],
     shape: tuple[int, int],
     centres: tuple[Floats, Floats],
-) -> list[Moments]:
+) -> list[ItemMoments]:
     """The moments of the rows, and those of the columns."""
     if isinstance(matrix, Matrix):
         tables = _tables(matrix.cells, matrix.adjustment, labels, shape, centres)
@@ -47,7 +47,7 @@ def moments_of(
         sides = side_records(matrix, *labels, centre=centres)
         tables = matrix.chunks.scan(partial(_chunk_tables, shape), [0, 1], sides)
     return [
-        Moments(Statistics(table[:, :L], table[:, L:-1]), table[:, -1])
+        ItemMoments(Statistics(table[:, :L], table[:, L:-1]), table[:, -1])
         for table, L in zip(tables, shape[::-1], strict=True)
     ]
 
@@ -79,7 +79,7 @@ def _tables(
 ) -> list[Floats]:
     """For each side, a row for each item: its L sums, its L sizes, and its sum of squares."""
     sides = [
-        _Side(axis, Memberships(labels[1 - axis], shape[1 - axis]), centres[axis])
+        _Tally(axis, Memberships(labels[1 - axis], shape[1 - axis]), centres[axis])
         for axis in (0, 1)
     ]
     # Unstored zeros are counted by starting from a matrix of zeros, and correcting the rest.
@@ -87,7 +87,8 @@ def _tables(
         for side in sides:
             side.add_zeros(adjustment or Adjustment.none(cells.shape))
     for band in cells.bands():
-        (i, j, x), size, zero = band, np.ones(band.values.shape), 0.0
+        (i, j, x), size = band, np.ones(band.values.shape)
+        zero: Floats | float = 0.0
         if adjustment:
             exposure, offset = adjustment.exposure.at(i, j), adjustment.offset_at(i, j)
             size = np.nan_to_num(adjustment.weights.at(i, j) * exposure, copy=False)
@@ -101,14 +102,15 @@ def _tables(
     return [side.table() for side in sides]
 
 
-class _Side:
+class _Tally:
     """The running totals of the items of one side."""
 
     def __init__(self, axis: int, others: Memberships, centres: Floats) -> None:
         self.axis, self.others, self.centres = axis, others, centres
         self.shares, self.labelled = others.shares(), (others.values != NO_LABEL) * 1.0
         self.sums, self.sizes = np.zeros((2, len(centres), others.n_clusters))
-        self.squares, self.added = np.zeros(len(centres)), np.zeros(self.sizes.shape)
+        self.squares = np.zeros(len(centres))
+        self.added: Floats = np.zeros(self.sizes.shape)
 
     def add(self, band: Band, values: Floats | float, sizes: Floats) -> None:
         items, others = (band.columns, band.rows) if self.axis else (band.rows, band.columns)

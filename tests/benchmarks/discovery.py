@@ -78,7 +78,10 @@ def designs(arguments):
         model, picks = plbicl.BlockModel.from_paper(name, b, n), Counter()
         for seed in range(arguments.replicates):
             sample = model.sample((n, n), rng=seed)
-            found, plain = plbicl.discover(sample.X, rng=seed), plbicl.fit(sample.X, (2, 3), rng=seed)
+            found, plain = (
+                plbicl.discover(sample.X, rng=seed),
+                plbicl.fit(sample.X, (2, 3), rng=seed),
+            )
             harmless = found.n_clusters == (2, 3) and errors(sample, found) <= errors(sample, plain)
             picks[harmless or found.n_clusters] += 1
         print(f"| {name}, b = {b}, {n} × {n} | {picks.pop(True, 0)} | {dict(picks)} |", flush=True)

@@ -56,7 +56,8 @@ def test_the_output_files(fit):
     assert (out / "means.csv").read_text() == "row_cluster,0,1\n0,8.5,0.0\n1,0.5,4.5\n"
     assert (out / "heatmap.png").read_bytes().startswith(b"\x89PNG")
     assert plbicl.load(out / "result.nc").rows.to_dict() == {"a": 0, "b": 1, "c": 0, "d": 1}
-    assert len(list(out.iterdir())) == 6
+    assert (out / "markers.csv").read_text().splitlines()[1].startswith("0,1,u,")
+    assert len(list(out.iterdir())) == 9
 
 
 def test_json(fit):

@@ -149,8 +149,8 @@ def test_a_named_family_must_be_the_fitted_one(path):
 
 def test_a_newer_version_is_refused(path):
     with h5py.File(path, "a") as stored:
-        stored.attrs["plbicl_format_version"] = 2
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade plbicl"):
+        stored.attrs["plbicl_format_version"] = 3
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade plbicl"):
         plbicl.load(path)
 
 
@@ -236,3 +236,20 @@ def test_files_of_version_1_still_open():
 
     custom = plbicl.load(SAVED / "version-1-custom.nc", expfam.Custom(lambda x: x * x))
     assert custom.loglik == pytest.approx((50**2 + 8**2) / 6 + (5**2 + 19**2) / 4)
+
+
+def test_a_result_of_version_1_has_what_came_later():
+    plain = plbicl.load(SAVED / "version-1-plain.nc")
+    assert (plain.transform, plain.recipe) == (None, None)
+    assert plain.row_order.tolist() == [0, 2, 3, 1, 4]
+    assert plain.linkage()[:, 3].tolist() == [2]
+
+
+def test_a_file_of_version_2_still_opens():
+    result = plbicl.load(SAVED / "version-2-discovered.nc")
+    table = pd.DataFrame({"cm": [150, 152, 190, 194], "pet": ["cat", "cat", "dog", "dog"]})
+    assert result.recipe.keywords["text"] == "code"
+    assert result.transform == "standardize"
+    assert result.predict(table[::-1]).tolist() == [1, 1, 0, 0]
+    assert result.original_means.tolist() == [[151, 1, 0], [192, 0, 1]]
+    assert result.markers(table, count=1)["name"].tolist() == ["pet=cat", "pet=dog"]

@@ -30,10 +30,7 @@ def pixels(ax):
 
 
 def grouped(values, result):
-    rows, columns = (
-        np.argsort(g, kind="stable") for g in (result.row_labels, result.column_labels)
-    )
-    return np.asarray(values)[rows][:, columns]
+    return np.asarray(values)[result.row_order][:, result.column_order]
 
 
 def key(ax):
@@ -119,8 +116,9 @@ def test_mostly_missing_data_are_not_drawn_mostly_grey():
 
 def test_binary_cells_have_the_colours_of_their_key():
     votes = [[1, 0, np.nan]]
-    ax = plbicl.fit(votes, 1).plot(votes)
-    assert [colour_at(ax, j, 0) for j in range(3)] == [key(ax)[x] for x in ("1", "0", "missing")]
+    ax = (result := plbicl.fit(votes, 1)).plot(votes)
+    drawn = [colour_at(ax, j, 0) for j in result.column_order.argsort()]
+    assert drawn == [key(ax)[x] for x in ("1", "0", "missing")]
     assert key(ax)["missing"] == "#ffffff"
 
 
@@ -134,6 +132,7 @@ def test_three_colours_part_at_the_quartiles(zeros, effects):
     ax = result.plot(values, style="quartiles")
     if effects:
         values = values - result.row_effects[:, None] - result.column_effects
+    values = grouped(values, result)
     low, high = np.nanquantile(values, [0.25, 0.75])
     expected = np.select([np.isnan(values), values > high, values < low], [np.nan, 1, -1])
     differs = ~np.isclose(pixels(ax), expected, equal_nan=True)
@@ -153,14 +152,13 @@ def test_a_million_rows_are_averaged_in_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100 * m  # the dense matrix, at one byte a cell
-    order = np.argsort(classes, kind="stable")
-    averager = sparse.csr_array((np.full(m, 1e-3), (np.arange(m) // 1000, order)))
-    np.testing.assert_allclose(pixels(ax), (averager @ tall).toarray())
+    averager = sparse.csr_array((np.full(m, 1e-3), (np.arange(m) // 1000, result.row_order)))
+    np.testing.assert_allclose(pixels(ax), (averager @ tall).toarray()[:, result.column_order])
     assert pixels(strips(ax)[0]).mean(axis=1).tolist() == [0] * 500 + [1] * 500
 
 
 def test_broad_rows_are_not_smeared_by_many_columns():
-    wide = np.repeat([[0.5], [9.5], [0.5]], 3000, axis=1)
+    wide = np.repeat([[0.5], [9.5], [18.5]], 3000, axis=1)
     ax = plbicl.fit(wide, 1).plot(wide)
     edge, middle, next_row = (np.array(to_rgb(colour_at(ax, 1500, y))) for y in (0.4, 0, 1))
     assert abs(edge - middle).max() < 1.5 / 255  # Matplotlib 3.9 rounds the blend to either side
@@ -186,7 +184,7 @@ def test_strips_of_numbers_and_arrays():
 
 
 def test_a_mixed_pixel_of_a_strip_shows_shares():
-    tall = np.random.default_rng(0).normal(size=(10_000, 2))
+    tall = np.ones((10_000, 2))  # equal rows keep their order
     ax = Figure((5, 15)).subplots()
     plbicl.fit(tall, 1).plot(tall, row_annotations=list("acacacaaab") * 1000, ax=ax)
     assert (pixels(strips(ax)[0]) == [0] * 6 + [1] + [2] * 3).all()
@@ -237,7 +235,10 @@ def test_a_pixel_weighs_its_cells_as_a_block_does():
     cases = rng.poisson(years * [3, 6])
     result = plbicl.fit(cases, 1, weights=weights, exposure=years)
     ax = result.plot(cases, ax=Figure((5, 15)).subplots())
-    sums, sizes = ((weights * x)[2:].reshape(999, 2, -1).sum(axis=1) for x in (cases, years))
+    sums, sizes = (
+        grouped(weights * x * [1, 1], result)[:-2].reshape(999, 2, -1).sum(axis=1)
+        for x in (cases, years)
+    )
     np.testing.assert_allclose(pixels(ax), [*(sums / sizes), [np.nan] * 2])
     assert "count per unit of exposure" in ax.child_axes[0].get_ylabel()
 
@@ -262,3 +263,40 @@ def test_the_fitted_matrix_is_recognised_under_any_adjustment(seed, tmp_path):
     plbicl.fit(values, 2, weights=weights, **options).save(tmp_path / "result.nc")
     drawn = pixels(plbicl.load(tmp_path / "result.nc").plot(values))
     assert np.isnan(drawn).sum() == (np.isnan(values) | (weights == 0)).sum()
+
+
+def test_the_colours_can_be_chosen():
+    values = np.arange(12.0).reshape(3, 4)
+    result = plbicl.fit(values, 1)
+    image = result.plot(values, cmap="magma", vmin=2, vmax=9).images[0]
+    assert image.cmap.name == "magma"
+    assert image.norm([2, 5.5, 9]).tolist() == [0, 0.5, 1]
+    assert result.plot(values, center=3).images[0].norm(3) == 0.5
+    with pytest.raises(ValueError, match="vmin is 5, but must be below vmax"):
+        result.plot(values, vmin=5, vmax=1)
+    with pytest.raises(ValueError, match="cmap must be a Matplotlib colour map"):
+        result.plot(values, cmap="vridis")
+
+
+def test_ratios_have_a_scale_with_two_sides():
+    counts = np.random.default_rng(0).poisson(5, (20, 20))
+    assert plbicl.fit(counts, 1, effects="both").plot(counts).images[0].norm(1) == 0.5
+
+
+def test_the_matrix_is_drawn_as_it_was_fitted():
+    counts = np.random.default_rng(0).poisson(5, (9, 8))
+    result = plbicl.fit(counts, 2, transform="log1p", rng=0)
+    np.testing.assert_allclose(pixels(result.plot(counts)), grouped(np.log1p(counts), result))
+    assert (pixels(result.plot(counts, adjusted=False)) == grouped(counts, result)).all()
+
+
+def is_tree(axes):
+    return not axes.axison and getattr(axes, "collections", None)
+
+
+def test_the_tree_joins_the_middles_of_the_clusters():
+    values = np.array([[0.5], [9], [1], [9], [0.5]])
+    result = plbicl.fit(values, (3, 1), rng=0)
+    (tree,) = (axes.collections[0] for axes in result.plot(values).child_axes if is_tree(axes))
+    first, clusters = tree.get_segments()[0], result.row_labels[result.row_order]
+    assert set(first[:, 1]) == {np.flatnonzero(clusters == k).mean() for k in (0, 2)}

@@ -95,7 +95,8 @@ def _parts(matrix: Matrix, rng: np.random.Generator) -> Iterator[Matrix]:
         for band in cells_except(
             matrix.cells, "zero" if summary.zeros > summary.missing else "missing"
         ):
-            for counts, items in zip(filled, band.where(abs(band.values) > 0), strict=False):
+            present = band.where(abs(band.values) > 0)
+            for counts, items in zip(filled, (present.rows, present.columns), strict=True):
                 np.add.at(counts, items, 1)
     rankings = [np.lexsort((rng.random(len(counts)), -counts)) for counts in filled]
     for side in _SIDES:

@@ -172,7 +172,7 @@ def _is_too_rich(choice: Choice) -> bool:
     if choice.decision.method != "icl":
         return "icl" in choice.decision.picks
     best = choice.best
-    alone = np.count_nonzero(np.bincount(best.column_labels + 1)[1:] == 1)
+    alone = int((np.bincount(best.column_labels + 1)[1:] == 1).sum())
     return best._misfit > MOST_MISFIT or (
         best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
     )

@@ -10,18 +10,20 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import plbicl
 from plbicl._analysis.discover.groups import silhouette
-from tests.support import real_data
-from tests.support.fields import CLASSES, cells, log_ratios, measurements, ratings, survey
+from tests.support import fields, real_data
+from tests.support.fields import CLASSES, cells
 
 needs_data = pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
 
 
 KINDS = {
     cells: {"family": "poisson", "transform": "sqrt", "effects": "both"},
-    measurements: {"family": "gaussian", "transform": "standardize"},
-    log_ratios: {"family": "gaussian", "transform": "center"},
-    ratings: {"family": "gaussian", "effects": "both"},
-    survey: {"family": "bernoulli", "text": "code"},
+    fields.measurements: {"family": "gaussian", "transform": "standardize"},
+    fields.log_ratios: {"family": "gaussian", "transform": "center"},
+    fields.ratings: {"family": "gaussian", "effects": "both"},
+    fields.likert: {"family": "gaussian", "transform": "center"},
+    fields.traits: {"family": "gaussian", "transform": "standardize"},
+    fields.survey: {"family": "bernoulli", "text": "code"},
 }
 
 

@@ -241,7 +241,7 @@ def test_files_of_version_1_still_open():
 def test_a_result_of_version_1_has_what_came_later():
     plain = plbicl.load(SAVED / "version-1-plain.nc")
     assert (plain.transform, plain.recipe) == (None, None)
-    assert plain.row_order.tolist() == [0, 2, 3, 1, 4]
+    assert plain.row_order.tolist() == [0, 2, 4, 1, 3]
     assert plain.linkage()[:, 3].tolist() == [2]
 
 

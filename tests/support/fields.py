@@ -25,6 +25,16 @@ def ratings(rng):
     return np.where(rng.random(X.shape) < 0.6, np.nan, X.round().clip(1, 5))
 
 
+def likert(rng):
+    X = rng.uniform(2, 8, (3, 30))[CLASSES] + rng.normal(size=(90, 30))
+    return X.round().clip(1, 10)
+
+
+def traits(rng):
+    present = rng.random((90, 40)) < rng.choice([0.1, 0.9], (3, 40))[CLASSES]
+    return np.column_stack([present, rng.poisson(20, 90)])
+
+
 def survey(rng):
     usual = rng.integers(4, size=(3, 40))[CLASSES]
     answers = np.where(rng.random(usual.shape) < 0.8, usual, rng.integers(4, size=usual.shape))

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from plbicl._matrix import Matrix
 from plbicl._matrix.layouts import omits
 from plbicl._matrix.moments import means_and_deviations
@@ -11,6 +13,7 @@ from plbicl._utils.types import Floats
 _MOST_RATIO_OF_DEVIATIONS = 3
 # With fewer columns, a level for each row would take up much of what the row says.
 _FEWEST_COLUMNS = 5
+_HIGHEST_RATING = 10
 
 
 class Model(NamedTuple):
@@ -43,6 +46,13 @@ def choose_model(matrix: Matrix, has_text: bool) -> Model:
             "gaussian",
             effects="both",
         )
+    if summary.whole and summary.low >= 0 and summary.high <= _HIGHEST_RATING and _is_full(matrix):
+        return Model(
+            "The values look like points on a rating scale, so the family is gaussian, and each "
+            "{column} is taken about its own mean.",
+            "gaussian",
+            "center",
+        )
     if summary.low >= 0 and summary.high > 0:
         return Model(
             "The values are counts or amounts. Their square roots are fitted, so that a few large "
@@ -67,14 +77,24 @@ def differ_in_unit(deviations: Floats) -> bool:
     return bool(len(varying) and varying.max() > _MOST_RATIO_OF_DEVIATIONS * varying.min())
 
 
+def _is_full(matrix: Matrix) -> bool:
+    return 4 * matrix.summary.zeros <= matrix.summary.observed
+
+
 def _has_mixed_units(matrix: Matrix) -> bool:
     """Whether this is a table of a few variables on unlike scales, and not of counts."""
     (m, n), summary = matrix.shape, matrix.summary
     if n < _FEWEST_COLUMNS:
         return True
-    if n > m or 4 * summary.zeros > summary.observed or summary.missing > summary.observed:
+    if n > m or summary.missing > summary.observed:
         return False
     means, deviations = means_and_deviations(matrix, 1)
+    # Rare counts are 0 or 1 too, but only the answers to yes-or-no questions are often 1.
+    indicators = np.isclose(deviations**2, means * (1 - means)) & (means > 0.25)
+    if 3 * indicators.sum() > n:
+        return True
+    if not _is_full(matrix):
+        return False
     # Counts vary at least as much as Poisson counts do. Years and heights vary far less.
     dispersed = (deviations == 0) | (2 * deviations**2 > means)
     return differ_in_unit(deviations) and not (

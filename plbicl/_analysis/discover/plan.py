@@ -54,6 +54,8 @@ class Planner:
         """The plain block model, or None if it does not fit."""
         spec, K, L = specify(self._matrix, "auto"), self._K, self._L
         one_unit = self._model.transform == "standardize"
+        if one_unit and self._coding:
+            return None  # numbers and coded answers share no family
         noise = block_model_noise(self._matrix, spec.family, self._options.rng, one_unit=one_unit)
         if noise is None:
             self._say(

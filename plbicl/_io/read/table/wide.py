@@ -69,7 +69,8 @@ def _with_text(table: Table, named: int | None) -> Contents:
     )
     contents = Contents(frame, index, frame.columns if table.header else None)
     _report(table, contents, named, [])
-    log.note(f"kept {counted(len(columns), 'text column')}")
+    if columns:
+        log.note(f"kept {counted(len(columns), 'text column')}")
     if numeric:
         headings = [table.name(j) for j in numeric] if table.header else None
         _warn_of_strays(Contents(values, index, headings), log)

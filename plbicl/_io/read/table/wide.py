@@ -117,7 +117,8 @@ def _with_text(
             is_category = isinstance(cells[j].dtype, pd.CategoricalDtype)
             columns[j] = cells[j] if is_category else column.mask(column.isin(unknown))
     numeric = [j for j in others if j not in columns]
-    table.log.note(f"kept {counted(len(columns), 'text column')}")
+    if columns:
+        table.log.note(f"kept {counted(len(columns), 'text column')}")
     values = dict(zip(numeric, values_of(table, cells, numeric, named).T, strict=True))
     return pd.DataFrame(columns | values, cells.index)[others]
 

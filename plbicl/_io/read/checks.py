@@ -124,8 +124,8 @@ def _warn_of_bookkeeping(values: Floats, names: Any, contents: Contents, log: Re
     places = np.arange(n) if n <= 100 else np.r_[:20, n - 20 : n]
     top = values[:1000, places].astype(float)
     top[~np.isfinite(top)] = np.nan
-    causes = {}
-    for k, j in enumerate(places):
+    causes: dict[int, str] = {}
+    for k, j in enumerate(places.tolist()):
         if names is not None and _ANNOTATION.fullmatch(str(names[j]).strip()):
             causes[j] = "is headed like an annotation"
         elif m < 6 or n < 2:

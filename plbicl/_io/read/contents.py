@@ -50,7 +50,7 @@ class Contents(NamedTuple):
             return self
         names = getattr(self, f"{side}s")
         names = pd.Index([] if names is None else names).astype(str).str.strip()
-        places = set(np.flatnonzero(names.isin(wanted)))
+        places = set(np.flatnonzero(names.isin(wanted)).tolist())
         for name in (name for name in wanted if name not in names):
             if side == "row" or not name.isdecimal() or not 0 < int(name) <= self.values.shape[1]:
                 raise log.refusal(f"there is no {side} {quoted(name)} to drop")

@@ -56,9 +56,10 @@ def _grand_total(rows: Floats) -> Integers:
     found = np.flatnonzero(abs(rows[:, 0] - half[0]) <= _ROUNDING * abs(half[0]))
     found = found[_agree(rows[found], half)]
     if len(found) != 1:
-        return found[:0]
+        return np.empty(0, int)
     terms = np.count_nonzero(rows, axis=0) - 1
-    return found[: int(np.count_nonzero(terms > 1) >= 2 and terms[terms > 0].sum() >= 8)]
+    is_beyond_chance = np.count_nonzero(terms > 1) >= 2 and terms[terms > 0].sum() >= 8
+    return np.asarray(found if is_beyond_chance else found[:0])
 
 
 def _run_sums(rows: Floats) -> Integers:

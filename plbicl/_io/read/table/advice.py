@@ -31,9 +31,9 @@ def values_of(table: Table, block: pd.DataFrame, numeric: list[int], named: int 
     if labels:
         first, cause = 0, "is not a number; if this holds labels and not data, delete it"
         if names is not None:
-            drop = table.log.flag("drop_rows", list(dict.fromkeys(names.iloc[labels])))
+            flag = table.log.flag("drop_rows", list(dict.fromkeys(names.iloc[labels])))
             what = counted(len(labels), "row")
-            cause = f"is not a number; to leave out {what} of labels, say {drop}"
+            cause = f"is not a number; to leave out {what} of labels, say {flag}"
     elif is_number(texts[first]):
         cause = table.numbers.mark_error(texts[first])
     elif _FLAGGED.fullmatch(texts[first]):

@@ -40,7 +40,7 @@ class HeaderFinder:
         ends = (k for k, x in enumerate(top) if k > 1 and x.filled == 1 and x.kinds[0] is Kind.TEXT)
         if not (k := next(ends, 0)) or ids.are_distinct(top[0].fields[1:]) or not top[0].fields[1]:
             return None
-        levels = [list(accumulate(x.fields[1:], lambda a, b: b or a)) for x in top[:k]]
+        levels = [_filled_rightwards(x.fields[1:]) for x in top[:k]]
         if not all(ids.is_counter(x) or not any(map(is_value, x)) for x in levels[1:]):
             return None
         joined = list(map("/".join, zip(*levels, strict=True)))
@@ -237,3 +237,8 @@ class HeaderFinder:
                 "looks like data; write it as the other rows are written, or if it is not data, "
                 f"say {self.log.flag('skip', line.number)}"
             )
+
+
+def _filled_rightwards(fields: list[str]) -> list[str]:
+    """Repeat each name over the gaps that merged cells leave."""
+    return list(accumulate(fields, lambda left, own: own or left, initial=""))[1:]

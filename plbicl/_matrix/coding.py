@@ -8,7 +8,7 @@ import pandas as pd
 
 from plbicl._matrix.labelled import is_data_array
 from plbicl._matrix.names import quote
-from plbicl._utils.types import Floats
+from plbicl._utils.types import Floats, Integers
 from plbicl._utils.warnings import warn
 
 TextRule: TypeAlias = Literal["code", "code-rows"]
@@ -53,6 +53,12 @@ class Coding:
     @property
     def n_coded(self) -> int:
         return sum(levels is not None for levels in self.levels)
+
+    @property
+    def sources(self) -> Integers:
+        """For each column (or row) of the coded matrix, the position of its variable."""
+        widths = [len(found.names) + found.pooled if found else 1 for found in self.levels]
+        return np.repeat(np.arange(len(widths)), widths)
 
     def apply(self, X: Any) -> Any:
         """X with indicators in place of its text. An X that has them already is returned."""

@@ -108,6 +108,7 @@ def test_a_block_model_gets_the_plain_fit(design, b):
         lambda rng: rng.normal(size=(100, 50)),
         lambda rng: rng.lognormal(size=(100, 50)),
         lambda rng: rng.random((100, 50)) < 0.3,
+        lambda rng: rng.choice(["yes", "no", "maybe"], (200, 10)),
         lambda rng: rng.negative_binomial(1, 0.2, (100, 50)),
         lambda rng: rng.poisson(rng.lognormal(size=(100, 1)) * rng.lognormal(size=50)),
         lambda rng: rng.normal(size=(100, 8)) * 3.0 ** np.arange(8),

@@ -42,7 +42,7 @@ def block_model_noise(
     They must show no pattern, and with ``one_unit`` be of like size in all columns.
     """
     residuals = np.zeros((1, 1))
-    for part in _parts(matrix, rng):
+    for part, _ in _parts(matrix, rng):
         K, L = (min(GENEROUS_CLUSTERS, int(observed.sum())) for observed in part.observed_items)
         search = FitProblem(part, ModelSpec(family=family), 0.0).search.with_clusters((K, L))
         labelling = varied_start(one_block(search), 0, rng)
@@ -66,16 +66,24 @@ def block_model_noise(
     return residuals
 
 
-def has_groups(matrix: Matrix, levels: ModelSpec, rng: np.random.Generator) -> bool:
-    """Whether the effects of ``levels`` leave a pattern, in a model of a single block."""
-    for part in _parts(matrix, rng):
+def has_groups(
+    matrix: Matrix, levels: ModelSpec, variables: Integers, rng: np.random.Generator
+) -> bool:
+    """Whether the effects of ``levels`` leave a pattern, in a model of a single block.
+
+    Columns that code the answers to one question have the same number in ``variables``. They
+    depend on each other even in noise, so they get their random signs together.
+    """
+    for part, columns in _parts(matrix, rng):
         if part.summary.low == part.summary.high:
             continue
         adjusted = FitProblem(part, levels, 0.0).searched
         g, h = (np.zeros(length, np.int64) for length in part.shape)
         residuals, roots = _residuals(adjusted, (g, h), blocks_of(adjusted, g, h, (1, 1)).means)
         refit = _refitter(roots, levels.effect_axes)
-        if residuals.any() and _has_pattern(residuals, _LEAST_RATIO, rng, refit):
+        if residuals.any() and _has_pattern(
+            residuals, _LEAST_RATIO, rng, refit, variables[columns]
+        ):
             return True
     return False
 
@@ -87,8 +95,8 @@ def _few_columns_hold_the_noise(pearson: Floats, roots: Floats) -> bool:
     return bool(len(varying) and varying.mean() > _MOST_MEAN_OVER_MEDIAN * np.median(varying))
 
 
-def _parts(matrix: Matrix, rng: np.random.Generator) -> Iterator[Matrix]:
-    """Ever larger parts of the matrix, from its fullest rows and columns."""
+def _parts(matrix: Matrix, rng: np.random.Generator) -> Iterator[tuple[Matrix, Integers]]:
+    """Ever larger parts of the matrix, from its fullest rows and columns; and those columns."""
     filled = [np.zeros(length) for length in matrix.shape]
     summary = matrix.summary
     if 2 * (summary.zeros + summary.missing) > math.prod(matrix.shape):
@@ -105,7 +113,7 @@ def _parts(matrix: Matrix, rng: np.random.Generator) -> Iterator[Matrix]:
             if len(ranking) > most:
                 part = take_items(part, axis, np.sort(ranking[:most]))
         if part.summary.observed:
-            yield part
+            yield part, np.sort(rankings[1][:most])
         if part is matrix:
             return
 
@@ -147,9 +155,13 @@ def _has_pattern(
     least_ratio: float,
     rng: np.random.Generator,
     refit: Callable[[Floats], Floats] = lambda residuals: residuals,
+    variables: Integers | None = None,
 ) -> bool:
     found = _concentration(residuals, rng)
     signs = (rng.integers(2, size=residuals.shape, dtype=np.int8) * 2 - 1 for _ in range(_FLIPS))
+    if variables is not None:
+        _, firsts, places = np.unique(variables, return_index=True, return_inverse=True)
+        signs = (flip[:, firsts[places]] for flip in signs)
     chance = np.array([_concentration(refit(residuals * flip), rng) for flip in signs])
     usual, spread = chance.mean(axis=0), chance.std(axis=0, ddof=1)
     return bool((found > np.maximum(least_ratio * usual, usual + _DEVIATIONS * spread)).any())

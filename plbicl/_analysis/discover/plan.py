@@ -38,6 +38,11 @@ class Planner:
         self._matrix = matrix.transposed() if axis else matrix
         self._K, self._L = n_clusters[::-1] if axis else n_clusters
         self._model = choose_model(self._matrix, coding is not None)
+        self._variables, self._most_groups = np.arange(self._matrix.shape[1]), groups.MOST_GROUPS
+        if coding and coding.axis != axis:
+            self._variables = coding.sources
+            # With few questions, each combination of answers would stand apart as a group.
+            self._most_groups = min(groups.MOST_GROUPS, len(coding.variables))
         self._reasons: list[str] = []
         self._plain_found_groups = False
 
@@ -48,14 +53,14 @@ class Planner:
                 f"The text of {count} {noun}{'s' * (count > 1)} is coded as a 0/1 {noun} for each "
                 "answer."
             )
+            # The indicators of one question exclude each other, so they are no block model.
+            return self._general_recipe()
         return self._plain_recipe() or self._general_recipe()
 
     def _plain_recipe(self) -> Recipe | None:
         """The plain block model, or None if it does not fit."""
         spec, K, L = specify(self._matrix, "auto"), self._K, self._L
         one_unit = self._model.transform == "standardize"
-        if one_unit and self._coding:
-            return None  # numbers and coded answers share no family
         noise = block_model_noise(self._matrix, spec.family, self._options.rng, one_unit=one_unit)
         if noise is None:
             self._say(
@@ -103,7 +108,10 @@ class Planner:
         if interaction_share(best) >= LITTLE_INTERACTION:
             return False
         levels = ModelSpec(family=best.family, effects="both")
-        return not has_groups(self._matrix, levels, self._options.rng)
+        return not self._has_groups(self._matrix, levels)
+
+    def _has_groups(self, matrix: Matrix, levels: ModelSpec) -> bool:
+        return has_groups(matrix, levels, self._variables, self._options.rng)
 
     def _general_recipe(self) -> Recipe:
         model, K, alternatives = self._model, self._K, []
@@ -126,9 +134,11 @@ class Planner:
             levels = specify(
                 checked, spec.family if counts else "gaussian", spec.effects or "columns"
             )
-            if not (self._plain_found_groups or has_groups(checked, levels, self._options.rng)):
+            if not (self._plain_found_groups or self._has_groups(checked, levels)):
                 return self._one_group(replace(levels, transform=spec.transform))
-            scores = groups.silhouettes(FitProblem(matrix, spec, 0.0), self._options.rng)
+            scores = groups.silhouettes(
+                FitProblem(matrix, spec, 0.0), self._most_groups, self._options.rng
+            )
             K = groups.within(scores)[0]
             alternatives = [k for k in groups.within(scores, groups.NEARLY_AS_GOOD) if k != K]
         self._say(model.reason)

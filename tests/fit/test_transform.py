@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 import plbicl
+import theory
 
 BY_HAND = {
     "sqrt": np.sqrt,
@@ -126,3 +127,13 @@ def test_a_word_among_measurements_is_refused():
     table = pd.DataFrame({"dose": [*map(str, range(20)), "n/a"], "pet": "cat"})
     with pytest.raises(ValueError, match="'dose' holds numbers, but has the text 'n/a' at row 20"):
         plbicl.fit(table, 1, text="code")
+
+
+@pytest.mark.parametrize("keywords", [{"transform": "center-rows"}, {"text": "code"}])
+def test_no_guarantee_is_given_for_cells_that_the_fit_made_dependent(keywords):
+    X = np.random.default_rng(0).choice([0, 1, 2], (20, 6))
+    X = np.array(list("abc"))[X] if "text" in keywords else X
+    result = plbicl.fit(X, 2, rng=0, **keywords)
+    assert theory.check_fit(result, X).certificate is None
+    with pytest.raises(theory.AssumptionError, match="independent cells"):
+        theory.certify(result, X)

@@ -11,7 +11,7 @@ from theory._conditions.figures import separation_text
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
-from theory._core.data import LabelledData
+from theory._core.data import LabelledData, source_of_dependence
 from theory._core.guarantee import DERIVED, listed, percent, shares_text
 from theory._core.lack_of_fit import lack_of_fit
 from theory._core.residuals import Residuals
@@ -49,7 +49,8 @@ def check_fit(
     FitReport
         The conditions, as from `check_conditions`. ``lack_of_fit`` has ``statistic``,
         ``pvalue`` and ``rejected``. ``certificate`` is None outside its assumptions.
-        Neither covers a fit with weights, exposure or effects, for which both are None.
+        Both are None for a fit with weights, exposure, effects, coded text or a transform that
+        centres, which neither covers.
 
     Examples
     --------
@@ -64,7 +65,7 @@ def check_fit(
     """
     if not isinstance(result, Biclustering):
         raise TypeError(f"result must come from plbicl.fit, not be a {type(result).__name__}")
-    if result.adjustments:
+    if result.adjustments or source_of_dependence(result):
         check_matrix(X, like=result)
         return _not_covered(result)
     data, alpha = LabelledData.of(result, X), between("alpha", alpha, 0, 1)
@@ -120,7 +121,7 @@ def _certificate_line(certificate: Certificate) -> str:
 
 
 def _not_covered(result: Biclustering) -> FitReport:
-    adjustments = listed(result.adjustments)
+    adjustments = source_of_dependence(result) or listed(result.adjustments)
     unknown = Condition("undecided", math.nan, f"It concerns a fit without {adjustments}.")
     advice = (
         " check_conditions can judge a design with effects." if "effects" in adjustments else ""
@@ -128,8 +129,9 @@ def _not_covered(result: Biclustering) -> FitReport:
     return FitReport(
         answer=(f"No: the checks of a fit do not cover {adjustments}.",),
         notes=(
-            "There is no bound on the error and no test of the model, since both assume cells of "
-            "equal weight that share one mean in each block. The fit may well be good, and "
+            "There is no bound on the error and no test of the model, since both assume "
+            "independent cells of equal weight that share one mean in each block. The fit may "
+            "well be good, and "
             f"stability() shows how firm its labels are.{advice}",
         ),
         covered=False,

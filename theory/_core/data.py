@@ -115,6 +115,14 @@ def unadjusted_only(result: plbicl.Biclustering) -> str:
     )
 
 
+def source_of_dependence(result: plbicl.Biclustering) -> str | None:
+    """The option of the fit that ties its cells together, whatever the law of X, if it has one."""
+    transform, coding = result._provenance.transform, result._provenance.coding
+    if coding:
+        return "coded text"
+    return f'transform="{transform.name}"' if transform and transform.axis is not None else None
+
+
 def indicators(labels: Integers, n_clusters: int) -> Floats:
     """The indicator matrix of the labels, items by clusters. The label −1 gives a row of zeros."""
     return np.asarray(labels[:, None] == np.arange(n_clusters), dtype=float)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from plbicl import BiclusteringWarning, BlockModel
+from plbicl import Biclustering, BiclusteringWarning, BlockModel
 from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
-from theory._core.data import LabelledData
+from theory._core.data import LabelledData, source_of_dependence
 from theory._core.guarantee import Basis, Guarantee, percent, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
@@ -146,6 +146,8 @@ def certify(
     >>> round(certificate.rows, 2), certificate.doubts
     (0.02, ())
     """
+    if isinstance(result, Biclustering) and (source := source_of_dependence(result)):
+        raise AssumptionError(f"the bound assumes independent cells, which {source} rules out")
     data = LabelledData.of(result, X)
     alpha = between("alpha", alpha, 0, 1)
     scale = noise_scale(data, sigma, interval)

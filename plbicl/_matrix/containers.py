@@ -28,8 +28,8 @@ def unwrap(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
     if dask_array(X) is not None:
         raise ValueError(
             f"{entry_point()} does not take a Dask array here, and would have to gather it; only "
-            "the data of fit, predict, memberships and plot can be one. If it fits in memory, or a "
-            "part does, pass its .compute()"
+            "the data of fit, discover, predict, memberships, markers, coarsen and plot can be "
+            "one. If it fits in memory, or a part does, pass its .compute()"
         )
     if "dask.dataframe" in sys.modules and isinstance(X, sys.modules["dask.dataframe"].DataFrame):
         raise ValueError(

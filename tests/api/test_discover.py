@@ -76,6 +76,15 @@ def test_numbers_of_clusters_can_be_given():
         plbicl.discover(X, axis=0)
 
 
+@pytest.mark.slow
+def test_a_small_table_of_counts_is_not_grouped_by_depth_when_k_is_given():
+    # Twelve clusters on each side absorb all the levels of so few rows and columns.
+    rng, classes = np.random.default_rng(0), CLASSES[:60]
+    for _ in range(5):
+        X = rng.poisson(rng.lognormal(0, 0.7, (60, 1)) * rng.lognormal(size=(3, 40))[classes])
+        assert adjusted_rand_score(classes, plbicl.discover(X, 3, rng=0).row_labels) > 0.9
+
+
 def test_a_saved_result_keeps_its_recipe(tmp_path):
     result = plbicl.discover(cells(np.random.default_rng(0)), rng=0)
     result.save(tmp_path / "fit.nc")

@@ -75,11 +75,12 @@ class Planner:
             rows, columns = ([count] if count else None for count in (K, L))
             choice = choose(matrix, spec, rows, columns, "auto", self._options)
             K, L = choice.decision.picks.get("icl", choice.decision.n_clusters)
+        if choice and _is_too_rich(choice):
+            size = "none of this size" if self._K else "no small one"
+            self._say(f"X is not a plain block model: {size} leaves independent noise.")
+            self._plain_found_groups = not spec.family._takes_exposure
+            return None
         if choice and not self._K:
-            if _is_too_rich(choice):
-                self._say("X is not a plain block model: no small one leaves independent noise.")
-                self._plain_found_groups = not spec.family._takes_exposure
-                return None
             if self._has_only_levels(choice):
                 return self._one_group(specify(self._matrix, spec.family, "both"))
             alternatives = _near_best_icl(choice)

@@ -1,5 +1,6 @@
 """Turn the text columns of a table into indicators, one for each answer."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
@@ -155,13 +156,13 @@ def _holds_text(column: pd.Series) -> bool:
 
 
 def _answers(column: pd.Series) -> pd.Series:
-    """The cells as text without surrounding spaces, and NaN for the empty and the missing."""
+    """The cells as text, equal where they look equal, and NaN for the empty and the missing."""
 
     def spelt(cell: Any) -> str | float:
         if isinstance(cell, float | np.floating) and float(cell).is_integer():
             cell = int(cell)  # a gap turns a column of integers into floats
         text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-        return text.strip() or np.nan
+        return " ".join(unicodedata.normalize("NFC", text).split()) or np.nan
 
     cells = column.astype(object)
     return pd.Series(
@@ -189,6 +190,7 @@ def _levels(column: pd.Series, noun: str) -> Levels | None:
             return None
         if numbers.notna().mean() > 0.5 and numbers.nunique() > _MOST_NUMERIC_LEVELS:
             raise _stray_text(answers[numbers.isna()], noun)
+        _warn_of_spellings(answers, noun)
     counts = answers.value_counts().sort_index()
     if len(counts) <= _MOST_LEVELS:
         return Levels(tuple(counts.index), False) if len(counts) else None
@@ -199,6 +201,18 @@ def _levels(column: pd.Series, noun: str) -> Levels | None:
             "about the groups; if it holds names, make it the index"
         )
     return Levels(tuple(sorted(commonest.index)), True)
+
+
+def _warn_of_spellings(answers: pd.Series, noun: str) -> None:
+    """Such answers are not merged, since the genotypes Aa and AA do differ."""
+    spellings = pd.Index(answers.unique())
+    folded = spellings.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    if len(repeats := folded[folded.duplicated()]):
+        first, second = spellings[folded == repeats[0]][:2]
+        warn(
+            f"{noun} {quote(answers.name)} has both {quote(first)} and {quote(second)}, which "
+            "count as different answers; if they are the same, spell them alike"
+        )
 
 
 def _stray_text(cells: pd.Series, noun: str) -> ValueError:

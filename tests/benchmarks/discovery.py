@@ -112,7 +112,7 @@ PARTS = {"labelled": labelled, "designs": designs, "noise": noise}
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; default: all")
-    parser.add_argument("--replicates", type=int, default=40, help="of each simulated design")
+    parser.add_argument("--replicates", type=int, default=20, help="of each simulated design")
     parser.add_argument("--seeds", type=int, default=3, help="for each labelled set")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

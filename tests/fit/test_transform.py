@@ -137,3 +137,10 @@ def test_no_guarantee_is_given_for_cells_that_the_fit_made_dependent(keywords):
     assert theory.check_fit(result, X).certificate is None
     with pytest.raises(theory.AssumptionError, match="independent cells"):
         theory.certify(result, X)
+
+
+def test_answers_that_look_the_same_are_one_and_near_ones_are_named():
+    towns = ["São Paulo", "Sa\u0303o Paulo", "São\u00a0 Paulo ", "Köln", "KÖLN"]
+    with pytest.warns(UserWarning, match="both 'Köln' and 'KÖLN'"):
+        result = plbicl.fit(pd.DataFrame({"town": towns}), 1, text="code")
+    assert list(result.to_xarray()["column"].values) == ["town=KÖLN", "town=Köln", "town=São Paulo"]

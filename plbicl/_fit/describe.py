@@ -49,6 +49,15 @@ def misfit_of(matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Stat
     return max(_misfit(*side) for side in map(_residuals, moments, labels, tables))
 
 
+def misfit_of_row_totals(
+    matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics
+) -> float:
+    """The misfit of whole rows, which shows their unequal levels more clearly than their parts."""
+    residuals, squares = _residuals(cluster_moments(matrix, labels, blocks)[0], labels[0], blocks)
+    totals = (part.sum(axis=1, keepdims=True) for part in (residuals.sums, residuals.sizes))
+    return _misfit(Statistics(*totals), squares)
+
+
 def cluster_moments(
     matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics
 ) -> list[ItemMoments]:

@@ -9,13 +9,13 @@ from plbicl._analysis.discover import groups, tails
 from plbicl._analysis.discover.checks import GENEROUS_CLUSTERS, block_model_noise, has_groups
 from plbicl._analysis.discover.model import choose_model
 from plbicl._analysis.select.choose import Choice, choose
-from plbicl._fit.describe import MOST_MISFIT
+from plbicl._fit.describe import MOST_MISFIT, misfit_of_row_totals
 from plbicl._fit.hints import LITTLE_INTERACTION, interaction_share
 from plbicl._fit.options import SIDES, SearchOptions
 from plbicl._fit.problem import FitProblem
 from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec, specify, transform_and_specify
-from plbicl._matrix import Matrix
+from plbicl._matrix import Matrix, blocks_of
 from plbicl._matrix.coding import Coding
 
 _FINE_CLUSTERS = 30
@@ -75,7 +75,7 @@ class Planner:
             rows, columns = ([count] if count else None for count in (K, L))
             choice = choose(matrix, spec, rows, columns, "auto", self._options)
             K, L = choice.decision.picks.get("icl", choice.decision.n_clusters)
-        if choice and _is_too_rich(choice):
+        if choice and _is_too_rich(choice, self._matrix):
             size = "none of this size" if self._K else "no small one"
             self._say(f"X is not a plain block model: {size} leaves independent noise.")
             self._plain_found_groups = not spec.family._takes_exposure
@@ -177,7 +177,7 @@ class Planner:
         return Recipe(given, tuple(self._reasons), f"{SIDES[self._axis]}s", tuple(alternatives))
 
 
-def _is_too_rich(choice: Choice) -> bool:
+def _is_too_rich(choice: Choice, matrix: Matrix) -> bool:
     """Whether ICL ran into the edge of its grid, or chose a model that does not fit.
 
     Nor is it a block model if it splits the rows and leaves most columns alone in their clusters.
@@ -186,7 +186,9 @@ def _is_too_rich(choice: Choice) -> bool:
         return "icl" in choice.decision.picks
     best = choice.best
     alone = int((np.bincount(best.column_labels + 1)[1:] == 1).sum())
-    return best._misfit > MOST_MISFIT or (
+    labels = best.row_labels, best.column_labels
+    levels = misfit_of_row_totals(matrix, labels, blocks_of(matrix, *labels, best.n_clusters))
+    return max(best._misfit, levels) > MOST_MISFIT or (
         best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
     )
 

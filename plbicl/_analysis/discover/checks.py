@@ -54,10 +54,10 @@ def block_model_noise(
         residuals, roots = _residuals(part, labels, blocks.means)
         if not residuals.any():
             continue
-        if one_unit and differ_in_unit(np.sqrt((residuals**2).sum(0) / roots.sum(0).clip(min=1))):
+        if one_unit and differ_in_unit(np.sqrt(_column_variances(residuals, roots))):
             return None
         scales = search.inverse_deviation(np.nan_to_num(blocks.means))[np.ix_(*labels)]
-        if _few_columns_hold_the_noise(residuals * scales, roots):
+        if _few_columns_hold_the_noise(_column_variances(residuals * scales, roots)):
             return None
         # The block means confine the residuals to fewer dimensions than random signs fill.
         free = 1 - np.count_nonzero(blocks.sizes) / part.summary.observed
@@ -88,9 +88,12 @@ def has_groups(
     return False
 
 
-def _few_columns_hold_the_noise(pearson: Floats, roots: Floats) -> bool:
+def _column_variances(residuals: Floats, roots: Floats) -> Floats:
+    return np.asarray((residuals**2).sum(axis=0) / roots.sum(axis=0).clip(min=1))
+
+
+def _few_columns_hold_the_noise(variances: Floats) -> bool:
     """Whether the noise is far more unequal than the family allows, which hides any pattern."""
-    variances = (pearson**2).sum(axis=0) / roots.sum(axis=0).clip(min=1)
     varying = variances[variances > 0]
     return bool(len(varying) and varying.mean() > _MOST_MEAN_OVER_MEDIAN * np.median(varying))
 

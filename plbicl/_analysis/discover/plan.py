@@ -75,7 +75,7 @@ class Planner:
             rows, columns = ([count] if count else None for count in (K, L))
             choice = choose(matrix, spec, rows, columns, "auto", self._options)
             K, L = choice.decision.picks.get("icl", choice.decision.n_clusters)
-        if choice and _is_too_rich(choice, self._matrix):
+        if choice and _is_no_block_model(choice, self._matrix):
             size = "none of this size" if self._K else "no small one"
             self._say(f"X is not a plain block model: {size} leaves independent noise.")
             self._plain_found_groups = not spec.family._takes_exposure
@@ -177,7 +177,7 @@ class Planner:
         return Recipe(given, tuple(self._reasons), f"{SIDES[self._axis]}s", tuple(alternatives))
 
 
-def _is_too_rich(choice: Choice, matrix: Matrix) -> bool:
+def _is_no_block_model(choice: Choice, matrix: Matrix) -> bool:
     """Whether ICL ran into the edge of its grid, or chose a model that does not fit.
 
     Nor is it a block model if it splits the rows and leaves most columns alone in their clusters.
@@ -186,11 +186,12 @@ def _is_too_rich(choice: Choice, matrix: Matrix) -> bool:
         return "icl" in choice.decision.picks
     best = choice.best
     alone = int((np.bincount(best.column_labels + 1)[1:] == 1).sum())
+    fragmented = best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
+    if fragmented or best._misfit > MOST_MISFIT:
+        return True
     labels = best.row_labels, best.column_labels
-    levels = misfit_of_row_totals(matrix, labels, blocks_of(matrix, *labels, best.n_clusters))
-    return max(best._misfit, levels) > MOST_MISFIT or (
-        best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
-    )
+    blocks = blocks_of(matrix, *labels, best.n_clusters)  # those of best may be of clipped values
+    return misfit_of_row_totals(matrix, labels, blocks) > MOST_MISFIT
 
 
 def _near_best_icl(choice: Choice) -> list[int]:

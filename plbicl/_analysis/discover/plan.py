@@ -9,13 +9,13 @@ from plbicl._analysis.discover import groups, tails
 from plbicl._analysis.discover.checks import GENEROUS_CLUSTERS, block_model_noise, has_groups
 from plbicl._analysis.discover.model import choose_model
 from plbicl._analysis.select.choose import Choice, choose
-from plbicl._fit.describe import MOST_MISFIT
+from plbicl._fit.describe import MOST_MISFIT, misfit_of_row_totals
 from plbicl._fit.hints import LITTLE_INTERACTION, interaction_share
 from plbicl._fit.options import SIDES, SearchOptions
 from plbicl._fit.problem import FitProblem
 from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec, specify, transform_and_specify
-from plbicl._matrix import Matrix
+from plbicl._matrix import Matrix, blocks_of
 from plbicl._matrix.coding import Coding
 
 _FINE_CLUSTERS = 30
@@ -38,6 +38,11 @@ class Planner:
         self._matrix = matrix.transposed() if axis else matrix
         self._K, self._L = n_clusters[::-1] if axis else n_clusters
         self._model = choose_model(self._matrix, coding is not None)
+        self._variables, self._most_groups = np.arange(self._matrix.shape[1]), groups.MOST_GROUPS
+        if coding and coding.axis != axis:
+            self._variables = coding.sources
+            # With few questions, each combination of answers would stand apart as a group.
+            self._most_groups = min(groups.MOST_GROUPS, len(coding.variables))
         self._reasons: list[str] = []
         self._plain_found_groups = False
 
@@ -48,14 +53,14 @@ class Planner:
                 f"The text of {count} {noun}{'s' * (count > 1)} is coded as a 0/1 {noun} for each "
                 "answer."
             )
+            # The indicators of one question exclude each other, so they are no block model.
+            return self._general_recipe()
         return self._plain_recipe() or self._general_recipe()
 
     def _plain_recipe(self) -> Recipe | None:
         """The plain block model, or None if it does not fit."""
         spec, K, L = specify(self._matrix, "auto"), self._K, self._L
         one_unit = self._model.transform == "standardize"
-        if one_unit and self._coding:
-            return None  # numbers and coded answers share no family
         noise = block_model_noise(self._matrix, spec.family, self._options.rng, one_unit=one_unit)
         if noise is None:
             self._say(
@@ -70,11 +75,12 @@ class Planner:
             rows, columns = ([count] if count else None for count in (K, L))
             choice = choose(matrix, spec, rows, columns, "auto", self._options)
             K, L = choice.decision.picks.get("icl", choice.decision.n_clusters)
+        if choice and _is_no_block_model(choice, self._matrix):
+            size = "none of this size" if self._K else "no small one"
+            self._say(f"X is not a plain block model: {size} leaves independent noise.")
+            self._plain_found_groups = not spec.family._takes_exposure
+            return None
         if choice and not self._K:
-            if _is_too_rich(choice):
-                self._say("X is not a plain block model: no small one leaves independent noise.")
-                self._plain_found_groups = not spec.family._takes_exposure
-                return None
             if self._has_only_levels(choice):
                 return self._one_group(specify(self._matrix, spec.family, "both"))
             alternatives = _near_best_icl(choice)
@@ -103,7 +109,10 @@ class Planner:
         if interaction_share(best) >= LITTLE_INTERACTION:
             return False
         levels = ModelSpec(family=best.family, effects="both")
-        return not has_groups(self._matrix, levels, self._options.rng)
+        return not self._has_groups(self._matrix, levels)
+
+    def _has_groups(self, matrix: Matrix, levels: ModelSpec) -> bool:
+        return has_groups(matrix, levels, self._variables, self._options.rng)
 
     def _general_recipe(self) -> Recipe:
         model, K, alternatives = self._model, self._K, []
@@ -126,9 +135,11 @@ class Planner:
             levels = specify(
                 checked, spec.family if counts else "gaussian", spec.effects or "columns"
             )
-            if not (self._plain_found_groups or has_groups(checked, levels, self._options.rng)):
+            if not (self._plain_found_groups or self._has_groups(checked, levels)):
                 return self._one_group(replace(levels, transform=spec.transform))
-            scores = groups.silhouettes(FitProblem(matrix, spec, 0.0), self._options.rng)
+            scores = groups.silhouettes(
+                FitProblem(matrix, spec, 0.0), self._most_groups, self._options.rng
+            )
             K = groups.within(scores)[0]
             alternatives = [k for k in groups.within(scores, groups.NEARLY_AS_GOOD) if k != K]
         self._say(model.reason)
@@ -166,7 +177,7 @@ class Planner:
         return Recipe(given, tuple(self._reasons), f"{SIDES[self._axis]}s", tuple(alternatives))
 
 
-def _is_too_rich(choice: Choice) -> bool:
+def _is_no_block_model(choice: Choice, matrix: Matrix) -> bool:
     """Whether ICL ran into the edge of its grid, or chose a model that does not fit.
 
     Nor is it a block model if it splits the rows and leaves most columns alone in their clusters.
@@ -175,9 +186,12 @@ def _is_too_rich(choice: Choice) -> bool:
         return "icl" in choice.decision.picks
     best = choice.best
     alone = int((np.bincount(best.column_labels + 1)[1:] == 1).sum())
-    return best._misfit > MOST_MISFIT or (
-        best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
-    )
+    fragmented = best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
+    if fragmented or best._misfit > MOST_MISFIT:
+        return True
+    labels = best.row_labels, best.column_labels
+    blocks = blocks_of(matrix, *labels, best.n_clusters)  # those of best may be of clipped values
+    return misfit_of_row_totals(matrix, labels, blocks) > MOST_MISFIT
 
 
 def _near_best_icl(choice: Choice) -> list[int]:

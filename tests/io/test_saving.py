@@ -18,7 +18,6 @@ from scipy import sparse
 import plbicl
 import theory
 from plbicl import expfam
-from plbicl._io.netcdf import file
 
 X = np.array([[9, 8, 1, 1], [1, 2, 5, 4], [8, 9, 1, 2], [1, 1, 4, 6], [7, 9, 2, 1]], float)
 WEIGHTS = np.arange(1.0, 21).reshape(X.shape)
@@ -202,7 +201,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(path, monkeypatch):
         raise OSError("No space left on device")
 
     before = path.read_bytes()
-    monkeypatch.setattr(file.os, "fsync", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match="No space"):
         plbicl.fit(X, 1).save(path)
     assert path.read_bytes() == before

@@ -4,9 +4,9 @@ This uses h5netcdf without xarray, whose writer would add a second to the comman
 """
 
 import hashlib
+import io
 import math
-import os
-import secrets
+import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +16,13 @@ import h5netcdf
 import h5py
 import numpy as np
 
+from plbicl._io.netcdf.seal import MISMATCH, SIGNATURE, find_damage, sealed
+from plbicl._utils.files import replace_file, user_path
+from plbicl._utils.signals import deferring_signals
 from plbicl._utils.types import Variables
 from plbicl._utils.validation import memory_bytes
 
 _KIND, _VERSION, _DIGEST = "plbicl_format", "plbicl_format_version", "plbicl_sha256"
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WORTH_COMPRESSING = 1000  # values
 
 
@@ -37,7 +39,15 @@ class NetcdfContents(NamedTuple):
 
 
 def write_file(path: Path, form: SavedFormat, contents: NetcdfContents) -> None:
-    with _replacing(path) as stream, h5netcdf.File(stream, "w") as file:
+    # HDF5 crashes after a failed write, so it writes to memory. Ctrl-C would be lost in one of
+    # h5py's destructors, or leave a file half closed.
+    with deferring_signals():
+        content = _encoded(form, contents)
+    replace_file(user_path(path), sealed(content))
+
+
+def _encoded(form: SavedFormat, contents: NetcdfContents) -> bytes:
+    with h5netcdf.File(stream := io.BytesIO(), "w") as file:
         for name, (dimensions, values) in contents.variables.items():
             for dimension, length in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
@@ -49,12 +59,12 @@ def write_file(path: Path, form: SavedFormat, contents: NetcdfContents) -> None:
                 file.create_variable(name, dimensions, data=values, compression=packing)
         stamp = {_KIND: form.kind, _VERSION: form.version, _DIGEST: _digest(contents)}
         file.attrs.update(stamp | contents.attributes)
+    return stream.getvalue()
 
 
 def read_file(path: Path, form: SavedFormat) -> NetcdfContents:
-    with path.open("rb") as stream:
-        if not _SIGNATURE.startswith(start := stream.read(len(_SIGNATURE))) or not start:
-            raise _wrong_file(path, form, "it is empty" if not start else "it is not netCDF-4")
+    with user_path(path).open("rb") as stream:
+        _check_bytes(path, form, stream)
         with _reporting_damage(path), h5py.File(stream, "r") as file:
             attributes = {k: _as_python(v) for k, v in file.attrs.items() if not k.startswith("_")}
         _check_stamp(path, form, attributes)
@@ -67,7 +77,7 @@ def read_file(path: Path, form: SavedFormat) -> NetcdfContents:
         raise ValueError(f"{path} holds {size / 1e9:,.0f} GB of arrays, more than memory can take")
     digest = attributes.pop(_DIGEST, None)
     if digest != _digest(contents := NetcdfContents(variables, attributes)):
-        raise damaged(path, "its contents do not match their checksum")
+        raise damaged(path, MISMATCH)
     return contents
 
 
@@ -80,6 +90,14 @@ def damaged(path: Path, cause: object) -> ValueError:
 
 def _wrong_file(path: Path, form: SavedFormat, cause: str) -> ValueError:
     return ValueError(f"{path} is not a {form.kind} that plbicl saved: {cause}")
+
+
+def _check_bytes(path: Path, form: SavedFormat, stream: IO[bytes]) -> None:
+    if not SIGNATURE.startswith(start := stream.read(len(SIGNATURE))) or not start:
+        raise _wrong_file(path, form, "it is empty" if not start else "it is not netCDF-4")
+    with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if cause := find_damage(content):
+            raise damaged(path, cause)
 
 
 def _check_stamp(path: Path, form: SavedFormat, attributes: dict[str, Any]) -> None:
@@ -101,27 +119,6 @@ def _reporting_damage(path: Path) -> Iterator[None]:
         yield
     except Exception as error:  # HDF5 reports damage as errors of many kinds
         raise damaged(path, error) from None
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Yield a temporary file, which replaces ``path`` only once it is complete."""
-    target = path.resolve()  # a link stays a link
-    if target.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file, such as result.nc")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save {path}: there is no folder {path.parent}")
-    draft = target.with_name(f".plbicl-{secrets.token_hex(8)}")
-    try:
-        with draft.open("x+b") as stream:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read(variable: Any) -> tuple[tuple[str, ...], Any]:

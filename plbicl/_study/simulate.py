@@ -19,7 +19,7 @@ from plbicl._study.record import ORACLES, GridIndex, Record
 from plbicl._study.replicate import Outcome, Replicate, one_thread
 from plbicl._study.sampler import UNSEEDED, Sampler
 from plbicl._study.settings import Settings
-from plbicl._study.storage import Checkpoint
+from plbicl._study.storage import Checkpoint, checkpoint_at
 from plbicl._utils.dask.connection import joblib_client, watched
 from plbicl._utils.dask.tasks import fail_fast_backend
 from plbicl._utils.distributions import mend_pickling
@@ -95,7 +95,8 @@ def simulate(
         It is not asked about a sampler.
     path : path, optional
         A netCDF file in which to save the study as it goes. If it exists, the study resumes
-        from it, and may have more models, sizes, methods or replicates than before.
+        from it, and may have more models, sizes, methods or replicates than before. A file into
+        which another study is running is refused.
     rng : int or numpy.random.Generator, optional
         Anything that `numpy.random.default_rng` takes; if not given, a resumed study keeps its
         seed. Equal seeds give equal errors within one version, for any ``n_jobs``.
@@ -149,30 +150,30 @@ def simulate(
     options = grid.fit_options if fit_options is None else _check_fit_options(fit_options)
     if n_jobs is not None and whole_number("n_jobs", n_jobs, least=None) == 0:
         raise ValueError("n_jobs cannot be 0; give a number of workers, or -1 for all")
-    checkpoint = None if path is None else Checkpoint(path)
-    if checkpoint and checkpoint.settings and rng is None:
-        seed = checkpoint.settings.seed
-    else:
-        seed = generator(rng).integers(2**32, size=4).tolist()
+    with checkpoint_at(path) as checkpoint:
+        if checkpoint and checkpoint.settings and rng is None:
+            seed = checkpoint.settings.seed
+        else:
+            seed = generator(rng).integers(2**32, size=4).tolist()
 
-    def task(name: str, shape: tuple[int, int], number: int, labels: list[str]) -> Replicate:
-        model, fitted = grid.models[name, shape[1]], grid.n_clusters.get((name, shape[1]))
-        left = {label: chosen[label] for label in labels}
-        return Replicate(seed, name, shape, number, model, fitted, sparse, left, options)
+        def task(name: str, shape: tuple[int, int], number: int, labels: list[str]) -> Replicate:
+            model, fitted = grid.models[name, shape[1]], grid.n_clusters.get((name, shape[1]))
+            left = {label: chosen[label] for label in labels}
+            return Replicate(seed, name, shape, number, model, fitted, sparse, left, options)
 
-    record = Record(grid, replicates, Settings.of(grid, chosen, options, sparse, seed))
-    if checkpoint:
-        checkpoint.resume(record, lambda name, shape: task(name, shape, 0, []).run()[1])
-    if oracle is not None:
-        record.oracle = _oracle_rates(grid, oracle)
-    tasks = {}
-    for (i, a, j, number), labels in record.pending():
-        shape = shape_at(grid.aspects[a], grid.sizes[j])
-        tasks[i, a, j, number] = task(grid.names[i], shape, number, labels)
-    if checkpoint and (tasks or oracle):
-        checkpoint.save(record)  # a file that cannot be written should stop the study now
-    if tasks:
-        _run_replicates(tasks, record, checkpoint, n_jobs, progress)
+        record = Record(grid, replicates, Settings.of(grid, chosen, options, sparse, seed))
+        if checkpoint:
+            checkpoint.resume(record, lambda name, shape: task(name, shape, 0, []).run()[1])
+        if oracle is not None:
+            record.oracle = _oracle_rates(grid, oracle)
+        tasks = {}
+        for (i, a, j, number), labels in record.pending():
+            shape = shape_at(grid.aspects[a], grid.sizes[j])
+            tasks[i, a, j, number] = task(grid.names[i], shape, number, labels)
+        if checkpoint and (tasks or oracle):
+            checkpoint.save(record)  # a file that cannot be written should stop the study now
+        if tasks:
+            _run_replicates(tasks, record, checkpoint, n_jobs, progress)
     study = record.dataset()
     _warn_of_failures(study)
     for name, marks in record.settings.draws.items():

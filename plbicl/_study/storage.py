@@ -7,7 +7,8 @@ and `load_study` must go on reading the old ones.
 import json
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from plbicl._study.design import shape_at
 from plbicl._study.record import Record
 from plbicl._study.sampler import UNSEEDED
 from plbicl._study.settings import Settings, shape_key
+from plbicl._utils.files import locking, remove_drafts, user_path
 from plbicl._utils.types import Array
 from plbicl._utils.version import __version__
 
@@ -57,7 +59,7 @@ def load_study(path: str | os.PathLike[str]) -> xr.Dataset:
     ...     dict(plbicl.load_study(path).sizes)
     {'model': 3, 'aspect': 3, 'n': 1, 'method_name': 1, 'replicate': 2}
     """
-    variables, attributes = read_file(_check_path(path), _FORMAT)
+    variables, attributes = read_file(user_path(path), _FORMAT)
     coordinates = attributes.pop("coordinates").split()
     study = xr.Dataset(variables, attrs=attributes).set_coords(coordinates)
     return study.assign(done=study["done"].astype(bool))
@@ -70,7 +72,6 @@ def _save_study(study: xr.Dataset, path: Path) -> None:
     }
     # This attribute tells other programs that m and b are coordinates.
     coordinates = " ".join(str(name) for name in study.coords if name not in study.dims)
-    path.parent.mkdir(parents=True, exist_ok=True)
     write_file(path, _FORMAT, NetcdfContents(variables, study.attrs | {"coordinates": coordinates}))
 
 
@@ -78,17 +79,29 @@ def _storable(values: Array) -> Array:
     return values.astype({"b": np.int8, "U": object}.get(values.dtype.kind, values.dtype))
 
 
-def _check_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the name of a file, not {path!r}")
-    return Path(path).expanduser()
+@contextmanager
+def checkpoint_at(path: Any) -> Iterator["Checkpoint | None"]:
+    """Yield the checkpoint of a study that has a path, and keep other studies from its file."""
+    if path is None:
+        yield None
+        return
+    path = user_path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with locking(path) as free:
+        if not free:
+            raise ValueError(
+                f"another study is running into {path}, and each would overwrite the other's "
+                "results; wait until it ends, or save this one elsewhere"
+            )
+        remove_drafts(path)
+        yield Checkpoint(path)
 
 
 class Checkpoint:
     """Resumes a study from its file, and saves it as often as 2% of the running time allows."""
 
-    def __init__(self, path: Any) -> None:
-        self._path, self._due = _check_path(path), 0.0
+    def __init__(self, path: Path) -> None:
+        self._path, self._due = path, 0.0
         self._saved: xr.Dataset | None = None
         self.settings: Settings | None = None
         if self._path.exists():

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import plbicl
+from plbicl._utils.files import user_path
 from plbicl.cli import _options
 
 _DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "effects", "scheduler")
@@ -20,7 +21,7 @@ def register(commands: Any) -> None:
         "status is 1 if a condition fails, or if no bound shows --max-error.",
     )
     add = parser.add_argument
-    add("file", metavar="FILE", type=Path, help="a model as TOML, or data as for fit")
+    add("file", metavar="FILE", type=user_path, help="a model as TOML, or data as for fit")
     add(
         "--max-error",
         metavar="E",

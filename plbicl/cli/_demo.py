@@ -1,10 +1,10 @@
 """``plbicl demo``: simulate, fit, and compare with the truth."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import plbicl
+from plbicl._utils.files import user_path
 
 _SHAPE, _SIGNAL, _SEED = (300, 400), 10, 0
 _SOURCE = f"Simulated counts from the paper's Poisson design (b = {_SIGNAL})"
@@ -18,7 +18,7 @@ def register(commands: Any) -> None:
         description="Simulate counts with known classes, fit them, and compare with the truth.",
     )
     parser.add_argument(
-        "--out", metavar="DIR", type=Path, help="write the data, labels, means and report here"
+        "--out", metavar="DIR", type=user_path, help="write the data, labels, means and report here"
     )
     parser.set_defaults(run=run, seed=_SEED)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from plbicl._io import command
+from plbicl._utils.files import user_path
 from plbicl.cli._options import READING, SIDES
 
 
@@ -57,6 +58,6 @@ def _annotation_options(arguments: argparse.Namespace) -> dict[str, list[str]]:
 def _file_and_sheet(table: str) -> tuple[Path, str | None]:
     """The file, and the sheet if the table is given as WORKBOOK:SHEET."""
     file, _, sheet = table.rpartition(":")
-    if not Path(table).exists() and Path(file).is_file():
-        return Path(file), sheet
-    return Path(table), None
+    if not user_path(table).exists() and user_path(file).is_file():
+        return user_path(file), sheet
+    return user_path(table), None

@@ -2,8 +2,9 @@
 
 import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
+
+from plbicl._utils.files import user_path
 
 SIDES = {"rows": "row", "columns": "column"}
 
@@ -38,7 +39,7 @@ READING: dict[str, dict[str, Any]] = {
 
 def add_file_argument(parser: Any) -> None:
     text = "a table or a matrix file, a 10x folder, a Zarr store, or - for standard input"
-    parser.add_argument("file", metavar="FILE", type=Path, help=text)
+    parser.add_argument("file", metavar="FILE", type=user_path, help=text)
 
 
 def add_clusters_option(parser: Any, default: str = "") -> None:
@@ -100,7 +101,7 @@ def add_reading_options(parser: Any) -> None:
 
 def add_output_options(parser: Any, contents: str) -> None:
     add = parser.add_argument
-    add("--out", metavar="DIR", type=Path, help=f"write {contents} here")
+    add("--out", metavar="DIR", type=user_path, help=f"write {contents} here")
     for noun in SIDES.values():
         add(
             f"--{noun}-annotations",

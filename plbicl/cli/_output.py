@@ -1,20 +1,19 @@
 """The files that ``--out`` writes."""
 
-import contextlib
 import csv
 import os
 import re
-import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from plbicl._utils.warnings import warn
 from plbicl.cli import _report
+from plbicl.cli._replace import recover, replace_files
 from plbicl.cli._run import Run
 
 Files: TypeAlias = Mapping[str, Callable[[Run, Path], Any]]
@@ -48,6 +47,7 @@ def check_folder(folder: Path | None, names: Iterable[str], sources: Sequence[Pa
         raise ValueError(f"--out needs a folder, but {existing} is {kind}")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise ValueError(f"--out cannot write to {existing}; choose another folder")
+    recover(folder)
     # The path is resolved because new/../old does not exist until new has been made.
     for target in (folder.resolve() / name for name in names):
         if target.is_dir():
@@ -62,9 +62,7 @@ def write_run(run: Run, more: Files | None = None) -> None:
     folder, files = run.arguments.out, {**(more or {}), **FILES}
     if folder is None:
         return
-    with replacing_files(folder, list(files)) as staging:
-        for name, writer in files.items():
-            writer(run, staging / name)
+    replace_files(folder, {name: partial(writer, run) for name, writer in files.items()})
     print(f"plbicl: wrote {', '.join(files)} to {folder}", file=sys.stderr)
     if stale := [name for name in GRID_FILES if name not in files and (folder / name).exists()]:
         warn(f"{folder} also holds {' and '.join(stale)} from an earlier run")
@@ -77,35 +75,6 @@ def _is_source(target: Path, source: Path) -> bool:
         return os.path.samestat(target.stat(), status)
     except OSError:
         return False
-
-
-@contextlib.contextmanager
-def replacing_files(folder: Path, names: list[str]) -> Iterator[Path]:
-    """Yield a staging folder for these files, so that a failure leaves earlier output intact."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=folder, prefix=".plbicl-") as staging:
-        yield Path(staging)
-        _move_files(names, Path(staging), folder)
-
-
-def _move_files(names: list[str], staging: Path, folder: Path) -> None:
-    """Replace all the files or none: one of them may be locked, as by a spreadsheet."""
-    # Not a TemporaryDirectory, which would delete earlier files that could not be put back.
-    earlier = Path(mkdtemp(dir=folder, prefix=".plbicl-earlier-"))
-    try:
-        for name in names:
-            with contextlib.suppress(FileNotFoundError):
-                (folder / name).replace(earlier / name)
-            (staging / name).replace(folder / name)
-    except BaseException:
-        for name in names:
-            if os.path.lexists(earlier / name):
-                (earlier / name).replace(folder / name)
-            elif not (staging / name).exists():
-                (folder / name).unlink()
-        earlier.rmdir()
-        raise
-    shutil.rmtree(earlier)
 
 
 def _write_means(means: Any, path: Path) -> None:

@@ -3,11 +3,14 @@
 import argparse
 import json
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import plbicl
+from plbicl._utils.files import user_path
+from plbicl._utils.signals import exiting_cleanly
 from plbicl._utils.warnings import warn
 from plbicl.cli._check import refuse_shadow
 from plbicl.cli._options import add_scheduler_option, at_least
@@ -64,11 +67,12 @@ def register(commands: Any) -> None:
     add("--seed", metavar="S", type=at_least(0), help="(default: that of the saved study, or 0)")
     add("--jobs", metavar="N", type=at_least(1), help="processes (default: one per processor)")
     add_scheduler_option(parser)
-    add("--out", metavar="DIR", type=Path, help="save here as it goes, with a table and a picture")
+    add("--out", metavar="DIR", type=user_path, help="save the study, a table and a picture here")
     add("--json", action="store_true", help="print one JSON object instead of the table")
     parser.set_defaults(run=run)
 
 
+@exiting_cleanly()  # so that SIGTERM saves the study, as Ctrl-C does
 def run(arguments: argparse.Namespace) -> None:
     from plbicl.cli._output import check_folder
 
@@ -117,7 +121,7 @@ def _design(names: list[str]) -> tuple[Any, dict[str, Any]]:
         return names[0], {}
     models, shapes, n_clusters = {}, [], {}
     for name in names:
-        if (path := Path(name)).suffix.lower() != ".toml":
+        if (path := user_path(name)).suffix.lower() != ".toml":
             if ":" not in name:
                 raise ValueError(
                     f"DESIGN must be just one of {_PAPER}, or model files that end in .toml and "
@@ -209,14 +213,15 @@ def _as_record(study: Any) -> dict[str, Any]:
 def _write(folder: Path, study: Any) -> None:
     """Add the table and the picture to the folder of the saved study."""
     from plbicl._plot import render_png
-    from plbicl.cli._output import replacing_files, spreadsheet_text
+    from plbicl.cli._output import spreadsheet_text
+    from plbicl.cli._replace import replace_files
     from plbicl.cli._run import DPI
 
     table = _summary(study)
     table[["model", "method"]] = table[["model", "method"]].map(spreadsheet_text)
-    with replacing_files(folder, [_TABLE, _PICTURE]) as staging:
-        table.to_csv(staging / _TABLE, index=False)
-        (staging / _PICTURE).write_bytes(render_png(lambda: plbicl.plot_study(study), DPI))
+    picture = render_png(lambda: plbicl.plot_study(study), DPI)
+    writers = partial(table.to_csv, index=False), lambda path: path.write_bytes(picture)
+    replace_files(folder, dict(zip((_TABLE, _PICTURE), writers, strict=True)))
     print(f"plbicl: wrote {', '.join(_FILES)} to {folder}", file=sys.stderr)
 
 

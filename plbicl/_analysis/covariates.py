@@ -2,6 +2,7 @@
 
 import keyword
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plbicl._analysis.sides import ItemNames, match_items
-from plbicl._matrix.names import Names, Positions, quote
+from plbicl._analysis.sides import ItemNames, match_items, with_item_names
+from plbicl._matrix.names import Names, quote
 from plbicl._utils.types import Floats
 
 _RESPONSE = "_each_column_of_X"
@@ -22,10 +23,11 @@ def design_matrix(covariates: Any, formula: str | None, names: Names) -> Floats:
     """The design in the order of X's rows: of full rank, with columns of length 1."""
     table = _plain_columns(_in_row_order(covariates, names))
     terms = _right_side(formula, table)
-    _check_covariates(table, terms, names)
+    visible = _with_python_names(table)
+    _check_covariates(visible, terms, names)
     try:
         with np.errstate(all="ignore"):  # log(0) and its like are refused below
-            model = _regression(f"{_RESPONSE} ~ {terms}", table.assign(**{_RESPONSE: 0.0}))
+            model = _regression(f"{_RESPONSE} ~ {terms}", visible.assign(**{_RESPONSE: 0.0}))
     except Exception as error:  # each formula engine has errors of its own
         cause = str(error).splitlines()[0]
         raise ValueError(_formula_error(terms, cause, table)) from None
@@ -50,8 +52,8 @@ def _regression(_formula: str, _table: pd.DataFrame) -> Any:
 
 
 def _in_row_order(covariates: Any, names: Names) -> pd.DataFrame:
-    table, index = _as_table(covariates)
-    rows = ItemNames("X", "row", names.rows, not isinstance(names, Positions))
+    rows = ItemNames("X", "row", names.rows, names.named(0))
+    table, index = _as_table(*with_item_names(covariates, rows, "covariates"))
     try:
         return table.iloc[match_items(rows, index, len(table), "covariates")]
     except ValueError as error:
@@ -60,12 +62,12 @@ def _in_row_order(covariates: Any, names: Names) -> pd.DataFrame:
         raise
 
 
-def _as_table(covariates: Any) -> tuple[pd.DataFrame, pd.Index | None]:
+def _as_table(covariates: Any, index: pd.Index | None) -> tuple[pd.DataFrame, pd.Index | None]:
     """The covariates as a table, and its index if that came from the user."""
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame("x0" if covariates.name is None else covariates.name)
     if isinstance(covariates, pd.DataFrame):
-        return covariates, covariates.index
+        return covariates, index
     if not isinstance(covariates, Mapping | np.ndarray | list | tuple):
         raise TypeError(
             "covariates must be a DataFrame, a Series, a dict of columns or an array, "
@@ -99,6 +101,20 @@ def _plain_columns(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 
+def _with_python_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Add each column under the name that Python reads, such as a Greek μ for the micro sign."""
+    aliases = {}
+    for name, column in table.items():
+        if name.isidentifier() and (alias := unicodedata.normalize("NFKC", name)) != name:
+            if alias in table or alias in aliases:
+                raise ValueError(
+                    f"covariates has several columns that a formula reads as {alias!r}, such as "
+                    f"{name!r}; rename them"
+                )
+            aliases[alias] = column
+    return table.assign(**aliases)
+
+
 def _right_side(formula: Any, table: pd.DataFrame) -> str:
     if formula is None:
         if table.columns.empty:
@@ -116,7 +132,8 @@ def _right_side(formula: Any, table: pd.DataFrame) -> str:
 
 
 def _needs_quotes(name: str) -> bool:
-    return not name.isidentifier() or keyword.iskeyword(name)
+    is_word = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+    return not is_word or keyword.iskeyword(name)
 
 
 def _check_covariates(table: pd.DataFrame, terms: str, names: Names) -> None:

@@ -12,7 +12,7 @@ from plbicl._matrix import AnyMatrix, Blocks, Matrix, Memberships, Statistics, b
 from plbicl._matrix.adjust import as_factor, attach
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.chunked import as_any_matrix
-from plbicl._matrix.names import Positions, quote
+from plbicl._matrix.names import quote
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl._utils.warnings import warn
@@ -125,7 +125,7 @@ class NewItems:
 def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
     """The position in the fit of each item of X, assuming that they are the fitted items."""
     names = matrix.names[side.axis]
-    named = side.named and not isinstance(matrix.names, Positions)
+    named = side.named and matrix.names.named(side.axis)
     if named and side.names.is_unique and names.isin(side.names).all():
         return np.asarray(side.names.get_indexer(names))
     return np.arange(len(names))
@@ -134,9 +134,7 @@ def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
 def _places(matrix: AnyMatrix, other: FitSide, what: str) -> Integers:
     """The position in X of each item of the fit's other side. X must have no others."""
     names = matrix.names[other.axis]
-    places = other.places_in(
-        None if isinstance(matrix.names, Positions) else names, len(names), what
-    )
+    places = other.places_in(names if matrix.names.named(other.axis) else None, len(names), what)
     unknown = np.ones(len(names), bool)
     unknown[places] = False
     if unknown.any():

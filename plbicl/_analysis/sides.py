@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from plbicl._fit.record import FitRecord
-from plbicl._matrix.names import Positions, quote
+from plbicl._matrix.frames import as_pandas, has_row_names, is_foreign
+from plbicl._matrix.names import quote
 from plbicl._utils.types import Integers
 from plbicl._utils.validation import one_of
+from plbicl._utils.warnings import warn
 
 AxisName: TypeAlias = Literal["rows", "columns"]
 
@@ -23,15 +25,16 @@ class FitSide(NamedTuple):
     names: pd.Index
     named: bool
 
+    @property
+    def items(self) -> "ItemNames":
+        return ItemNames("the fit", self.noun, self.names, self.named)
+
     def places_in(self, names: pd.Index | None, length: int, what: str) -> Integers:
-        items = ItemNames("the fit", self.noun, self.names, self.named)
-        return match_items(items, names, length, what)
+        return match_items(self.items, names, length, what)
 
     def variables(self, table: Any, what: str) -> pd.DataFrame:
         """A user's outside variables as a table, in the order of this side's items."""
-        if hasattr(table, "to_pandas"):  # xarray's objects, whose names must not be lost
-            table = table.to_series() if getattr(table, "ndim", 0) == 1 else table.to_pandas()
-        names = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+        table, names = with_item_names(table, self.items, what)
         if not isinstance(table, pd.DataFrame):
             if np.ndim(table) != 1:
                 raise TypeError(
@@ -52,11 +55,43 @@ class ItemNames(NamedTuple):
     named: bool
 
 
+def with_item_names(table: Any, items: ItemNames, what: str) -> tuple[Any, pd.Index | None]:
+    """Outside variables in pandas, if they are in another library, and any names that they have."""
+    if not is_foreign(table):
+        if hasattr(table, "to_pandas"):  # xarray's objects, whose names must not be lost
+            table = table.to_series() if getattr(table, "ndim", 0) == 1 else table.to_pandas()
+        return table, table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+    if has_row_names(table := as_pandas(table)):
+        return table, table.index
+    if not items.named or _is_default(items.names) or isinstance(table, pd.Series):
+        return table, None
+    # A frame without an index keeps its names in a column.
+    for name, column in table.select_dtypes(exclude="floating").items():
+        if 2 * column.isin(items.names).sum() <= len(items.names) or not column.is_unique:
+            continue
+        if column.dtype.kind == "O":
+            return table.drop(columns=name), pd.Index(column)
+        if column.tolist() != items.names.tolist():  # it may as well be a rank or an age
+            warn(
+                f"{what} is paired with {items.owner}'s {items.noun}s by position, but its column "
+                f"{quote(name)} seems to hold their names in another order; to pair by name, pass "
+                f"its .to_pandas().set_index({quote(name)})"
+            )
+    return table, None
+
+
 def match_items(items: ItemNames, names: pd.Index | None, length: int, what: str) -> Integers:
     """The position of each item in ``what``: by name if both have names, and else in order."""
     differ = names is not None and not names.equals(items.names)
     if differ and items.named:
-        return _by_name(items, names, what)
+        places = _by_name(items, names, what)
+        if length == len(places) and _is_default(names) and items.names.has_duplicates:
+            warn(
+                f"{what} has the default index 0, 1, 2, ..., and was matched by name to "
+                f"{items.owner}'s {items.noun}s, whose names repeat, so some of its values go "
+                f"unused; to pair by position, give it those names with .set_axis()"
+            )
+        return places
     if length != len(items.names):
         raise ValueError(
             f"{what} is for {length} {items.noun}s, but {items.owner} has {len(items.names)}"
@@ -68,6 +103,10 @@ def match_items(items: ItemNames, names: pd.Index | None, length: int, what: str
             "position"
         )
     return np.arange(length)
+
+
+def _is_default(names: pd.Index) -> bool:
+    return bool(names.equals(pd.RangeIndex(len(names))))
 
 
 def _by_name(items: ItemNames, names: pd.Index, what: str) -> Integers:
@@ -93,7 +132,6 @@ def sides(result: FitRecord, axis: AxisName = "rows") -> tuple[FitSide, FitSide]
     """The side that ``axis`` names, and the other."""
     one_of("axis", axis, ("rows", "columns"))
     (K, L), names = result.n_clusters, result._provenance.names
-    named = not isinstance(names, Positions)
-    rows = FitSide(0, "row", result.row_labels, K, names.rows, named)
-    columns = FitSide(1, "column", result.column_labels, L, names.columns, named)
+    rows = FitSide(0, "row", result.row_labels, K, names.rows, names.named(0))
+    columns = FitSide(1, "column", result.column_labels, L, names.columns, names.named(1))
     return (rows, columns) if axis == "rows" else (columns, rows)

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from plbicl._analysis.assign import held_out_deviance
 from plbicl._api.fit import fit
-from plbicl._matrix.labelled import LabelledSparse
+from plbicl._matrix.frames import is_foreign, take_cells
 from plbicl._utils.types import Booleans, EffectsName, Integers, Unstored
 from plbicl.expfam import Family
 
@@ -243,9 +243,8 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
 def _take(data: Any, rows: Integers, columns: Integers) -> Any:
     if isinstance(data, pd.DataFrame):
         return data.iloc[rows, columns]
-    if isinstance(data, LabelledSparse):
-        names = data.row_names[rows], data.column_names[columns]
-        return LabelledSparse(_take(data.values, rows, columns), *names, data.unstored)
+    if is_foreign(data):
+        return take_cells(data, rows, columns)
     if sparse.issparse(data):
         return data.tocsr()[rows][:, columns].asformat(data.format)
     if not hasattr(data, "shape"):

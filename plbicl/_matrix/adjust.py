@@ -10,7 +10,7 @@ from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.containers import unwrap
 from plbicl._matrix.layouts import Dense, Layout, Sparse, as_floats, first_cell, omits
 from plbicl._matrix.matrix import Matrix, values_at
-from plbicl._matrix.names import Positions, quote
+from plbicl._matrix.names import quote
 
 # Products of such factors with the data's squares stay within floating point.
 _LIMIT = 1e25
@@ -36,8 +36,9 @@ def as_factor(name: str, value: Any, matrix: Matrix) -> Factor:
         layout, names = unwrap(value, None)
     except (TypeError, ValueError) as error:
         raise type(error)(re.sub(r"\bX\b", name, str(error))) from None
-    named = not isinstance(names, Positions) and not isinstance(matrix.names, Positions)
-    for noun, found, known in zip(("row", "column"), names, matrix.names, strict=True):
+    for axis, noun in enumerate(("row", "column")):
+        found, known = names[axis], matrix.names[axis]
+        named = names.named(axis) and matrix.names.named(axis)
         if named and len(found) == len(known) > 1 and not found.equals(known):
             first = next((i for i in range(len(found)) if found[i] != known[i]), 0)
             raise ValueError(

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._matrix.chunks import dask_array
+from plbicl._matrix.frames import as_pandas, frame_like, has_row_names, is_foreign
 from plbicl._matrix.labelled import LabelledSparse, is_anndata, is_data_array
 from plbicl._matrix.layouts import Dense, Layout
-from plbicl._matrix.names import Names, Positions, quote
+from plbicl._matrix.names import ColumnNames, Names, Positions, quote
 from plbicl._matrix.sparse_input import from_scipy, from_sparse_frame, is_sparse_frame
 from plbicl._utils.types import Array, Booleans, Floats, Unstored
 from plbicl._utils.warnings import entry_point
@@ -36,6 +37,9 @@ def unwrap(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
             f"{entry_point()} would have to gather a Dask DataFrame; pass its .compute() if it "
             "fits in memory, or give fit its .to_dask_array(lengths=True)"
         )
+    if is_foreign(X):
+        cells, names = unwrap(frame := as_pandas(X), unstored)
+        return cells, names if has_row_names(frame) else ColumnNames(*names)
     values = X
     if is_anndata(X):
         if (values := X.X) is None:
@@ -75,6 +79,9 @@ def named_like(X: Any, values: Any) -> Any:
     """Give these values the names of X. Sparse values must leave out the missing cells."""
     if is_data_array(X):
         return X.copy(data=values)
+    if is_foreign(X):
+        frame = named_like(as_pandas(X), values)
+        return frame_like(X, frame) if isinstance(frame, pd.DataFrame) else frame
     if not (isinstance(X, _TABLES) or is_anndata(X)):
         return values
     if sparse.issparse(values):

@@ -4,11 +4,13 @@ import sys
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from plbicl._matrix.names import quote
-from plbicl._utils.types import Unstored
+from plbicl._matrix.sparse_input import from_scipy
+from plbicl._utils.types import Integers, Unstored
 from plbicl._utils.validation import one_of
 
 
@@ -25,7 +27,9 @@ def is_anndata(X: Any) -> bool:
 class LabelledSparse:
     """A sparse matrix with names, and with a meaning for the cells that it leaves out.
 
-    `read` returns one for a long table or a sparse file, and `fit` takes one.
+    `read` returns one for a long table or a sparse file, and `fit` takes one. ``X[rows]`` and
+    ``X[rows, columns]`` take a part with its names, by positions, slices or masks. Each side is
+    chosen separately, as in ``DataFrame.iloc``, and the part is always a matrix.
 
     Attributes
     ----------
@@ -50,6 +54,8 @@ class LabelledSparse:
       columns: 'Up', 'Jaws', 'Heat'
     >>> plbicl.fit(X, (1, 2), rng=0).columns.to_dict()
     {'Up': 1, 'Jaws': 0, 'Heat': 0}
+    >>> X[[1], :2].column_names.tolist()
+    ['Up', 'Jaws']
     """
 
     __module__ = "plbicl"
@@ -84,6 +90,17 @@ class LabelledSparse:
         """The numbers of rows and of columns."""
         return int(self.values.shape[0]), int(self.values.shape[1])
 
+    __iter__ = None  # or Python would iterate through __getitem__
+
+    def __getitem__(self, key: Any) -> "LabelledSparse":
+        keys = key if isinstance(key, tuple) else (key, ...)
+        if len(keys) != 2:
+            raise IndexError(f"a matrix takes one or two indices, not {len(keys)}")
+        rows, columns = map(_positions, keys, self.shape)
+        values = from_scipy(self.values, self.unstored).csr[rows][:, columns]
+        names = self.row_names[rows], self.column_names[columns]
+        return LabelledSparse(values.asformat(self.values.format), *names, self.unstored)
+
     def __repr__(self) -> str:
         lines = [
             f"LabelledSparse: {self.shape[0]} × {self.shape[1]}, with {self.values.nnz:,} stored "
@@ -92,3 +109,10 @@ class LabelledSparse:
         for side, names in (("rows", self.row_names), ("columns", self.column_names)):
             lines.append(f"{side}: {', '.join(map(quote, names[:3]))}{', ...' * (len(names) > 3)}")
         return "\n  ".join(lines + [f"{key}: {value}" for key, value in self.attrs.items()])
+
+
+def _positions(key: Any, length: int) -> Integers:
+    positions = np.atleast_1d(np.arange(length)[key])
+    if positions.ndim != 1:
+        raise IndexError("rows and columns must each be chosen by a position, a slice or a list")
+    return positions

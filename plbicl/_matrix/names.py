@@ -15,6 +15,10 @@ class Names(NamedTuple):
     rows: pd.Index
     columns: pd.Index
 
+    def named(self, axis: int) -> bool:
+        """Whether this side has names of its own, and not only positions."""
+        return True
+
     def cell(self, i: int, j: int) -> str:
         return f"row {quote(self.rows[i])}, column {quote(self.columns[j])}"
 
@@ -23,9 +27,9 @@ class Names(NamedTuple):
     ) -> tuple[Integers, Integers]:
         """A user's labels for the rows and the columns, as integer arrays."""
         K, L = n_clusters or (None, None)
-        if not isinstance(self, Positions):
-            for labels, names in zip((row_labels, column_labels), self, strict=True):
-                refuse_reordered("the labels and X", index_of(labels), names)
+        for axis, labels in enumerate((row_labels, column_labels)):
+            if self.named(axis):
+                refuse_reordered("the labels and X", index_of(labels), self[axis])
         return (
             integer_labels("the row labels", row_labels, len(self.rows), K),
             integer_labels("the column labels", column_labels, len(self.columns), L),
@@ -39,10 +43,9 @@ class Names(NamedTuple):
                 f"X has shape {shape}, but the fit is of a matrix with "
                 f"{expected[0]} rows and {expected[1]} columns"
             )
-        if isinstance(self, Positions) or isinstance(fitted, Positions):
-            return
-        for side, found, known in zip(("row", "column"), self, fitted, strict=True):
-            if not found.equals(known):
+        for axis, side in enumerate(("row", "column")):
+            found, known = self[axis], fitted[axis]
+            if self.named(axis) and fitted.named(axis) and not found.equals(known):
                 first = next((i for i in range(len(found)) if found[i] != known[i]), 0)
                 raise ValueError(
                     f"X has the {side} {quote(found[first])} where the fit has "
@@ -56,6 +59,16 @@ class Positions(Names):
     @classmethod
     def of(cls, shape: tuple[int, ...]) -> "Positions":
         return cls(pd.RangeIndex(shape[0]), pd.RangeIndex(shape[1]))
+
+    def named(self, axis: int) -> bool:
+        return False
+
+
+class ColumnNames(Names):
+    """Row numbers and column names, as a frame without an index has."""
+
+    def named(self, axis: int) -> bool:
+        return axis == 1
 
 
 def first_has(names: pd.Index) -> str:

@@ -1,5 +1,7 @@
 """`residualize` against statsmodels, column by column."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -215,3 +217,19 @@ def test_other_mistakes_are_refused_too():
         plbicl.residualize(X, "age")
     with pytest.raises(TypeError, match="formula must be text"):
         plbicl.residualize(X, table, ["age"])
+
+
+@pytest.mark.parametrize("name", ["dose_\u00b5g", "dure\u0301e", "\ufb01bre", "dose (\u00b5g)"])
+def test_a_covariate_whose_name_python_would_respell(name):
+    Y, dose = np.random.default_rng(0).normal(size=(8, 2)), np.arange(8.0) ** 2
+    expected = Y - np.polynomial.polynomial.polyval(dose, np.polyfit(dose, Y, 1)[::-1]).T
+    typed = unicodedata.normalize("NFC", name)  # a keyboard gives é as one character
+    for formula in [None, f"Q('{name}')"] + [typed, f"I(2 * {typed})"] * name.isidentifier():
+        assert_allclose(plbicl.residualize(Y, {name: dose}, formula), expected)
+    with pytest.raises(ValueError, match="is missing or infinite for row 0"):
+        plbicl.residualize(Y, {name: [np.nan, *dose[1:]]})
+
+
+def test_covariates_that_a_formula_cannot_tell_apart_are_refused():
+    with pytest.raises(ValueError, match="several columns that a formula reads as"):
+        plbicl.residualize(np.eye(4), {"\u00b5": [1, 2, 3, 5], "\u03bc": [0, 0, 1, 1]}, "\u00b5")

@@ -299,3 +299,14 @@ def test_a_profile_pools_rare_values_and_refuses_other_names(named):
         result.profile(pd.DataFrame({"age": range(30)}))
     with pytest.raises(ValueError, match="axis must be one of 'rows', 'columns'"):
         result.profile(X, 0)
+
+
+def test_a_default_index_is_not_matched_to_repeated_names_in_silence():
+    X = pd.DataFrame([[9, 8, 0, 1], [0, 1, 5, 6]], columns=[0, 0, 1, 1])
+    result, doses = plbicl.fit(X, 2, rng=0), pd.Series([1.0, 2, 10, 20], name="dose")
+    with pytest.warns(BiclusteringWarning, match=r"default index.*names repeat.*set_axis"):
+        result.plot(X, column_annotations=doses)
+    by_position = result.profile(doses.set_axis(X.columns), axis="columns")
+    assert by_position["dose", "mean"].tolist() == [1.5, 15]
+    # With one value for each name, there is only one reading.
+    assert result.profile(doses[:2], axis="columns")["dose", "mean"].tolist() == [1, 2]

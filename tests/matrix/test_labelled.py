@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict, train_test_split
 
 import plbicl
 import theory
@@ -82,3 +83,30 @@ def test_the_keyword_overrules_the_container():
 def test_bad_arguments(arguments, error, message):
     with pytest.raises(error, match=message):
         plbicl.LabelledSparse(*arguments)
+
+
+def as_frame(X):
+    stored, cells = X.values.tocoo(), np.full(X.shape, np.nan)
+    cells[stored.coords] = stored.data
+    return pd.DataFrame(cells, X.row_names, X.column_names)
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
+def test_a_part_keeps_its_names_and_its_stored_zeros(layout):
+    X = plbicl.LabelledSparse(CSR.asformat(layout), *FRAME.axes, "missing")
+    for key in ([3, 1], slice(2, 9), np.arange(24) % 3 == 0, ([5, -1], [0, 7, 2]), np.s_[:, :4]):
+        pd.testing.assert_frame_equal(as_frame(X[key]), FRAME.iloc[key])
+    assert (X[2].shape, X[2].unstored) == ((1, 20), "missing")
+    for key in (24, (0, 0, 0), None):
+        with pytest.raises(IndexError):
+            X[key]
+
+
+def test_cross_validation_gives_what_it_gives_for_the_frame():
+    model = plbicl.ProfileBiclustering(family="poisson", random_state=0, n_init=1)
+    search = GridSearchCV(model, {"n_clusters": [1, 2]}, cv=KFold(2), error_score="raise")
+    scores = [search.fit(X).cv_results_["mean_test_score"] for X in (RATINGS, FRAME)]
+    np.testing.assert_allclose(*scores)
+    np.testing.assert_array_equal(*(cross_val_predict(model, X, cv=2) for X in (RATINGS, FRAME)))
+    parts = (train_test_split(X, random_state=0)[1] for X in (RATINGS, FRAME))
+    pd.testing.assert_frame_equal(as_frame(next(parts)), next(parts))

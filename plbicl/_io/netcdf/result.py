@@ -21,7 +21,7 @@ from plbicl._io.dataset import MODE_COLUMNS, attributes_of, variables_of
 from plbicl._io.netcdf import names
 from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, damaged, read_file, write_file
 from plbicl._matrix.adjustment import Adjustment, Factor
-from plbicl._matrix.names import Names, Positions
+from plbicl._matrix.names import ColumnNames, Names, Positions
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, Variables
 from plbicl._utils.version import __version__
@@ -48,7 +48,7 @@ _PLAIN_FIELDS = (
 def save(result: FitRecord, path: str | os.PathLike[str]) -> None:
     provenance, variables = result._provenance, variables_of(result)
     record = {field: getattr(provenance, field) for field in _PLAIN_FIELDS}
-    record["named"] = not isinstance(provenance.names, Positions)
+    record["rows_named"], record["named"] = map(provenance.names.named, (0, 1))
     record["custom"] = custom_record(result.family)
     for side, index in zip(_SIDES, provenance.names, strict=True):
         coordinate, record[f"{side}_names"] = names.encode(index)
@@ -101,7 +101,7 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
         n_iter=attributes["n_iter"],
         modes=pd.DataFrame(modes).rename_axis("mode"),
         _provenance=Provenance(
-            names=(Names if record["named"] else Positions)(rows, columns),
+            names=_kind_of_names(record)(rows, columns),
             adjustment=adjustment,
             shortfalls=arrays["mode_shortfall"],
             **{field: record[field] for field in _PLAIN_FIELDS},
@@ -151,3 +151,9 @@ def _factor(name: str, arrays: dict[str, Array], shape: tuple[int, int]) -> Fact
         i, j, values = (arrays[f"{name}_entry_{part}"] for part in ("row", "col", "data"))
         cells = csr_array((values, (i, j)), shape)
     return Factor(arrays[f"{name}_row"], arrays[f"{name}_column"], cells)
+
+
+def _kind_of_names(record: dict[str, Any]) -> type[Names]:
+    if not record["named"]:
+        return Positions
+    return Names if record.get("rows_named", True) else ColumnNames

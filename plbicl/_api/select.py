@@ -17,7 +17,7 @@ from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._utils.types import EffectsName, Text, Unstored
-from plbicl._utils.validation import one_of, whole_number
+from plbicl._utils.validation import one_of, one_or_several, whole_number
 from plbicl.expfam import Family
 
 if TYPE_CHECKING:
@@ -252,6 +252,7 @@ def _check_counts(name: str, counts: Any) -> list[int] | None:
         raise TypeError(
             f"{name} must be a number of clusters, or several such as range(1, 11), not {counts!r}"
         )
+    counts = one_or_several(counts, f"{name}, the numbers of clusters to try,")
     distinct = sorted({whole_number(f"each of {name}", count) for count in counts})
     if not distinct:
         raise ValueError(f"{name} is empty; give the numbers of clusters to try, as range(1, 11)")

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from plbicl import expfam
 from plbicl._blockmodel.counts import count_cells
-from plbicl._blockmodel.sampling import Cells, assemble, block_cells, missing_cells
+from plbicl._blockmodel.sampling import Cells, assemble, block_cells, missing_cells, sample_bytes
 from plbicl._utils.distributions import Distribution, mend_pickling
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import (
+    check_memory,
     finite_array,
     generator,
     one_of,
@@ -230,6 +231,11 @@ class BlockModel:
         """
         m, n = two_whole_numbers("shape", shape)
         rng = generator(rng)
+        check_memory(
+            self._sample_bytes((m, n), sparse),
+            f"a sample of {m:,} × {n:,} cells",
+            "ask for a smaller one" + ", or pass sparse=True if most cells are 0" * (not sparse),
+        )
         p, q = self.row_proportions, self.column_proportions
         rows, columns = (
             rng.choice(len(p), m, p=p / p.sum()),
@@ -249,6 +255,14 @@ class BlockModel:
         """The fields by name, without the scales and effects that the model does not have."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {k: v for k, v in values.items() if v is not None or k not in _SCALES + _EFFECTS}
+
+    def _sample_bytes(self, shape: tuple[int, int], sparse: bool) -> float:
+        """The memory that a sample takes while it is drawn."""
+        chances = np.array([[law.chance for law in row] for row in self._laws(self.means)])
+        share = self.row_proportions @ chances @ self.column_proportions
+        if self._effects and not self.family._is_location:
+            share = 0.0  # small effects may make nearly every count 0
+        return sample_bytes(shape, self.missing + (1 - self.missing) * share if sparse else None)
 
     def _cells(self, rows: Integers, columns: Integers, rng: Generator) -> Cells:
         if all(getattr(self, name) is None for name in _SCALES + _EFFECTS):

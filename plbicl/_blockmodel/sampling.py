@@ -11,6 +11,8 @@ from plbicl._utils.types import Array, Integers
 from plbicl.expfam._base import Law
 
 BATCH = 1 << 16
+_BYTES_PER_CLASS = 24  # a class, the random number behind it, and a place in its list of members
+_BYTES_PER_STORED_CELL = 32  # two indices and a value, in the batches and again when joined
 
 # Batches of cells, each given as their rows, their columns and their values.
 Cells = Iterator[tuple[Integers, Integers, Array]]
@@ -35,6 +37,12 @@ def missing_cells(shape: tuple[int, int], missing: float, rng: Generator) -> Cel
     for places in _successes(shape[0] * shape[1], missing, rng):
         i, j = np.divmod(places, shape[1])
         yield i, j, np.full(len(places), np.nan)
+
+
+def sample_bytes(shape: tuple[int, int], stored_share: float | None) -> float:
+    """The memory that it takes to draw a sparse matrix with this share of cells, or a dense one."""
+    per_cell = 8 if stored_share is None else _BYTES_PER_STORED_CELL * float(stored_share)
+    return per_cell * shape[0] * shape[1] + _BYTES_PER_CLASS * sum(shape)
 
 
 def assemble(cells: Cells, shape: tuple[int, int], sparse: bool) -> Any:

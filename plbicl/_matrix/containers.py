@@ -18,6 +18,7 @@ from plbicl._matrix.layouts import Dense, Layout
 from plbicl._matrix.names import ColumnNames, Names, Positions, quote
 from plbicl._matrix.sparse_input import from_scipy, from_sparse_frame, is_sparse_frame
 from plbicl._utils.types import Array, Booleans, Floats, Unstored
+from plbicl._utils.validation import BYTES_PER_ITEM, check_memory
 from plbicl._utils.warnings import entry_point
 
 NUMERIC_KINDS = "biuf"
@@ -129,6 +130,9 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X is empty: it has {shape[0]} rows and {shape[1]} columns")
     if max(shape) >= 2**30:
         raise ValueError(f"X has shape {shape}, but the limit is 2**30 rows or columns")
+    # A sparse matrix can claim any shape at no cost.
+    what = "a matrix of {:,} rows and {:,} columns".format(*shape)
+    check_memory(BYTES_PER_ITEM * sum(shape), what, "leave out any empty ones, or take a part")
 
 
 def _from_array(X: Any, names: Names) -> Dense:

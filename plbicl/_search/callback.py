@@ -12,10 +12,9 @@ import numba
 import numpy as np
 
 from plbicl._matrix.summary import MatrixSummary
+from plbicl._utils.compilation import C_FUNCTION
 from plbicl._utils.warnings import warn
 from plbicl.expfam import Family
-
-_C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
 
 
 class Callback:
@@ -38,7 +37,7 @@ class Callback:
                 "Numba cannot compile f, so the search calls it through Python, some 50 times "
                 "more slowly; write f with arithmetic, if, and functions such as math.log"
             )
-            self._function = _C_FUNCTION(self._guard(self._call_python))
+            self._function = C_FUNCTION(self._guard(self._call_python))
             self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
 from plbicl._search.local_search import local_search, search_above
+from plbicl._search.memory import HELD_BY_GRID, affordable_threads
 from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
@@ -48,6 +49,7 @@ class Grid:
         self.rows, self.columns = rows, columns
         self.optima: dict[Pair, Optimum] = {}
         self._problem = problem
+        n_threads = affordable_threads(problem, (rows[-1], columns[-1]), HELD_BY_GRID, n_threads)
         self._workers = Workers(problem, n_threads)
         self._streams = map(Seeds(rng).stream, count())
         self._tried: set[tuple[Pair, Partition | None, Partition | None]] = set()

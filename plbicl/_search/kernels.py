@@ -104,7 +104,8 @@ def _slope(objective: Objective, x: float) -> float:
     rest = (
         1.0 if objective.formula == POISSON else a - x if objective.formula == BINOMIAL else a + x
     )
-    return math.log(x / rest)
+    slope: float = np.log(float64(x) / rest)  # Python's would raise where nothing is compiled
+    return slope
 
 
 @helper

@@ -9,6 +9,7 @@ import numpy as np
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
 from plbicl._search.local_search import local_search, search_above
+from plbicl._search.memory import HELD_BY_REFINEMENT, HELD_BY_SWEEP, affordable_threads
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
@@ -33,6 +34,7 @@ def kl_search(
         return Optimum.at(local_search(Labelling(problem, *start()), max_iter))
 
     optima = Optima()
+    n_threads = affordable_threads(problem, problem.n_clusters, HELD_BY_SWEEP, n_threads)
     with Workers(problem, n_threads).running(partial(run, start) for start in starts) as ends:
         for end in ends:
             optima.add(end)
@@ -53,6 +55,7 @@ def default_search(
     Without ``n_runs``, it stops when runs no longer gain. If few runs agree on the best optimum,
     that is then recombined with the others.
     """
+    n_threads = affordable_threads(problem, problem.n_clusters, HELD_BY_REFINEMENT, n_threads)
     workers, seeds, optima = Workers(problem, n_threads), Seeds(rng), Optima()
     block = workers.run_locally(partial(one_block, problem))
     effort = Effort.for_problem(problem, max_iter, block.value)

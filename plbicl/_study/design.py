@@ -136,7 +136,7 @@ def shape_at(aspect: float, n: int) -> tuple[int, int]:
 
 
 def _axis(name: str, given: Any, check: Callable[[str, Any], Number]) -> list[Number]:
-    values = sorted({check(name, value) for value in one_or_several(given)})
+    values = sorted({check(name, value) for value in one_or_several(given, name)})
     if not values:
         raise ValueError(f"{name} is empty; give at least one value")
     return values

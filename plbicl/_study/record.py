@@ -10,6 +10,7 @@ from plbicl._study.design import Design, shape_at
 from plbicl._study.replicate import Outcome
 from plbicl._study.settings import Settings, shape_key
 from plbicl._utils.types import Array
+from plbicl._utils.validation import check_memory
 from plbicl._utils.version import __version__
 
 # Not "method": xarray takes sel(method=...) for its own keyword, and selects nothing.
@@ -17,6 +18,7 @@ DIMENSIONS = "model", "aspect", "n", "method_name", "replicate"
 FIELDS = *Outcome._fields, "done"
 ERRORS = "row_error", "column_error", "cell_error"
 ORACLES = tuple(f"{name}_oracle" for name in ERRORS)
+_BYTES_PER_RUN = 200  # its outcome, and its share of the list of tasks
 
 GridIndex = tuple[int, int, int, int]  # positions of the model, the aspect, n and the replicate
 
@@ -25,6 +27,8 @@ class Record:
     """An array for each of the `FIELDS`, filled in as replicates finish."""
 
     def __init__(self, design: Design, replicates: int, settings: Settings) -> None:
+        runs = len(design.models) * len(design.aspects) * len(settings.methods) * replicates
+        check_memory(_BYTES_PER_RUN * runs, f"a study of {runs:,} fits", "ask for fewer replicates")
         labels, numbers = list(settings.methods), list(range(replicates))
         axes: list[list[Any]] = [design.names, design.aspects, design.sizes, labels, numbers]
         self.axes = dict(zip(DIMENSIONS, axes, strict=True))

@@ -55,6 +55,13 @@ class Replicate(NamedTuple):
                 mark = UNSEEDED if is_unused else fingerprint(sample)
             return {label: self._run_method(label, sample) for label in self.methods}, mark
 
+    @property
+    def least_bytes(self) -> float:
+        """The memory for the matrix and a method's copy of it. That of a sampler is unknown."""
+        if isinstance(self.model, Sampler):
+            return 0.0
+        return self.model._sample_bytes(self.shape, self.sparse) * (1 if self.sparse else 2)
+
     def _generator(self, *purpose: str) -> np.random.Generator:
         """A generator seeded by names and sizes, so that the rest of the grid has no effect."""
         key = json.dumps([self.seed, self.name, self.shape, self.number, *purpose])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.options import SearchOptions
@@ -25,7 +25,7 @@ from plbicl._utils.dask.tasks import fail_fast_backend
 from plbicl._utils.distributions import mend_pickling
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Array
-from plbicl._utils.validation import generator, one_of, whole_number
+from plbicl._utils.validation import check_memory, generator, one_of, spare_bytes, whole_number
 from plbicl._utils.warnings import warn
 from plbicl.baselines._methods import Methods, named_methods
 
@@ -170,6 +170,8 @@ def simulate(
         for (i, a, j, number), labels in record.pending():
             shape = shape_at(grid.aspects[a], grid.sizes[j])
             tasks[i, a, j, number] = task(grid.names[i], shape, number, labels)
+        if tasks and not joblib_client():  # a cluster has memory of its own
+            n_jobs = _affordable_workers(tasks.values(), n_jobs)
         if checkpoint and (tasks or oracle):
             checkpoint.save(record)  # a file that cannot be written should stop the study now
         if tasks:
@@ -225,6 +227,21 @@ def _warn_of_failures(study: xr.Dataset) -> None:
                 f"{label} failed on {len(failed)} of {len(texts)} matrices, which its summaries "
                 f"leave out; the first time with {failed[0]}"
             )
+
+
+def _affordable_workers(tasks: Iterable[Replicate], n_jobs: int | None) -> int | None:
+    """Fewer workers if memory has no room for all. It is an error if there is none for one."""
+    kinds = {(task.name, task.shape): task for task in tasks}
+    largest = max(kinds.values(), key=lambda task: task.least_bytes)
+    check_memory(
+        size := largest.least_bytes,
+        "a replicate of {!r} at {:,} × {:,}".format(largest.name, *largest.shape),
+        "lower n" + ", or pass sparse=True in Python if most cells are 0" * (not largest.sparse),
+    )
+    workers = effective_n_jobs(n_jobs)
+    # A method may copy the matrix as often again.
+    room = next((count for count in range(workers, 1, -1) if 2 * size <= spare_bytes(count)), 1)
+    return room if room < workers else n_jobs
 
 
 def _run_replicates(

@@ -1,13 +1,18 @@
 """How the kernels are compiled and cached, and the notice that says so."""
 
+import ctypes
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,14 +20,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No kernel allocates memory, so reference counting, which is slow in a hot loop, is turned off.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True}
+_INTERPRETED = bool(numba.config.DISABLE_JIT)
+
+C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk if any place is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    if _INTERPRETED:  # compiled code is silent about infinities, too
+        return cast(Function, np.errstate(all="ignore")(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
@@ -42,7 +52,7 @@ def approximate(function: Function) -> Function:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def call(typing_context: Any, address: Any, x: Any) -> Any:
+def _call(typing_context: Any, address: Any, x: Any) -> Any:
     """Call the C function double f(double) at this address."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -53,7 +63,7 @@ def call(typing_context: Any, address: Any, x: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Have the processor fetch this element of a flattened array. Any index is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -65,6 +75,41 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
 
     return numba.void(array, numba.int64), generate
+
+
+call: Any = (lambda address, x: C_FUNCTION(address)(x)) if _INTERPRETED else _call
+prefetch: Any = (lambda array, index: None) if _INTERPRETED else _prefetch
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a broken file or a full disk costs only a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle raises errors of any kind
+            return self._drop_index()
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            # The index is written first, and may now name the code of an earlier version.
+            self._drop_index()
+            _say_unsaved(self.cache_path)
+
+    def _drop_index(self) -> None:
+        with suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
+
+@cache
+def _say_unsaved(folder: str) -> None:
+    print(
+        f"plbicl: the compiled code could not be saved in {folder}, so the next run will compile "
+        "it again; make room there, or set NUMBA_CACHE_DIR to another folder",
+        file=sys.stderr,
+    )
 
 
 @contextmanager

@@ -7,6 +7,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from plbicl._utils.terminal import printable
+
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -19,6 +21,9 @@ Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]  # with their di
 
 class Text(str):
     """A string that a terminal and a notebook show as it is."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
     def __repr__(self) -> str:
         return str(self)

@@ -4,6 +4,9 @@ import math
 import os
 import sys
 from collections.abc import Collection, Iterable
+from contextlib import suppress
+from itertools import islice
+from mmap import PAGESIZE
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,11 @@ import numpy as np
 from plbicl._utils.types import Floats
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_USAGE = Path("/proc/self/statm")
+_MOST_VALUES = 10**6
+
+# What any fit takes for each row and column, whatever the clusters: names, labels and offsets.
+BYTES_PER_ITEM = 60
 
 
 def whole_number(name: str, value: Any, *, least: int | None = 1) -> int:
@@ -30,9 +38,13 @@ def two_whole_numbers(name: str, value: Any) -> tuple[int, int]:
     return whole_number(name, value[0]), whole_number(name, value[1])
 
 
-def one_or_several(value: Any) -> list[Any]:
+def one_or_several(value: Any, name: str = "an argument") -> list[Any]:
     """The values of an argument as a list. A string or a non-iterable counts as one value."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    if len(values := list(islice(value, _MOST_VALUES + 1))) > _MOST_VALUES:
+        raise ValueError(f"{name} holds more than {_MOST_VALUES:,} values; give fewer")
+    return values
 
 
 def real_number(name: str, value: Any) -> float:
@@ -96,13 +108,35 @@ def proportions(name: str, value: Any, *, ndim: int) -> Floats:
 
 def memory_bytes() -> int:
     """The machine's memory, or the limit of the container or of ``ulimit -v`` if that is less."""
+    return min(_memory_limits())
+
+
+def spare_bytes(processes: int = 1) -> int:
+    """The memory that is left for this process, or for each of several like it."""
+    (machine, address_space), mapped, resident = _memory_limits(), 0, 0
+    with suppress(OSError):  # only Linux has this file
+        mapped, resident = (int(pages) * PAGESIZE for pages in _USAGE.read_text().split()[:2])
+    return max(0, min(machine // processes - resident, address_space - mapped))
+
+
+def check_memory(size: float, what: str, advice: str) -> None:
+    """Refuse work that needs more bytes than are left."""
+    if size > (spare := spare_bytes()):
+        raise ValueError(
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, but this process has only "
+            f"{spare / 1e9:,.1f} GB left; {advice}"
+        )
+
+
+def _memory_limits() -> tuple[int, int]:
+    """The limit that all processes share, and that of each one's address space."""
     if sys.platform == "win32":  # which has no sysconf
-        return 16 * 2**30
+        return 16 * 2**30, sys.maxsize
     import resource
 
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    limits = [os.sysconf("SC_PHYS_PAGES") * PAGESIZE]
     for path in map(Path, _CONTAINER_LIMITS):
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdecimal():
             limits.append(int(text))
-    return min(limit for limit in limits if limit > 0)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(filter(None, limits)), address_space if address_space > 0 else sys.maxsize

@@ -65,7 +65,7 @@ def check_penalties(penalty: Any) -> list[float] | None:
     """The distinct penalties in increasing order, or None for the method's own path."""
     if penalty is None:
         return None
-    values = sorted({real_number("penalty", value) for value in one_or_several(penalty)})
+    values = sorted({real_number("penalty", value) for value in one_or_several(penalty, "penalty")})
     if not values:
         raise ValueError("penalty is empty; give a number, several, or None for the usual path")
     if values[0] < 0:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
+from plbicl._utils.terminal import SPELL_OUT
 from plbicl.cli import _check, _demo, _fit, _select, _simulate
 
 __all__ = ["main"]
@@ -20,6 +21,9 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for a user's mistake, 130 for Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     parser = argparse.ArgumentParser(
         prog="plbicl",
         description="Group the rows and columns of a matrix at once, by profile likelihood.",
@@ -32,8 +36,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # run as a program, and not called from Python
         _collect_less_garbage()
     arguments.log = _CommandLog(list(sys.argv[1:] if argv is None else argv))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has ρ
     try:
         with warnings.catch_warnings(), _cluster(vars(arguments).get("scheduler")):
             warnings.simplefilter("always", BiclusteringWarning)
@@ -47,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:
         return _fail(str(error))
+    except MemoryError as error:  # the checks beforehand only estimate
+        return _fail(f"out of memory{f' ({error})' * bool(str(error))}; try a smaller matrix")
     except KeyboardInterrupt:
         print("plbicl: interrupted", file=sys.stderr)
         return 130

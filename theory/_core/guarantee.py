@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from plbicl import expfam
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import Text
 
 WIDTH = 88
@@ -25,6 +26,8 @@ class Printable(ABC):
 
     def __init_subclass__(cls, kw_only: bool = True) -> None:
         dataclasses.dataclass(frozen=True, kw_only=kw_only, repr=False, eq=False)(cls)
+        if describe := vars(cls).get("__str__"):  # `print` must not fail in any code page
+            cls.__str__ = lambda self: printable(describe(self))  # type: ignore[method-assign]
 
     @abstractmethod
     def __str__(self) -> str: ...

@@ -1,5 +1,6 @@
 """Cross-validation: how well each fit predicts cells that it has not seen."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
@@ -35,8 +36,13 @@ class CrossValidation(NamedTuple):
         """From a table of losses for each fold."""
         loss = losses.mean(axis=0)
         gaps = losses - losses.reshape(len(losses), -1)[:, loss.argmin(), None, None]
-        stderr, gap_stderr = (x.std(axis=0, ddof=1) / np.sqrt(len(x)) for x in (losses, gaps))
-        return cls(loss, stderr, gap_stderr)
+        return cls(loss, _stderr(losses), _stderr(gaps))
+
+
+def _stderr(values: Floats) -> Floats:
+    """The standard error of the mean over folds. The squares of deviances could overflow."""
+    length: Floats = np.hypot.reduce(values - values.mean(axis=0), axis=0)
+    return length / math.sqrt(len(values) * (len(values) - 1))
 
 
 def cross_validate(

@@ -1,20 +1,28 @@
 """The record of a fit, which all the layers below the public interface take."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from plbicl import confusion
+from plbicl._fit.describe import SideDescription, describe
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import Solution
+from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec
-from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Names, as_matrix
+from plbicl._fit.tree import cluster_tree
+from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Memberships, Names, Statistics, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._matrix.blocks import total_weight
+from plbicl._matrix.chunk_blocks import block_stats
+from plbicl._matrix.chunked import as_any_matrix
+from plbicl._matrix.coding import Coding
+from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._search.optima import Partition
 from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.trees import cut_tree
 from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
 from plbicl.expfam import Family
 
@@ -31,12 +39,18 @@ class Provenance:
     family_reason: str | None  # why "auto" chose the family, if it did
     choice: str | None  # which rule chose K and L and why, if one did
     subsample: str | None  # on which part of a chunked matrix the starts were searched
-    search: str  # "auto", "kl", or "init" for one run from the user's labels
+    search: str  # that of `fit`, "init" for a run from given labels, or "merged" for `coarsen`
     recombined: bool  # whether the best run was improved with parts of the others
     min_proportion: float
     shortfalls: Floats  # each mode's gap to the best, which a huge loglik would round away
     coarse: bool  # whether rounding may have hidden gains from the search
     unsettled: bool  # whether the fit of the effects stopped before it converged
+    # Results of the first release, whether saved or pickled, lack the rest.
+    coding: Coding | None = None
+    transform: Transform | None = None
+    original_means: Floats | None = None  # if there is a transform
+    description: tuple[SideDescription, SideDescription] | None = None
+    recipe: Recipe | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,6 +94,62 @@ class FitRecord:
         return self.loglik / self._provenance.total_weight
 
     @property
+    def transform(self) -> str | None:
+        return self._provenance.transform.name if self._provenance.transform else None
+
+    @property
+    def original_means(self) -> Floats:
+        means = self._provenance.original_means
+        return self.means if means is None else means
+
+    @property
+    def recipe(self) -> Recipe | None:
+        return self._provenance.recipe
+
+    @property
+    def row_order(self) -> Integers:
+        return self._order(0)
+
+    @property
+    def column_order(self) -> Integers:
+        return self._order(1)
+
+    def _order(self, axis: int) -> Integers:
+        if description := self._provenance.description:
+            return description[axis].order
+        labels = (self.row_labels, self.column_labels)[axis]
+        return np.lexsort((labels, labels == NO_LABEL))
+
+    def _tree(self, axis: int) -> Floats:
+        if description := self._provenance.description:
+            return description[axis].tree
+        return cluster_tree(self.family, self._blocks.transposed() if axis else self._blocks)
+
+    @property
+    def _misfit(self) -> float:
+        return max((side.misfit for side in self._provenance.description or ()), default=0.0)
+
+    @property
+    def _fine_axis(self) -> int | None:
+        """The side that `discover` cut finely for the sake of the other, if it did."""
+        if not self.recipe or self._provenance.search != "spectral":
+            return None
+        return int(self.recipe.axis == "rows")
+
+    def _merged(self, axis: int, count: int) -> Memberships:
+        """The branch of each cluster of one side, numbered as the merged clusters first appear."""
+        branches = Partition.of(cut_tree(self._tree(axis), count), count).labels()
+        return Memberships(branches, count)
+
+    def _merged_blocks(self, n_clusters: tuple[int, int]) -> Statistics:
+        rows, columns = map(self._merged, (0, 1), n_clusters)
+        return self._blocks.pooled(rows).transposed().pooled(columns).transposed()
+
+    @property
+    def _blocks(self) -> Statistics:
+        return Statistics(self.sums, self.sizes.astype(float))
+
+    @property
     def _effects(self) -> EffectsName | None:
         if self.row_effects is None:
             return None if self.column_effects is None else "columns"
@@ -119,16 +189,55 @@ class FitRecord:
         free_effects = sum(len(labels) - len(np.unique(labels)) for labels in used)
         return int(cells - np.count_nonzero(self.sizes) - free_effects)
 
-    def _read(self, X: Any) -> Matrix:
+    def _with(self, **provenance: Any) -> Self:
+        """A copy with these fields of its provenance replaced."""
+        return replace(self, _provenance=replace(self._provenance, **provenance))
+
+    def _coded(self, X: Any) -> Any:
+        return self._provenance.coding.apply(X) if self._provenance.coding else X
+
+    def _read_original(self, X: Any) -> Matrix:
         """Read X as the fitted matrix was read. It must have the same rows and columns."""
-        matrix = as_matrix(X, self._provenance.unstored, quiet=True)
+        matrix = as_matrix(self._coded(X), self._provenance.unstored, quiet=True)
         matrix.names.check_same(self._provenance.names)
         return matrix
 
+    def _read_any(self, X: Any) -> AnyMatrix:
+        """As `_read_original`, but X may be a Dask array."""
+        matrix = as_any_matrix(self._coded(X), self._provenance.unstored)
+        matrix.names.check_same(self._provenance.names)
+        return matrix
+
+    def _read(self, X: Any) -> Matrix:
+        """X as `_read_original` gives it, after the fit's transform."""
+        return self._transformed(self._read_original(X))
+
     def _read_weighted(self, X: Any) -> Matrix:
         """X as `_read` gives it, with the fit's weights and exposure."""
-        matrix, adjustment = self._read(X), self._provenance.adjustment
-        return attach(matrix, adjustment) if adjustment else matrix
+        return self._weighted(self._read(X))
+
+    def _transformed(self, matrix: SomeMatrix) -> SomeMatrix:
+        return self._provenance.transform.apply(matrix) if self._provenance.transform else matrix
+
+    def _weighted(self, matrix: SomeMatrix) -> SomeMatrix:
+        if not (adjustment := self._provenance.adjustment):
+            return matrix
+        if not isinstance(matrix, Matrix):
+            raise ValueError("X is a Dask array, which cannot have weights or an exposure")
+        return attach(matrix, adjustment)  # type: ignore[return-value]
+
+    def _with_effects(self, weighted: SomeMatrix) -> SomeMatrix:
+        return replace(weighted, adjustment=self._adjustment) if self._effects else weighted
+
+    def _check_is_fitted(self, adjusted: AnyMatrix, advice: str) -> None:
+        """Refuse a matrix whose block means, after all adjustments, are not those of the fit."""
+        means = block_stats(adjusted, self.row_labels, self.column_labels, self.n_clusters).means
+        rounding = 1e-9 * adjusted.summary.magnitude * self.family._is_location
+        if not np.allclose(means, self.means, 1e-6, rounding, equal_nan=True):
+            raise ValueError(
+                "X is not the matrix that was fitted, since its block means differ from the "
+                f"fit's{advice}"
+            )
 
 
 def record_of(
@@ -154,7 +263,7 @@ def record_of(
         **_differences("row", [mode.rows for mode in optima]),
         **_differences("column", [mode.columns for mode in optima]),
     }
-    return FitRecord(
+    record = FitRecord(
         row_labels=labels[0],
         column_labels=labels[1],
         means=blocks.means,
@@ -186,8 +295,15 @@ def record_of(
             # deviance.
             coarse=0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
             unsettled=bool(effects and not effects.converged),
+            coding=spec.coding,
+            transform=spec.transform,
+            original_means=(
+                matrix.original and block_stats(matrix.original, *labels, blocks.means.shape).means
+            ),
         ),
     )
+    adjusted = record._with_effects(matrix)
+    return record._with(description=describe(adjusted, spec.family, labels, record._blocks))
 
 
 def _differences(side: str, partitions: list[Partition]) -> dict[str, list[float]]:

@@ -19,6 +19,7 @@ from plbicl._matrix import AnyMatrix, Matrix, as_matrix
 from plbicl._matrix.chunked import as_chunked
 from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.coding import Coding
+from plbicl._matrix.frames import as_pandas
 from plbicl._utils.validation import one_of
 
 
@@ -111,6 +112,6 @@ def discover(
 
 def _has_typed_columns(X: Any) -> bool:
     """Whether X is a table whose columns are clearly its variables, as no transposed one is."""
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X := as_pandas(X), pd.DataFrame):
         return False
     return any(t.kind in "biuf" or isinstance(t, pd.CategoricalDtype) for t in set(X.dtypes))

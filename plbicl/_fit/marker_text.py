@@ -2,7 +2,7 @@
 
 from plbicl._fit.options import SIDES
 from plbicl._fit.record import FitRecord
-from plbicl._matrix.names import Positions, short
+from plbicl._matrix.names import short
 from plbicl._utils.labels import NO_LABEL
 
 
@@ -14,7 +14,7 @@ def marked_axis(result: FitRecord) -> int:
 def marker_lists(result: FitRecord) -> list[str]:
     """A line for each cluster; or none, if there is one cluster or nothing has a name."""
     axis, provenance = marked_axis(result), result._provenance
-    named = result.recipe or not isinstance(provenance.names, Positions)
+    named = result.recipe or provenance.names.named(1 - axis)
     if not (named and provenance.description) or result.n_clusters[axis] == 1:
         return []
     names, found = provenance.names[1 - axis], provenance.description[axis]

@@ -25,7 +25,6 @@ from plbicl._matrix.chunk_blocks import block_stats
 from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.containers import names_of
 from plbicl._matrix.labelled import LabelledSparse
-from plbicl._matrix.names import Positions
 from plbicl._utils.warnings import warn
 
 
@@ -57,7 +56,7 @@ def _source_and_log(path: Path, options: dict[str, Any]) -> tuple[Any, ReadLog]:
 def match_variables(table: pd.DataFrame, X: Any, noun: str, file: str) -> tuple[pd.DataFrame, bool]:
     """The table in the order of the rows or columns of X, and whether it was matched by name."""
     both = names_of(X)
-    names, named = getattr(both, f"{noun}s"), not isinstance(both, Positions)
+    names, named = getattr(both, f"{noun}s"), both.named(int(noun == "column"))
     items = ItemNames("the matrix", noun, names.astype(str), named)
     lacking = ~items.names.isin(table.index) & named
     if lacking.all():

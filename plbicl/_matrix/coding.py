@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
+from plbicl._matrix.frames import as_pandas, frame_like, has_row_names, is_foreign
 from plbicl._matrix.labelled import is_data_array
 from plbicl._matrix.names import quote
 from plbicl._utils.types import Floats
@@ -40,11 +41,11 @@ class Coding:
     def fitted(cls, rule: TextRule, X: Any) -> "Coding | None":
         """The coding of X, or None if X holds no text."""
         axis = int(rule == "code")
-        if (table := _table_with_text(X, axis)) is None:
+        if (table := _table_with_text(as_pandas(X), axis)) is None:
             return None
         noun = "column" if axis else "row"
         levels = tuple(_levels(column, noun) for _, column in table.items())
-        return cls(axis, table.columns, levels, isinstance(X, pd.DataFrame) or is_data_array(X))
+        return cls(axis, table.columns, levels, _names_variables(X, axis))
 
     @property
     def rule(self) -> TextRule:
@@ -56,20 +57,24 @@ class Coding:
 
     def apply(self, X: Any) -> Any:
         """X with indicators in place of its text. An X that has them already is returned."""
+        given, X = X, as_pandas(X)
         table = _table_with_text(X, self.axis)
         if table is None:
             if np.ndim(X) != 2 or np.shape(X)[self.axis] != len(self.variables):
-                return X
+                return given
             if self.names().equals(getattr(X, "columns" if self.axis else "index", None)):
-                return X
+                return given
             table = _as_table(X, self.axis)
-        table = self._in_order(table, isinstance(X, pd.DataFrame) or is_data_array(X))
+        table = self._in_order(table, _names_variables(given, self.axis))
         columns = [
             self._numbers(column) if levels is None else self._indicators(column, levels)
             for (_, column), levels in zip(table.items(), self.levels, strict=True)
         ]
         coded = pd.DataFrame(np.column_stack(columns), table.index, self.names())
-        return coded if self.axis else coded.T
+        if not self.axis:
+            return coded.T
+        # A frame without an index must not gain the row names 0, 1, 2, ...
+        return frame_like(given, coded) if is_foreign(given) and coded.columns.is_unique else coded
 
     def names(self) -> pd.Index:
         names: list[Any] = []
@@ -119,6 +124,12 @@ class Coding:
             missing = missing | new
         indicators = np.eye(len(levels.names) + 1)[codes, : len(levels.names) + levels.pooled]
         return np.where(missing[:, None], np.nan, indicators)
+
+
+def _names_variables(X: Any, axis: int) -> bool:
+    if is_foreign(X):
+        return axis == 1 or has_row_names(as_pandas(X))
+    return isinstance(X, pd.DataFrame) or is_data_array(X)
 
 
 def _as_table(X: Any, axis: int) -> pd.DataFrame:

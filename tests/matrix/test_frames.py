@@ -60,6 +60,30 @@ def test_nulls_are_missing_and_text_is_named(frame):
         plbicl.fit(frame(columns | {"id": list("pqr")}), 1)
 
 
+def test_text_is_coded_by_the_names_of_the_columns(frame):
+    columns = {
+        "u": CELLS[:, 0],
+        "pet": ["cat", "dog"] * 6,
+        "home": ["flat", "farm"] * 5 + [None] * 2,
+    }
+    result = plbicl.fit(frame(columns), (2, 3), text="code", rng=0)
+    twin = plbicl.fit(table := pd.DataFrame(columns, NAMED.index), (2, 3), text="code", rng=0)
+    pd.testing.assert_series_equal(result.columns, twin.columns)
+    assert result.predict(frame(dict(reversed(columns.items())))).tolist() == CLASSES.tolist()
+    np.testing.assert_array_equal(result.residuals(table), twin.residuals(table))
+    pd.testing.assert_frame_equal(result.markers(frame(columns)), twin.markers(table))
+
+
+@pytest.mark.parametrize("axis", ["rows", "columns"])
+def test_discover_sees_the_types_of_the_columns(axis):
+    columns = COLUMNS | {"pet": ["cat", "dog"] * 6}
+    found, expected = (
+        plbicl.discover(kind(columns), 2, axis=axis, rng=0) for kind in (pl.DataFrame, pd.DataFrame)
+    )
+    assert found.recipe.keywords == expected.recipe.keywords
+    pd.testing.assert_series_equal(found.columns, expected.columns)
+
+
 def test_an_arrow_table_keeps_the_index_of_pandas():
     table = pa.Table.from_pandas(NAMED)
     model = plbicl.ProfileBiclustering(random_state=0).fit(table)

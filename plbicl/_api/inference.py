@@ -107,7 +107,7 @@ class Inference(InferenceRecord):
         return summarise(self)
 
     def __repr__(self) -> str:
-        return self.summary()
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

@@ -14,6 +14,7 @@ from plbicl._analysis.stability import Stability, stability
 from plbicl._fit.record import FitRecord
 from plbicl._fit.summary import summarise
 from plbicl._io.dataset import attributes_of, variables_of
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import Floats, Integers, Text
 from plbicl._utils.validation import one_of
 from plbicl.expfam import Family
@@ -677,7 +678,7 @@ class Biclustering(FitRecord):
         return profile(side.variables(table, "the table"), side.labels, side.noun, ax)
 
     def __repr__(self) -> str:
-        return (
+        return printable(
             f"<Biclustering: {len(self.row_labels)} × {len(self.column_labels)} matrix, "
             f"{self.n_clusters[0]} × {self.n_clusters[1]} clusters, {self.family.name}, "
             f"loglik {self.loglik:.10g}>"

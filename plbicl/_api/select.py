@@ -18,6 +18,7 @@ from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix.coding import TextRule
 from plbicl._matrix.transform import TransformName
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import EffectsName, Text, Unstored
 from plbicl._utils.validation import one_of, one_or_several, whole_number
 from plbicl.expfam import Family
@@ -156,7 +157,9 @@ class Selection:
 
     def __repr__(self) -> str:
         K, L = self.n_clusters
-        return f"<Selection: {K} × {L} clusters by {NAMES[self.method]}, {self.best.family.name}>"
+        return printable(
+            f"<Selection: {K} × {L} clusters by {NAMES[self.method]}, {self.best.family.name}>"
+        )
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

@@ -9,6 +9,7 @@ from plbicl._matrix import AnyMatrix, Statistics
 from plbicl._matrix.moments import Moments, moments_of
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
+from plbicl._utils.validation import BYTES_PER_ITEM
 from plbicl.expfam import Family
 
 KEPT_MARKERS = 5
@@ -16,6 +17,7 @@ KEPT_MARKERS = 5
 MOST_MISFIT = 2.0
 # What a cluster has describes it better than what it lacks, which mostly marks another cluster.
 _WEIGHT_OF_LOW = 0.5
+_BYTES_PER_MOMENT = 64  # for each item and each cluster of the other side
 
 
 class SideDescription(NamedTuple):
@@ -41,6 +43,12 @@ def describe(
         kept = np.take_along_axis(scores, markers, 1) * (markers != NO_LABEL)
         sides.append(SideDescription(tree, order, markers, kept, _misfit(residuals, squares)))
     return sides[0], sides[1]
+
+
+def description_bytes(shape: tuple[int, int], n_clusters: tuple[int, int]) -> int:
+    """The memory that `describe` takes."""
+    (m, n), (K, L) = shape, n_clusters
+    return BYTES_PER_ITEM * (m + n) + _BYTES_PER_MOMENT * (m * L + n * K)
 
 
 def misfit_of(matrix: AnyMatrix, labels: tuple[Integers, Integers], blocks: Statistics) -> float:

@@ -5,6 +5,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import Text
 
 
@@ -51,7 +52,7 @@ class Recipe:
             textwrap.fill(reason, 88, initial_indent="- ", subsequent_indent="  ")
             for reason in self.reasons
         ]
-        return "\n".join([*lines, f"- To repeat this fit:\n  {self.call}"])
+        return printable("\n".join([*lines, f"- To repeat this fit:\n  {self.call}"]))
 
     def _repr_html_(self) -> str:
         return Text(repr(self))._repr_html_()

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from plbicl._fit.chunked import solve_chunked
+from plbicl._fit.describe import description_bytes
 from plbicl._fit.options import SearchOptions, check_feasible, check_start
 from plbicl._fit.problem import FitProblem, Measures, Solution
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import AnyMatrix, ChunkedMatrix, Matrix
+from plbicl._search.memory import check_fit_memory
 from plbicl._search.multistart import default_search, kl_search
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.spectral import spectral_starts
@@ -25,6 +27,7 @@ def solve(
 ) -> Solution:
     """Search for the best labels at one K and L. Passing ``problem`` saves preparing it again."""
     check_feasible(matrix, n_clusters, options.min_proportion)
+    check_fit_memory(description_bytes(matrix.shape, n_clusters), matrix.shape, n_clusters)
     if isinstance(matrix, ChunkedMatrix):
         return solve_chunked(matrix, spec, n_clusters, options, solve)
     given = options.init and check_start(matrix, options.init, n_clusters, options.min_proportion)

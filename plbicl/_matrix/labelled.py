@@ -10,6 +10,7 @@ from scipy import sparse
 
 from plbicl._matrix.names import quote
 from plbicl._matrix.sparse_input import from_scipy
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import Integers, Unstored
 from plbicl._utils.validation import one_of
 
@@ -108,7 +109,8 @@ class LabelledSparse:
         ]
         for side, names in (("rows", self.row_names), ("columns", self.column_names)):
             lines.append(f"{side}: {', '.join(map(quote, names[:3]))}{', ...' * (len(names) > 3)}")
-        return "\n  ".join(lines + [f"{key}: {value}" for key, value in self.attrs.items()])
+        lines += [f"{key}: {value}" for key, value in self.attrs.items()]
+        return printable("\n  ".join(lines))
 
 
 def _positions(key: Any, length: int) -> Integers:

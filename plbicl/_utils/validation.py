@@ -18,6 +18,7 @@ from plbicl._utils.types import Floats
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _USAGE = Path("/proc/self/statm")
 _MOST_VALUES = 10**6
+_WORTH_CHECKING = 10**7  # bytes
 
 # What any fit takes for each row and column, whatever the clusters: names, labels and offsets.
 BYTES_PER_ITEM = 60
@@ -121,10 +122,10 @@ def spare_bytes(processes: int = 1) -> int:
 
 def check_memory(size: float, what: str, advice: str) -> None:
     """Refuse work that needs more bytes than are left."""
-    if size > (spare := spare_bytes()):
+    if size > _WORTH_CHECKING and size > (spare := spare_bytes()):
         raise ValueError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory, but this process has only "
-            f"{spare / 1e9:,.1f} GB left; {advice}"
+            f"{what} needs at least {size / 1e9:,.2f} GB of memory, but this process has only "
+            f"{spare / 1e9:,.2f} GB left; {advice}"
         )
 
 

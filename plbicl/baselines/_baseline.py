@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from plbicl._matrix import Names
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.warnings import warn
 
@@ -67,7 +68,7 @@ class Baseline:
     def __repr__(self) -> str:
         K, L = self.n_clusters
         penalty = "" if self.penalty is None else f", penalty {self.penalty:.4g}"
-        return f"<Baseline: {K} × {L} clusters by {self.method}{penalty}>"
+        return printable(f"<Baseline: {K} × {L} clusters by {self.method}{penalty}>")
 
 
 def warn_if_fewer(result: Baseline, asked: tuple[int, int], source: str) -> Baseline:

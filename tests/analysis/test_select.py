@@ -174,6 +174,14 @@ def test_fit_chooses_as_select_does(n_clusters, ranges):
     assert plbicl.fit(X, n_clusters, rng=0).summary() == expected
 
 
+@pytest.mark.parametrize("scale", [1e-119, 1e-80, 1e80, 1e119])
+def test_cross_validation_picks_the_same_at_any_scale(scale):
+    X = paper(b=2, n=30)
+    plain, scaled = (plbicl.select(Y, [1, 2], FEW, method="cv", rng=0) for Y in (X, X * scale))
+    assert scaled.n_clusters == plain.n_clusters == (2, 3)
+    np.testing.assert_allclose(scaled.table["cv_stderr"], plain.table["cv_stderr"] * scale**2)
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1, 1e9)])
 def test_the_unit_and_the_origin_do_not_matter(scale, shift):
     X = paper()

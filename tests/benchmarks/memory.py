@@ -5,6 +5,9 @@ O((m + n)(K + L)) that each thread may take besides.
 """
 
 import tracemalloc
+import warnings
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -48,6 +51,27 @@ def peak_bytes(X, **options):
     return peak
 
 
+def tall_cases(rng):
+    X = sparse.random_array((100_000, 12), density=0.1, rng=rng).tocsr()
+    for K in (2, 10):
+        yield f"kl, {K} × {K}", X, partial(plbicl.fit, n_clusters=K, search="kl")
+        yield f"default, {K} × {K}", X, partial(plbicl.fit, n_clusters=K)
+    yield "effects, 2 × 2", X, partial(plbicl.fit, n_clusters=2, effects="both")
+    yield "select, to 3 × 4", X, partial(plbicl.select, rows=range(1, 4), columns=range(1, 5))
+
+
+def estimate_and_peak(X, work):
+    """The most bytes that the checks before a search counted, and those that it took."""
+    with warnings.catch_warnings(action="ignore"):
+        work(X[:100], n_init=2, rng=0)
+        with patch("plbicl._search.memory.check_memory") as check:
+            tracemalloc.start()
+            work(X, n_init=2, rng=0)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+    return max(call.args[0] for call in check.call_args_list), peak
+
+
 def report(name, figure, limit, unit):
     verdict = "met" if figure <= limit else "MISSED"
     print(f"| {name} | {figure:.2f} {unit} | {limit} | {verdict} |", flush=True)
@@ -60,6 +84,9 @@ def main():
         report(f"dense: {name}", peak_bytes(X) / (8 * X.size), DENSE_LIMIT, "× input")
     for name, X, options in sparse_cases(rng):
         report(f"sparse: {name}", peak_bytes(X, **options) / X.nnz, SPARSE_LIMIT, "bytes a cell")
+    for name, X, work in tall_cases(rng):
+        estimate, peak = estimate_and_peak(X, work)
+        report(f"estimate: {name}", estimate / peak, 1, f"of {peak / X.shape[0]:.0f} bytes a row")
 
 
 if __name__ == "__main__":

@@ -228,3 +228,19 @@ def test_mistakes_on_the_command_line(arguments, message, run, monkeypatch):
     status, text, notes = run("simulate", *arguments.split())
     assert (status, text) == (2, "")
     assert message in notes
+
+
+def test_a_second_study_cannot_run_into_the_same_file(tmp_path):
+    path, refused = tmp_path / "study.nc", []
+
+    def intruding(X, n_clusters, rng):
+        with pytest.raises(ValueError, match="another study is running into") as caught:
+            plbicl.simulate(**STUDY, path=path)
+        refused.append(caught)
+        return np.arange(len(X)) % 2, X[0] > 0
+
+    first = STUDY | {"n": 10, "methods": intruding}
+    plbicl.simulate(**first | {"replicates": 1}, path=path)
+    assert plbicl.simulate(**first, path=path)["done"].all()  # the file is free again
+    assert len(refused) == 3
+    assert os.listdir(tmp_path) == ["study.nc"]

@@ -77,9 +77,10 @@ def locking(path: Path) -> Iterator[bool]:
         yield free
     finally:
         if descriptor is not None:
-            with suppress(OSError):
-                lock.unlink()
-            os.close(descriptor)
+            with deferring_signals():
+                with suppress(OSError):
+                    lock.unlink()
+                os.close(descriptor)
 
 
 def _acquire(lock: Path) -> int:

@@ -40,7 +40,7 @@ def replace_files(folder: Path, writers: Mapping[str, Callable[[Path], object]])
 
 def recover(folder: Path) -> None:
     """Undo what a killed run left in this folder."""
-    if (folder / _WORK).exists():
+    if folder.is_dir():
         with locking(folder / _WORK) as free:
             if free:
                 _undo_killed_run(folder)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import h5netcdf
+import pandas as pd
 import pytest
 
 import plbicl
@@ -54,7 +55,7 @@ def files_of_at_most(size):
 
 @linux_only
 def test_a_write_may_fail_at_any_offset(path):
-    before, other = contents(path.parent), plbicl.fit(X, (2, 3), rng=0)
+    before, other = contents(path.parent), plbicl.fit(X, 2, weights=X, rng=0)
     for tenth in range(10):
         size = tenth * len(before[path.name]) // 10
         with pytest.raises(OSError, match=path.name) as caught, files_of_at_most(size):
@@ -99,6 +100,13 @@ def test_a_change_to_any_byte_is_found_before_hdf5_parses_it(path):
     assert find_damage(whole) is None
     for place in [*range(100), *range(100, len(whole), 37), len(whole) - 1]:
         assert find_damage(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]), place
+
+
+def test_a_file_without_the_seal_opens_however_much_text_it_has(path):
+    names = [f"{i}" + "é" * (i % 23) for i in range(3000)] + ["", "x" * 70_000]
+    plbicl.fit(pd.DataFrame({"u": range(len(names))}, names), 1).save(path)
+    path.write_bytes(path.read_bytes().rpartition(b"\nplbicl sha256 ")[0])
+    assert plbicl.load(path).rows.index.tolist() == names
 
 
 @pytest.mark.slow

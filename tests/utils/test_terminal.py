@@ -57,4 +57,5 @@ def test_reports_and_results_are_readable():
 def test_the_command_under_cp1252():
     done = python("-m", "plbicl", "check", "--help", encoding="cp1252")
     assert (done.returncode, done.stderr) == (0, "")
-    assert "rho" in done.stdout
+    assert "--max-error" in done.stdout
+    assert "\\" not in done.stdout

@@ -10,11 +10,19 @@ SPELL_OUT = "plbicl-spell-out"  # a value for the ``errors`` of a text stream
 _SIGNS = {
     "×": "x",
     "−": "-",
+    "–": "-",
+    "⁻": "^-",
+    "½": "1/2",
     "·": "*",
     "±": "+/-",
     "≤": "<=",
     "≥": ">=",
+    "≠": "!=",
+    "→": "->",
     "≈": "~",
+    "∫": "integral",
+    "⟨": "<",
+    "⟩": ">",
     "∝": "proportional to",
     "√": "sqrt",
     "∞": "inf",
@@ -24,6 +32,7 @@ _SIGNS = {
     "‴": "'''",
     "†": "+",
     "\N{COMBINING MACRON}": "_bar",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "_hat",
 }
 _SCRIPTS = {"SUPERSCRIPT": "^", "SUBSCRIPT": "_"}
 

@@ -28,7 +28,7 @@ C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk if any place is writable."""
     if _INTERPRETED:  # compiled code is silent about infinities, too
-        return cast(Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)

@@ -18,8 +18,9 @@ from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix.coding import TextRule
 from plbicl._matrix.transform import TransformName
+from plbicl._utils.terminal import printable
 from plbicl._utils.types import EffectsName, Text, Unstored
-from plbicl._utils.validation import one_of, whole_number
+from plbicl._utils.validation import one_of, one_or_several, whole_number
 from plbicl.expfam import Family
 
 if TYPE_CHECKING:
@@ -156,7 +157,9 @@ class Selection:
 
     def __repr__(self) -> str:
         K, L = self.n_clusters
-        return f"<Selection: {K} × {L} clusters by {NAMES[self.method]}, {self.best.family.name}>"
+        return printable(
+            f"<Selection: {K} × {L} clusters by {NAMES[self.method]}, {self.best.family.name}>"
+        )
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
@@ -266,6 +269,7 @@ def _check_counts(name: str, counts: Any) -> list[int] | None:
         raise TypeError(
             f"{name} must be a number of clusters, or several such as range(1, 11), not {counts!r}"
         )
+    counts = one_or_several(counts, f"{name}, the numbers of clusters to try,")
     distinct = sorted({whole_number(f"each of {name}", count) for count in counts})
     if not distinct:
         raise ValueError(f"{name} is empty; give the numbers of clusters to try, as range(1, 11)")

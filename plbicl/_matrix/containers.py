@@ -12,11 +12,13 @@ import pandas as pd
 from scipy import sparse
 
 from plbicl._matrix.chunks import dask_array
+from plbicl._matrix.frames import as_pandas, frame_like, has_row_names, is_foreign
 from plbicl._matrix.labelled import LabelledSparse, is_anndata, is_data_array
 from plbicl._matrix.layouts import Dense, Layout
-from plbicl._matrix.names import Names, Positions, quote
+from plbicl._matrix.names import ColumnNames, Names, Positions, quote
 from plbicl._matrix.sparse_input import from_scipy, from_sparse_frame, is_sparse_frame
 from plbicl._utils.types import Array, Booleans, Floats, Unstored
+from plbicl._utils.validation import BYTES_PER_ITEM, check_memory
 from plbicl._utils.warnings import entry_point
 
 NUMERIC_KINDS = "biuf"
@@ -36,6 +38,9 @@ def unwrap(X: Any, unstored: Unstored | None) -> tuple[Layout, Names]:
             f"{entry_point()} would have to gather a Dask DataFrame; pass its .compute() if it "
             "fits in memory, or give fit its .to_dask_array(lengths=True)"
         )
+    if is_foreign(X):
+        cells, names = unwrap(frame := as_pandas(X), unstored)
+        return cells, names if has_row_names(frame) else ColumnNames(*names)
     values = X
     if is_anndata(X):
         if (values := X.X) is None:
@@ -75,6 +80,9 @@ def named_like(X: Any, values: Any) -> Any:
     """Give these values the names of X. Sparse values must leave out the missing cells."""
     if is_data_array(X):
         return X.copy(data=values)
+    if is_foreign(X):
+        frame = named_like(as_pandas(X), values)
+        return frame_like(X, frame) if isinstance(frame, pd.DataFrame) else frame
     if not (isinstance(X, _TABLES) or is_anndata(X)):
         return values
     if sparse.issparse(values):
@@ -122,6 +130,9 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X is empty: it has {shape[0]} rows and {shape[1]} columns")
     if max(shape) >= 2**30:
         raise ValueError(f"X has shape {shape}, but the limit is 2**30 rows or columns")
+    # A sparse matrix can claim any shape at no cost.
+    what = "a matrix of {:,} rows and {:,} columns".format(*shape)
+    check_memory(BYTES_PER_ITEM * sum(shape), what, "leave out any empty ones, or take a part")
 
 
 def _from_array(X: Any, names: Names) -> Dense:

@@ -183,7 +183,7 @@ def test_a_sigma_that_the_data_contradict_voids_the_certificate():
 
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
 @pytest.mark.parametrize("missing", [0.01, 0.95])
-def test_a_sparse_matrix_is_certified_as_the_dense_one(missing, without_shuffles, monkeypatch):
+def test_a_sparse_matrix_is_certified_as_the_dense_one(missing, monkeypatch):
     X = model([[0.08, 0.01], [0.01, 0.05]], "bernoulli", missing=missing).sample((90, 70), rng=0).X
     X[0] = np.nan
     seen = np.nonzero(~np.isnan(X))
@@ -232,7 +232,7 @@ def test_a_matrix_of_the_same_shape_with_other_values_is_refused():
 
 
 @pytest.mark.filterwarnings("ignore::plbicl.BiclusteringWarning")
-def test_a_standard_deviation_does_not_pass_for_sigma(without_shuffles):
+def test_a_standard_deviation_does_not_pass_for_sigma():
     def doubts(design, sigma):
         X, *classes = design.sample((200, 200), rng=0)
         return " ".join(theory.certify(classes, X, sigma=sigma).doubts)

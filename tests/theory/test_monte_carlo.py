@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import stats
 
 import plbicl
 import theory
@@ -21,8 +21,6 @@ from tests.theory.designs import (
     isolate_extreme_cell,
     plus_minus,
 )
-from theory._core.data import LabelledData
-from theory._core.residuals import Residuals
 from theory._lemmas.chernoff import item_laws, pair_errors
 
 pytestmark = allow_warnings
@@ -101,7 +99,7 @@ def test_the_papers_three_probability_bounds_hold():
 @pytest.mark.parametrize(
     ("family", "missing"), [("gaussian", 0), ("bernoulli", 0), ("bernoulli", 0.03)]
 )
-def test_the_certificate_holds_for_spoiled_labels(family, missing, without_shuffles):
+def test_the_certificate_holds_for_spoiled_labels(family, missing):
     model = BlockModel(
         [[0.9, 0.1], [0.1, 0.9]],
         HALVES,
@@ -190,36 +188,8 @@ def test_rank_one_data_get_a_certificate_that_says_it_is_void(seed):
     X = 3 * np.outer(*rng.uniform(-1, 1, (2, 160))) + rng.normal(0, 0.1, (160, 160))
     with pytest.warns(plbicl.BiclusteringWarning, match="rejects the block model"):
         found = theory.certify(plbicl.fit(X, 2, search="kl", n_init=10, rng=0), X, sigma=1)
-    assert found.lack_of_fit.pvalue == 0.01
+    assert found.lack_of_fit.pvalue < 1e-10
     assert str(found).startswith("Not certified")
-
-
-@pytest.mark.parametrize("unstored", [None, "zero", "missing"])
-def test_residuals_and_their_shuffles_in_every_storage(unstored):
-    rng = np.random.default_rng(0)
-    X = rng.poisson(0.7, (12, 9)) * 1.0
-    X[rng.random(X.shape) < 0.2] = np.nan
-    g, h = np.repeat([0, 1], 6), np.repeat([0, 1, 2], 3)
-    X[:6, :3] = 2  # a constant block
-    stored = np.nonzero(X != 0 if unstored == "zero" else ~np.isnan(X))
-    values = sparse.csr_array((X[stored], stored), shape=X.shape) if unstored else X
-    residuals = Residuals(LabelledData(values, unstored, g, h, (2, 3)))
-    plain, shuffled = (residuals.standardised(r) @ np.eye(9) for r in (None, rng))
-    assert not np.allclose(plain, shuffled)
-    assert not shuffled[np.isnan(X)].any()
-    for k, l in product(range(2), range(3)):
-        block = np.ix_(g == k, h == l)
-        expected = (X[block] - np.nanmean(X[block])) / (np.nanstd(X[block]) or 1)
-        np.testing.assert_allclose(plain[block], np.nan_to_num(expected), atol=1e-12)
-        np.testing.assert_allclose(
-            *(np.sort(Z[block], None) for Z in (plain, shuffled)), atol=1e-12
-        )
-
-
-def test_the_statistic_is_the_largest_singular_value(without_shuffles):
-    X = BlockModel([[0.02]], [1], [1], "poisson").sample((300, 200), 0).X
-    found = theory.check_fit(plbicl.fit(X, 1), X).lack_of_fit.statistic
-    assert found == pytest.approx(np.linalg.norm((X - X.mean()) / X.std(), 2), rel=1e-6)
 
 
 @pytest.mark.parametrize(

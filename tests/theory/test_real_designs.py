@@ -217,7 +217,7 @@ def test_a_random_variable_gives_what_its_frozen_twin_does(variable, frozen):
     assert figures(variable) == pytest.approx(figures(frozen), rel=1e-4)
 
 
-def test_the_certificate_is_sharpened_by_lemma_1(without_shuffles):
+def test_the_certificate_is_sharpened_by_lemma_1():
     X, c, d = design_1(3).sample((200, 200), rng=0)
     sharp, earlier = (theory.certify((c, d), X, sigma=1, theorem=name) for name in (None, "C"))
     assert (sharp.theorem, earlier.theorem) == ("Theorem C, with Lemma 1", "Theorem C")

@@ -185,14 +185,14 @@ def assert_certificate(found, expected):
         (design_2(), (800, 400), 0, "12.793562 29.5922929 .0337658493 .0362948865"),
     ],
 )
-def test_theorem_c(model, shape, spoiled, expected, without_shuffles):
+def test_theorem_c(model, shape, spoiled, expected):
     X, g, h, _ = waves(model, shape, model.sigma)
     g[:spoiled] = 1
     assert_certificate(theory.certify((g, h), X, sigma=model.sigma, theorem="C"), expected)
 
 
 @allow_warnings
-def test_theorem_c_with_missing_cells(without_shuffles):
+def test_theorem_c_with_missing_cells():
     X, g, h, diagonal = waves(design_2(), (800, 400), 0.2)
     X[diagonal % 50 == 0] = np.nan
     found = theory.certify((g, h), X, interval=(0, 1), theorem="C")

@@ -13,7 +13,7 @@ from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
 from theory._core.data import LabelledData
 from theory._core.guarantee import DERIVED, listed, percent, shares_text
-from theory._core.lack_of_fit import lack_of_fit
+from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.residuals import Residuals
 from theory._lemmas.separations import separations
 from theory._theorems.theorem_c import Certificate, make_certificate, noise_scale
@@ -42,7 +42,7 @@ def check_fit(
     sigma, alpha, interval
         For the certificate, as in `certify`. 0/1 data need none of them.
     rng : int or numpy.random.Generator, default 0
-        For the shuffles of the lack-of-fit test.
+        For the random halves in the test of lack of fit.
 
     Returns
     -------
@@ -59,17 +59,20 @@ def check_fit(
     >>> rng = np.random.default_rng(0)
     >>> X = 2 * np.outer(rng.normal(size=60), rng.normal(size=60)) + rng.normal(size=(60, 60))
     >>> report = theory.check_fit(plbicl.fit(X, 2, rng=0), X)
-    >>> report["C1"].status, report.lack_of_fit.pvalue
-    ('undecided', 0.01)
+    >>> report["C1"].status, report.lack_of_fit.rejected
+    ('undecided', True)
     """
     if not isinstance(result, Biclustering):
         raise TypeError(f"result must come from plbicl.fit, not be a {type(result).__name__}")
-    if result.adjustments:
+    alpha = between("alpha", alpha, 0, 1)
+    if set(result.adjustments) - {"effects"}:
         check_matrix(X, like=result)
-        return _not_covered(result)
-    data, alpha = LabelledData.of(result, X), between("alpha", alpha, 0, 1)
-    residuals, means = Residuals(data), data.block_means()
+        return _not_covered(result, None)
+    residuals = Residuals.of(result, X)
     test = lack_of_fit(residuals, alpha, rng)
+    if result.adjustments:
+        return _not_covered(result, test)
+    data, means = residuals.data, residuals.data.block_means()
     try:
         scale = noise_scale(data, sigma, interval)
         certificate = make_certificate(residuals, test, scale, alpha)
@@ -119,7 +122,7 @@ def _certificate_line(certificate: Certificate) -> str:
     return "There is no guarantee: the certificate rules out no error."
 
 
-def _not_covered(result: Biclustering) -> FitReport:
+def _not_covered(result: Biclustering, test: LackOfFit | None) -> FitReport:
     adjustments = listed(result.adjustments)
     unknown = Condition("undecided", math.nan, f"It concerns a fit without {adjustments}.")
     advice = (
@@ -135,7 +138,7 @@ def _not_covered(result: Biclustering) -> FitReport:
         covered=False,
         theorem=None,
         conditions=dict.fromkeys(TITLES, unknown),
-        lack_of_fit=None,
+        lack_of_fit=test,
         certificate=None,
     )
 

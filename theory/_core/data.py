@@ -11,6 +11,11 @@ import plbicl
 from plbicl._utils.types import Floats, Integers
 from theory._core.arguments import AssumptionError, Shape
 
+NOT_THE_FITTED_MATRIX = (
+    "X is not the matrix that was fitted, since its block means differ from the fit's; to judge "
+    "these labels on other data, give certify the pair (row_labels, column_labels)"
+)
+
 
 @dataclass(frozen=True)
 class LabelledData:
@@ -32,11 +37,7 @@ class LabelledData:
             data = cls(values, unstored, result.row_labels, result.column_labels, result.n_clusters)
             rounding = 1e-9 * max(map(abs, data.value_range))
             if not np.allclose(data.block_means(), result.means, 0, rounding, equal_nan=True):
-                raise ValueError(
-                    "X is not the matrix that was fitted, since its block means differ from the "
-                    "fit's; to judge these labels on other data, give certify the pair "
-                    "(row_labels, column_labels)"
-                )
+                raise ValueError(NOT_THE_FITTED_MATRIX)
             return data
         if not isinstance(result, tuple | list) or len(result) != 2:
             raise TypeError("result must be a fit, or a pair (row_labels, column_labels)")

@@ -1,30 +1,54 @@
-"""A permutation test of whether a block model with independent cells describes the data."""
+"""A test of whether the means are constant within the fitted blocks, whatever the variances."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.special import chdtrc
 
 from plbicl.expfam import Gaussian
-from theory._core.data import LabelledData
+from theory._core.cycles import Score, cycle_score
 from theory._core.guarantee import DERIVED, Printable, paragraph
+from theory._core.pairs import pair_score
 from theory._core.residuals import Residuals
 from theory._core.simulation import quiet_fit
 
-# Shuffling stops once this many shuffles reach the statistic (Besag and Clifford's rule).
-_ENOUGH = 10
-_MOST_SHUFFLES = 99
+_FEWEST_CELLS = 30  # effective ones, for the test to be informative
 _EXTREME = 5  # standard deviations
+_MISLEADING = 0.01  # of the total sum of squares, in one cell
+_PATTERNS = {
+    "cycles": "a pattern across rows and columns",
+    "row pairs": "differences between the rows of a cluster",
+    "column pairs": "differences between the columns of a cluster",
+}
 
 
 class LackOfFit(Printable, kw_only=False):
-    """The largest singular value of the standardised residuals, and its p-value.
+    """A test of independent cells, of any variances, whose means are constant within blocks.
 
-    ``expected`` is its mean over the shuffles, which keep only the block structure. If
-    ``refitted``, the given labels failed the test, and the figures are for labels that were
-    fitted with the extreme cells clipped, which pass.
+    Attributes
+    ----------
+    statistic, expected : float
+        The z-score of the most significant of the test's three parts, and its mean if the model
+        and the labels were known to be right, which is 0.
+    part : {"cycles", "row pairs", "column pairs"}
+        That part.
+    pvalue, alpha, rejected
+        The p-value of all three together, the level, and the verdict.
+    r_squared : float
+        The share of the variance that the blocks explain, once any effects are taken out.
+    left : float
+        The effect size: about the share of that variance that lies in a pattern which the blocks
+        miss. It is right for a pattern of rank one, and too low for several.
+    effective_cells, informative
+        (Σr²)² / Σr⁴ for the residuals r, and whether that is 30 or more. If it is not, a few cells
+        dominate, and the test has next to no power.
+    on_log_scale : LackOfFit or None
+        For an uninformative test of non-negative data without effects, that of log(1 + x).
+    refitted : bool
+        If true, the given labels failed the test, and the figures are for labels that were fitted
+        with the extreme cells clipped, which pass.
     """
 
     statistic: float
@@ -32,30 +56,78 @@ class LackOfFit(Printable, kw_only=False):
     pvalue: float
     alpha: float
     refitted: bool = False
+    part: str | None = None  # None in a pickle of the earlier test, which shuffled the cells
+    r_squared: float = math.nan
+    left: float = math.nan
+    effective_cells: float = math.inf
+    on_log_scale: "LackOfFit | None" = None
 
     @property
     def rejected(self) -> bool:
         return self.pvalue <= self.alpha
 
     @property
+    def informative(self) -> bool:
+        return self.effective_cells >= _FEWEST_CELLS
+
+    @property
     def sentence(self) -> str:
-        figures = (
-            f"the largest singular value of the standardised residuals is {self.statistic:.4g}, "
-            f"against {self.expected:.4g} after shuffling within blocks (p = {self.pvalue:.2g}; "
-            f"a test {DERIVED})"
-        )
-        if self.rejected:
+        return f"{self._headline} {self._explanation}"
+
+    @property
+    def _p(self) -> str:
+        return "p < 1e-100" if self.pvalue < 1e-100 else f"p = {self.pvalue:.2g}"
+
+    @property
+    def _headline(self) -> str:
+        explained = f"The blocks explain {self.r_squared:.0%} of the variance"
+        if self.part is None:
+            return f"Lack of fit was {'' if self.rejected else 'not '}found ({self._p})."
+        if self.refitted:
+            return "The labels fail the test of lack of fit, but extreme cells may be the cause."
+        if not self.informative:
+            verdict = f", though it rejects ({self._p})" if self.rejected else ""
+            return f"{explained}; the test of lack of fit is uninformative{verdict}."
+        if not self.rejected:
+            return f"{explained}, and no lack of fit was found ({self._p})."
+        left = "under 1%" if self.left < 0.01 else f"about {self.left:.0%}"
+        return f"{explained}, and miss a pattern with {left} ({self._p})."
+
+    @property
+    def _explanation(self) -> str:
+        if self.part is None:
             return (
-                f"The fitted blocks do not describe these data: {figures}. Either they are no "
-                "block model with this K and L, or the labels are poor."
+                f"The largest singular value of the standardised residuals is "
+                f"{self.statistic:.4g}, against {self.expected:.4g} after shuffling within blocks."
             )
-        passed = f"No lack of fit was found, which does not prove the block model: {figures}."
-        if not self.refitted:
-            return passed
-        return (
-            f"{passed} That is for labels fitted with the extreme cells clipped. The given labels "
-            "fail the test, so those cells may have misled the fit: clip them, and fit again."
+        sentences = []
+        if self.refitted:
+            sentences.append(
+                f"Labels that were fitted with those cells clipped pass ({self._p}), so clip them, "
+                "and fit again."
+            )
+        if not self.informative:
+            sentences.append(
+                "A few cells dominate the residuals, which count as only "
+                f"{self.effective_cells:.0f} cells; the test needs {_FEWEST_CELLS}."
+            )
+            if self.on_log_scale:
+                log = self.on_log_scale._headline
+                sentences.append(f"For log(1 + x), which is another model, t{log[1:]}")
+        elif self.rejected:
+            sentences.append(
+                f"The clearest sign of lack of fit is {_PATTERNS[self.part]} (z = "
+                f"{self.statistic:.3g}). So the data are no block model with this K and L, or the "
+                "labels are poor. Nearly every real matrix is rejected, and its clusters can still "
+                "be useful: compare what the blocks explain with what they miss."
+            )
+        elif not self.refitted:
+            sentences.append("Passing the test does not prove the block model.")
+        sentences.append(
+            f"The test ({DERIVED}) assumes independent cells of any variances; its level is "
+            "approximate."
         )
+        return " ".join(sentences)
 
     def __str__(self) -> str:
         return paragraph(self.sentence)
@@ -64,53 +136,58 @@ class LackOfFit(Printable, kw_only=False):
 def lack_of_fit(residuals: Residuals, alpha: float, rng: Any) -> LackOfFit:
     # A smaller α makes a certificate stricter, and must not make its check more lenient.
     data, level, rng = residuals.data, max(alpha, 0.05), np.random.default_rng(rng)
-    test = _shuffle_test(residuals, level, rng)
+    test = _test(residuals, level, rng)
+    if residuals.has_effects:
+        return test
     # One extreme cell can move its row to the wrong cluster, or take a block for itself. That
     # is no evidence against the model, unless labels that resist such cells fail too.
-    if not test.rejected or (clipped := _clipped(data)) is None:
-        return test
-    refit = quiet_fit(clipped, data.n_clusters, Gaussian(), rng, unstored=data.unstored)
-    robust = replace(data, row_labels=refit.row_labels, column_labels=refit.column_labels)
-    second = _shuffle_test(Residuals(robust), level, rng)
-    return test if second.rejected else replace(second, refitted=True)
+    if test.rejected and (clipped := _clipped(residuals)) is not None:
+        refit = quiet_fit(clipped, data.n_clusters, Gaussian(), rng, unstored=data.unstored)
+        robust = replace(data, row_labels=refit.row_labels, column_labels=refit.column_labels)
+        if not (second := _test(Residuals(robust), level, rng)).rejected:
+            return replace(second, refitted=True)
+    if not test.informative and data.value_range[0] >= 0 and not data.is_binary:
+        logged = replace(data, values=data.with_stored(np.log1p(data.stored)))
+        return replace(test, on_log_scale=_test(Residuals(logged), level, rng))
+    return test
 
 
-def _clipped(data: LabelledData) -> Any:
-    """The matrix with its extreme cells clipped, or None if a refit would not help."""
+def _test(residuals: Residuals, level: float, rng: np.random.Generator) -> LackOfFit:
+    scores, mean_cycle = dict.fromkeys(_PATTERNS, Score(0.0, 1.0)), 0.0
+    if not residuals.is_exact:
+        matrix, transposed = residuals.matrix, residuals.matrix.transposed()
+        wide = matrix if matrix.shape[0] <= matrix.shape[1] else transposed
+        scores["cycles"], mean_cycle = cycle_score(wide, rng)
+        scores["row pairs"] = pair_score(matrix, rng)
+        scores["column pairs"] = pair_score(transposed, rng)
+    tails = {part: _tail(score) for part, score in scores.items()}
+    part = min(scores, key=lambda name: (tails[name], -scores[name].z))
+    total = residuals.total_squares or math.inf
+    left = math.sqrt(max(mean_cycle, 0)) * (residuals.matrix.unit**2 / total) * residuals.cells
+    return LackOfFit(
+        statistic=float(scores[part].z),
+        expected=0.0,
+        pvalue=1.0 if residuals.is_exact else min(1.0, len(tails) * tails[part]),
+        alpha=level,
+        part=part,
+        r_squared=1 - residuals.sum_of_squares / total,
+        left=min(left, residuals.sum_of_squares / total),
+        effective_cells=residuals.effective_cells,
+    )
+
+
+def _tail(score: Score) -> float:
+    return float(chdtrc(score.df, max(score.df + score.z * math.sqrt(2 * score.df), 0)))
+
+
+def _clipped(residuals: Residuals) -> Any:
+    """The matrix with its extreme cells clipped, or None if none can have misled the fit."""
+    data, matrix = residuals.data, residuals.matrix
     if data.is_binary or not all(sizes.all() for sizes in data.cluster_sizes):
         return None
-    cells = data.stored[~np.isnan(data.stored)]
-    zeros = math.prod(data.shape) - data.stored.size if data.unstored == "zero" else 0
-    mean = cells.sum() / (cells.size + zeros)
-    variance = (((cells - mean) ** 2).sum() + zeros * mean**2) / (cells.size + zeros)
-    reach = _EXTREME * math.sqrt(variance)
-    if abs(cells - mean).max() <= reach:
+    mean = np.average(matrix.means, weights=data.block_totals()[1])
+    farthest = max(abs(end - mean) for end in data.value_range)
+    reach = _EXTREME * math.sqrt(residuals.total_squares / residuals.cells)
+    if farthest <= reach or farthest**2 < _MISLEADING * residuals.total_squares:
         return None
     return data.with_stored(data.stored.clip(mean - reach, mean + reach))
-
-
-def _shuffle_test(residuals: Residuals, level: float, rng: np.random.Generator) -> LackOfFit:
-    if residuals.sum_of_squares == 0:
-        return LackOfFit(0.0, 0.0, 1.0, level)
-    statistic = _largest_singular_value(residuals.standardised())
-    shuffled: list[float] = []
-    reached = 0
-    while reached < _ENOUGH and len(shuffled) < _MOST_SHUFFLES:
-        shuffled.append(_largest_singular_value(residuals.standardised(rng)))
-        reached += shuffled[-1] >= statistic * (1 - 1e-6)
-    pvalue = reached / len(shuffled) if reached == _ENOUGH else (reached + 1) / (len(shuffled) + 1)
-    return LackOfFit(statistic, float(np.mean(shuffled)), pvalue, level)
-
-
-def _largest_singular_value(Z: Any) -> float:
-    Z = Z.T if Z.shape[0] < Z.shape[1] else Z
-    size = Z.shape[1]
-    if size == 1:
-        return float(np.linalg.norm(Z @ np.ones(1)))
-    if not isinstance(Z, np.ndarray) and Z.shape[0] * size <= 30_000:
-        Z = Z @ np.eye(size)  # at this size, faster than iterating
-    if isinstance(Z, np.ndarray) and size <= 150:
-        return math.sqrt(np.linalg.eigvalsh(Z.T @ Z)[-1])
-    gram = LinearOperator((size, size), lambda v: Z.T @ (Z @ v), dtype=float)
-    start = np.random.default_rng(0).normal(size=size)
-    return math.sqrt(eigsh(gram, 1, v0=start, tol=1e-4, return_eigenvectors=False)[0])

@@ -49,3 +49,14 @@ def test_curves_that_do_not_apply_are_left_out():
         == curves["bound"].sel(side="columns").values.tolist()
     )
     assert not any("certificate" in label for label in lines)
+
+
+def test_the_vacuous_region_is_shaded_and_no_bar_reaches_below_zero():
+    curves = theory.error_curves(design_1(), [20, 40]).assign(
+        simulated=(("n", "side"), np.full((2, 2), 0.01)),
+        simulated_stderr=(("n", "side"), np.full((2, 2), 0.01)),
+    )
+    for side, worst in ("rows", 1 / 2), ("columns", 2 / 3):
+        ax = theory.plot_error_curves(curves, side=side, ax=Figure().add_subplot())
+        bars, band = (drawn.get_paths()[0].vertices[:, 1] for drawn in ax.collections)
+        assert [*bars, band.min(), band.max()] == pytest.approx([0, 0.03, worst, 1])

@@ -19,6 +19,7 @@ from theory._core.arguments import (
 )
 from theory._core.model import Criterion, Models, model_at, shape_at
 from theory._core.simulation import draw_entropy, simulated_errors
+from theory._lemmas.separations import worst_error
 from theory._theorems.base import Theorem
 from theory._theorems.sharpest import Sharpest
 from theory._theorems.table import THEOREMS
@@ -67,10 +68,10 @@ def error_curves(
         Over ``n`` and ``side``: ``bound`` (the sharpest that applies), ``closed_form`` (Theorem A),
         ``paper`` (Theorem 2 and `share_bound`, with ε at 3/4 of the smallest class proportion),
         ``certificate`` (a typical one), and the mean errors ``prediction`` and ``oracle``. A
-        vacuous bound is 1 − 1/K. Each is NaN outside its assumptions, and its attribute
-        ``refused`` then says why. The attributes ``theorem`` and ``assumptions`` of ``bound`` say
-        what it rests on. With replicates, there are also the mean error ``simulated``, its
-        ``simulated_stderr``, and the 1 − α ``simulated_quantile``.
+        vacuous bound is 1 − 1/K, which is the coordinate ``worst``. Each curve is NaN outside its
+        assumptions, and its attribute ``refused`` then says why. The attributes ``theorem`` and
+        ``assumptions`` of ``bound`` say what it rests on. With replicates, there are also the mean
+        error ``simulated``, its ``simulated_stderr``, and the 1 − α ``simulated_quantile``.
 
     Examples
     --------
@@ -108,7 +109,12 @@ def error_curves(
             ("simulated_quantile", np.quantile(errors, 1 - alpha, axis=1, method="higher")),
         ):
             variables[name] = ("n", "side"), values
-    coordinates = {"n": points, "side": list(SIDES), "m": ("n", [shape[0] for _, shape in cases])}
+    coordinates = {
+        "n": points,
+        "side": list(SIDES),
+        "m": ("n", [shape[0] for _, shape in cases]),
+        "worst": (("n", "side"), [[*map(worst_error, case.means.shape)] for case, _ in cases]),
+    }
     return xr.Dataset(variables, coordinates, {"alpha": alpha, "replicates": replicates})
 
 

@@ -241,11 +241,16 @@ def plot_error_curves(
         lines.append((place, curve, label, theorem.line_style))
     for index, (_, name, label, style) in enumerate(sorted(lines)):
         if name in data and data[name].notnull().any():
-            ax.plot(n, data[name], style, color=_colour(index), label=label)
+            # Hollow markers of different shapes keep curves that coincide in sight.
+            ax.plot(n, data[name], style, color=_colour(index), fillstyle="none", label=label)
     if "simulated" in data:
         spread = 2 * data["simulated_stderr"]
+        spread = [np.minimum(spread, data["simulated"]), spread]  # no share is negative
         label = "simulated, mean ± 2 s.e."
         ax.errorbar(n, data["simulated"], spread, fmt="o", color="black", markersize=4, label=label)
+    if "worst" in data and data["worst"].all():
+        label = "vacuous: no labels do worse"
+        ax.fill_between(n, data["worst"], 1, color="lightgrey", linewidth=0, label=label)
     _mark_sizes(ax, n)
     # Linear below 0.1%, so that an error of 0 can be shown.
     ax.set_yscale("symlog", linthresh=1e-3)

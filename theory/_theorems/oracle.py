@@ -113,7 +113,7 @@ class Oracle(Theorem):
         "the other side's classes in the given proportions",
     )
     legend: ClassVar[str | None] = "oracle{dagger}, mean"
-    line_style, legend_place = "-.", 5
+    line_style, legend_place = "s-.", 5
     look_back: ClassVar[int] = 0
 
     def check(self, model: BlockModel) -> None:

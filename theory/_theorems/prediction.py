@@ -155,7 +155,7 @@ class Prediction(Theorem):
         "nearly normal sums in each row and column",
         "a search that finds the maximiser",
     )
-    legend, line_style, legend_place = "prediction{dagger}, mean", "--", 6
+    legend, line_style, legend_place = "prediction{dagger}, mean", "+--", 6
 
     def check(self, model: BlockModel) -> None:
         require_fittable(model, criterion_for(model, self.criterion))

@@ -53,7 +53,7 @@ class FiniteSampleBound(ProbabilityBound):
                 f"lies in P_δ × Q_δ. Its logarithm is {self.log_probability:.10g}."
             ]
         findings.append(
-            f"Constants: c = {self.c:.6g}, τ = {self.tau:.6g}, ω = {self.omega:.6g}, "
+            f"Constants: max |μ| = {self.c:.6g}, τ = {self.tau:.6g}, ω = {self.omega:.6g}, "
             f"T_n = {self.T_n}. The paper admits δ < {self.max_delta:.6g}."
         )
         if self.vacuous:

@@ -12,7 +12,7 @@ class TheoremA(UnionBound):
     """With probability 1 − α, φ(e) ≤ 8σ² (m log K + n log L + log c − log α) / (mnΔ²)."""
 
     name, method = "Theorem A", "closed-form"
-    line_style, legend_place = "--", 2
+    line_style, legend_place = "D--", 2
 
     def error(self, model: BlockModel, shape: Shape, alpha: float) -> list[float]:
         log_c, sides = self.constants(model, shape)

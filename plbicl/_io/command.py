@@ -93,10 +93,6 @@ def is_chunked(X: Any) -> bool:
     return dask_array(X) is not None
 
 
-def count_stored_cells(result: FitRecord, X: Any) -> int:
-    return result._read(X).cells.values.size
-
-
 def report_values(result: FitRecord) -> dict[str, Any]:
     """The parts of the summary, which the report lays out in its own way."""
     modes, other_modes = summary.first_modes(result)

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from plbicl import __version__
-from plbicl._io.command import count_stored_cells, is_chunked, report_values
+from plbicl._io.command import is_chunked, report_values
 from plbicl._utils.labels import NO_LABEL
 from plbicl.cli._check import refuse_shadow
 from plbicl.cli._options import SIDES
@@ -18,7 +18,6 @@ from plbicl.cli._run import DPI, Run
 
 _NAMES_ON_A_SIDE, _FEWEST_NAMES, _MOST_NAMES = 10_000, 10, 1000  # the last two are per cluster
 _NAME_LENGTH = 200
-_MOST_WORK = 1_000_000  # for the conditions check, which then takes several seconds
 
 
 def render(run: Run) -> bytes:
@@ -89,18 +88,6 @@ def _refuse_to_check(run: Run) -> None:
     refuse_shadow()
     if is_chunked(run.X):
         raise ValueError("the check needs the matrix in memory, and a Zarr store stays on disk")
-    if not run.result.adjustments and _shuffle_cost(run) > _MOST_WORK:
-        raise ValueError(
-            "the check shuffles the matrix up to 99 times, which is slow at this size. To make "
-            "it, give the same file to plbicl check, with --clusters {} {} and the other options "
-            "of this fit".format(*run.result.n_clusters)
-        )
-
-
-def _shuffle_cost(run: Run) -> int:
-    """The work of one shuffle, in stored cells. It also visits each row, column and block."""
-    (K, L), (m, n) = run.result.n_clusters, map(int, run.X.shape)
-    return count_stored_cells(run.result, run.X) + m * K + n * L + 500 * K * L
 
 
 def _quote(word: str) -> str:

@@ -148,10 +148,8 @@ def test_a_fit_with_effects_and_an_empty_row(run):
 
 
 def test_a_large_run_says_what_it_leaves_out(run, monkeypatch):
-    monkeypatch.setattr(_report, "_MOST_WORK", 10)
     monkeypatch.setattr(_report, "_MOST_NAMES", 1)
     assert run(*FIT)[0] == 0
-    assert re.search("Not checked: .* plbicl check, with --clusters 2 2", Page()["conditions"])
     assert "And 1 more: rows.csv lists them all." in Page()["members"]
 
 

@@ -98,7 +98,7 @@ def isolate_extreme_cell(X):
 
 
 def is_rejected(model, shape, seed):
-    rng = np.random.default_rng(seed)  # one stream, so that data and shuffles are independent
+    rng = np.random.default_rng(seed)  # one stream, so that data and test are independent
     X = model.sample(shape, rng).X
     fits = [plbicl.fit(X, model.means.shape, family=model.family, search="kl", n_init=20, rng=rng)]
     if model.noise is not None:  # often the true maximiser, which random starts seldom find

@@ -87,7 +87,7 @@ def test_the_cycle_score_is_that_of_every_cycle_written_out(family, effects):
     z = (cycles.sum() - from_labels / 4) / np.linalg.norm(cycles)  # each is ordered in four ways
     for unstored in STORAGES:
         matrix = residuals_in(unstored, X, result).matrix
-        score, mean = cycle_score(matrix, np.random.default_rng(0))
+        score, mean = cycle_score(matrix, [np.arange(8)], lambda: None)
         assert (score.z, mean * matrix.unit**4) == pytest.approx((z, cycles.mean()), rel=1e-4)
 
 
@@ -147,6 +147,15 @@ def test_the_effect_size_is_the_share_of_variance_in_a_missed_pattern():
     assert test.r_squared == pytest.approx(1 - np.nanvar(X - result.fitted()) / np.nanvar(X))
     assert (test.rejected, test.part) == (True, "cycles")
     assert f"miss a pattern with about {test.left:.0%}" in test.sentence
+
+
+def test_a_sample_of_the_rows_gives_the_effect_size_of_a_long_matrix(monkeypatch):
+    monkeypatch.setattr("theory._core.cycles._MOST_GROUPS", 1)
+    rng = np.random.default_rng(0)
+    pattern = np.outer(*rng.choice([-0.6, 0.6], (2, 600)))
+    X = pattern + rng.normal(size=pattern.shape)
+    test = lack_of_fit(Residuals.of(plbicl.fit(X, 1), X), 0.05, 0)
+    assert test.left == pytest.approx(pattern.var() / X.var(), rel=0.05)
 
 
 def test_a_few_cells_that_dominate_make_the_test_uninformative():

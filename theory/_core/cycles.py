@@ -5,16 +5,17 @@ and centred, then distinct cycles are centred and uncorrelated, whatever the var
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from plbicl._utils.types import Integers
 from theory._core.residual_matrix import LabelledSide, ResidualMatrix
 from theory._core.sparse_low_rank import gram, row_sums
 
-# Cycles are summed within groups of rows, so that the time is linear in the stored cells.
 _GROUP_SIZES = 250, 2000
+_MOST_GROUPS = 50  # each visits every column, however sparse the matrix
 _STORED_IN_A_GROUP = 40  # for each column
 # A share of a sum that rounding can add to it, with a wide margin.
 ROUNDING = 1e-13
@@ -28,13 +29,21 @@ class Score(NamedTuple):
     df: float
 
 
-def cycle_score(matrix: ResidualMatrix, rng: np.random.Generator) -> tuple[Score, float]:
-    """The score of the cycles, and their mean. The rows should be the shorter side."""
+def row_groups(matrix: ResidualMatrix, rng: np.random.Generator) -> list[Integers]:
+    """Random groups of rows, whose cycles take a time that is linear in the stored cells."""
     m, n = matrix.shape
-    group_size = np.clip(_STORED_IN_A_GROUP * m * n / max(matrix.values.size, 1), *_GROUP_SIZES)
+    size = np.clip(_STORED_IN_A_GROUP * m * n / max(matrix.values.size, 1), *_GROUP_SIZES)
+    return np.array_split(rng.permutation(m), math.ceil(m / size))[:_MOST_GROUPS]
+
+
+def cycle_score(
+    matrix: ResidualMatrix, groups: Sequence[Integers], advance: Callable[[], object]
+) -> tuple[Score, float]:
+    """The score of the cycles within these groups of rows, and their mean."""
+    m, n = matrix.shape
     total = from_labels = squared = count = 0.0
     row_squares, column_squares = np.zeros(m), np.zeros(n)
-    for items in np.array_split(rng.permutation(m), math.ceil(m / group_size)):
+    for items in groups:
         group = matrix.take_rows(items)
         observed, *powers = (group.power(p) for p in range(5))
         r, r2, _, r4 = powers
@@ -47,6 +56,7 @@ def cycle_score(matrix: ResidualMatrix, rng: np.random.Generator) -> tuple[Score
         from_labels += _projected([power.T for power in powers], group.rows)
         row_squares[items] = row_sums(r2)
         column_squares += row_sums(r2.T)
+        advance()
     if count < 1 or squared <= 0:
         return Score(0.0, 1.0), 0.0
     # A few noisy rows, or columns, act as a narrow matrix does.

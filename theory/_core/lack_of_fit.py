@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
+from plbicl._utils.progress import reporting
 from plbicl.expfam import Gaussian
-from theory._core.cycles import Score, cycle_score
+from theory._core.cycles import Score, cycle_score, row_groups
 from theory._core.guarantee import DERIVED, Printable, paragraph
 from theory._core.pairs import pair_score
 from theory._core.residuals import Residuals
@@ -133,10 +135,13 @@ class LackOfFit(Printable, kw_only=False):
         return paragraph(self.sentence)
 
 
-def lack_of_fit(residuals: Residuals, alpha: float, rng: Any) -> LackOfFit:
+def lack_of_fit(
+    residuals: Residuals, alpha: float, rng: Any, progress: bool | None = None
+) -> LackOfFit:
     # A smaller α makes a certificate stricter, and must not make its check more lenient.
     data, level, rng = residuals.data, max(alpha, 0.05), np.random.default_rng(rng)
-    test = _test(residuals, level, rng)
+    run = partial(_test, level=level, rng=rng, progress=progress)
+    test = run(residuals)
     if residuals.has_effects:
         return test
     # One extreme cell can move its row to the wrong cluster, or take a block for itself. That
@@ -144,22 +149,27 @@ def lack_of_fit(residuals: Residuals, alpha: float, rng: Any) -> LackOfFit:
     if test.rejected and (clipped := _clipped(residuals)) is not None:
         refit = quiet_fit(clipped, data.n_clusters, Gaussian(), rng, unstored=data.unstored)
         robust = replace(data, row_labels=refit.row_labels, column_labels=refit.column_labels)
-        if not (second := _test(Residuals(robust), level, rng)).rejected:
+        if not (second := run(Residuals(robust))).rejected:
             return replace(second, refitted=True)
     if not test.informative and data.value_range[0] >= 0 and not data.is_binary:
         logged = replace(data, values=data.with_stored(np.log1p(data.stored)))
-        return replace(test, on_log_scale=_test(Residuals(logged), level, rng))
+        return replace(test, on_log_scale=run(Residuals(logged)))
     return test
 
 
-def _test(residuals: Residuals, level: float, rng: np.random.Generator) -> LackOfFit:
+def _test(
+    residuals: Residuals, level: float, rng: np.random.Generator, progress: bool | None
+) -> LackOfFit:
     scores, mean_cycle = dict.fromkeys(_PATTERNS, Score(0.0, 1.0)), 0.0
     if not residuals.is_exact:
         matrix, transposed = residuals.matrix, residuals.matrix.transposed()
         wide = matrix if matrix.shape[0] <= matrix.shape[1] else transposed
-        scores["cycles"], mean_cycle = cycle_score(wide, rng)
-        scores["row pairs"] = pair_score(matrix, rng)
-        scores["column pairs"] = pair_score(transposed, rng)
+        groups = row_groups(wide, rng)
+        with reporting(len(groups) + 2, progress, "part", "Testing lack of fit") as advance:
+            scores["cycles"], mean_cycle = cycle_score(wide, groups, advance)
+            for part, side in ("row pairs", matrix), ("column pairs", transposed):
+                scores[part] = pair_score(side, rng)
+                advance()
     tails = {part: _tail(score) for part, score in scores.items()}
     part = min(scores, key=lambda name: (tails[name], -scores[name].z))
     total = residuals.total_squares or math.inf

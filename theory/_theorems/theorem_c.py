@@ -120,7 +120,7 @@ def certify(
         Leave rows and columns with a larger share of missing cells out of their side's bound,
         which then concerns only the others. Those labelled −1 are always left out.
     rng : int or numpy.random.Generator, default 0
-        For the shuffles of the lack-of-fit test.
+        For the random halves in the test of lack of fit.
     theorem : {"C"}, optional
         Use Theorem C with the simpler gap lemma. By default it is sharpened by Lemma 1.
 

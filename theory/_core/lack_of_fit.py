@@ -9,16 +9,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from plbicl._utils.progress import reporting
-from plbicl.expfam import Gaussian
 from theory._core.cycles import Score, cycle_score, row_groups
 from theory._core.guarantee import DERIVED, Printable, paragraph
 from theory._core.pairs import pair_score
 from theory._core.residuals import Residuals
-from theory._core.simulation import quiet_fit
+from theory._core.resistant import resistant_residuals
 
 _FEWEST_CELLS = 30  # effective ones, for the test to be informative
-_EXTREME = 5  # standard deviations
-_MISLEADING = 0.01  # of the total sum of squares, in one cell
 _PATTERNS = {
     "cycles": "a pattern across rows and columns",
     "row pairs": "differences between the rows of a cluster",
@@ -49,8 +46,8 @@ class LackOfFit(Printable, kw_only=False):
     on_log_scale : LackOfFit or None
         For an uninformative test of non-negative data without effects, that of log(1 + x).
     refitted : bool
-        If true, the given labels failed the test, and the figures are for labels that were fitted
-        with the extreme cells clipped, which pass.
+        If true, the given labels failed the test, and the figures are for other labels, which pass.
+        They were fitted with extreme cells clipped, and less weight on noisy rows or columns.
     """
 
     statistic: float
@@ -86,7 +83,7 @@ class LackOfFit(Printable, kw_only=False):
         if self.part is None:
             return f"Lack of fit was {'' if self.rejected else 'not '}found ({self._p})."
         if self.refitted:
-            return "The labels fail the test of lack of fit, but extreme cells may be the cause."
+            return "The labels fail the test of lack of fit, but other labels pass: noise misled the fit."
         if not self.informative:
             verdict = f", though it rejects ({self._p})" if self.rejected else ""
             return f"{explained}; the test of lack of fit is uninformative{verdict}."
@@ -105,8 +102,8 @@ class LackOfFit(Printable, kw_only=False):
         sentences = []
         if self.refitted:
             sentences.append(
-                f"Labels that were fitted with those cells clipped pass ({self._p}), so clip them, "
-                "and fit again."
+                f"Those that pass ({self._p}) were fitted with any extreme cells clipped, and with "
+                "weights of 1 / variance on any noisy rows or columns. Do the same, and fit again."
             )
         if not self.informative:
             sentences.append(
@@ -142,16 +139,11 @@ def lack_of_fit(
     data, level, rng = residuals.data, max(alpha, 0.05), np.random.default_rng(rng)
     run = partial(_test, level=level, rng=rng, progress=progress)
     test = run(residuals)
-    if residuals.has_effects:
-        return test
-    # One extreme cell can move its row to the wrong cluster, or take a block for itself. That
-    # is no evidence against the model, unless labels that resist such cells fail too.
-    if test.rejected and (clipped := _clipped(residuals)) is not None:
-        refit = quiet_fit(clipped, data.n_clusters, Gaussian(), rng, unstored=data.unstored)
-        robust = replace(data, row_labels=refit.row_labels, column_labels=refit.column_labels)
-        if not (second := run(Residuals(robust))).rejected:
-            return replace(second, refitted=True)
-    if not test.informative and data.value_range[0] >= 0 and not data.is_binary:
+    # Labels that noise has misled are no evidence against the model.
+    resistant = resistant_residuals(residuals, rng, progress) if test.rejected else None
+    if resistant and not (second := run(resistant)).rejected:
+        return replace(second, refitted=True)
+    if not (test.informative or residuals.fit or data.is_binary) and data.value_range[0] >= 0:
         logged = replace(data, values=data.with_stored(np.log1p(data.stored)))
         return replace(test, on_log_scale=run(Residuals(logged)))
     return test
@@ -188,16 +180,3 @@ def _test(
 
 def _tail(score: Score) -> float:
     return float(chdtrc(score.df, max(score.df + score.z * math.sqrt(2 * score.df), 0)))
-
-
-def _clipped(residuals: Residuals) -> Any:
-    """The matrix with its extreme cells clipped, or None if none can have misled the fit."""
-    data, matrix = residuals.data, residuals.matrix
-    if data.is_binary or not all(sizes.all() for sizes in data.cluster_sizes):
-        return None
-    mean = np.average(matrix.means, weights=data.block_totals()[1])
-    farthest = max(abs(end - mean) for end in data.value_range)
-    reach = _EXTREME * math.sqrt(residuals.total_squares / residuals.cells)
-    if farthest <= reach or farthest**2 < _MISLEADING * residuals.total_squares:
-        return None
-    return data.with_stored(data.stored.clip(mean - reach, mean + reach))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import plbicl
-from plbicl._utils.types import Floats
+from plbicl._utils.types import Floats, Integers
 from theory._core.data import NOT_THE_FITTED_MATRIX, LabelledData
 from theory._core.residual_matrix import LabelledSide, ResidualMatrix
 from theory._core.sparse_low_rank import row_sums
@@ -15,14 +15,16 @@ class Residuals:
     """Residuals from the block means, and from any effects of ``fit``.
 
     Items without a label are left out, and so are those whose effect makes all their means 0.
-    ``total_squares`` is the sum of squares about one mean for all blocks, with the same effects.
+    ``items`` holds the rows and the columns that remain. ``total_squares`` is the sum of squares
+    about ``overall_mean``, which is one mean for all blocks, with the same effects.
     """
 
     def __init__(self, data: LabelledData, fit: plbicl.Biclustering | None = None) -> None:
-        self.data, self.has_effects = data, fit is not None
+        self.data, self.fit = data, fit
         low, high = data.value_range
         unit = high - low or 1.0
-        self.matrix = matrix = _residual_matrix(data, fit, unit).centred()
+        matrix, self.items = _residual_matrix(data, fit, unit)
+        self.matrix = matrix = matrix.centred()
         squares = fourth_powers = cells = largest = 0.0
         for band in matrix.bands():
             cells += row_sums(band.power(0)).sum()
@@ -31,13 +33,14 @@ class Residuals:
             largest = max(largest, band.largest())
         self.cells = round(cells)
         # Effects come from an iteration, which stops well short of the last digit.
-        rounding = 1e-14 * max(-low, high) / unit + 1e-8 * self.has_effects
+        rounding = 1e-14 * max(-low, high) / unit + (1e-8 if fit else 0)
         self.is_exact = squares <= cells * rounding**2
         self.sum_of_squares = 0.0 if self.is_exact else float(squares * unit**2)
         self.largest_square = 0.0 if self.is_exact else (largest * unit) ** 2
         self.effective_cells = cells if self.is_exact else float(squares**2 / fourth_powers)
         sizes = matrix.block_totals()[1]
-        between = sizes * (matrix.means - np.average(matrix.means, weights=sizes)) ** 2
+        self.overall_mean = float(np.average(matrix.means, weights=sizes))
+        between = sizes * (matrix.means - self.overall_mean) ** 2
         self.total_squares = self.sum_of_squares + float(between.sum())
 
     @classmethod
@@ -57,7 +60,7 @@ class Residuals:
 
 def _residual_matrix(
     data: LabelledData, fit: plbicl.Biclustering | None, unit: float
-) -> ResidualMatrix:
+) -> tuple[ResidualMatrix, tuple[Integers, Integers]]:
     effects = (fit.row_effects, fit.column_effects) if fit else (None, None)
     kind = fit.family._effect_kind if fit else None
     multiply = kind is not None and kind.combine is np.multiply
@@ -69,9 +72,8 @@ def _residual_matrix(
     if data.unstored:
         values = values.tocsr()
     means = np.nan_to_num(fit.means if fit else data.block_means())
-    return ResidualMatrix(
-        values, data.unstored, rows.take(i), columns.take(j), means, multiply, unit
-    )
+    sides = rows.take(i), columns.take(j)
+    return ResidualMatrix(values, data.unstored, *sides, means, multiply, unit), (i, j)
 
 
 def _side(labels: Any, count: int, effects: Floats | None, multiply: bool) -> LabelledSide:

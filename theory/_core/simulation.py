@@ -21,8 +21,8 @@ def quiet_fit(
 ) -> plbicl.Biclustering:
     """A fit whose warnings are dropped, since small samples often give identical clusters."""
     with collecting():
-        options = {"search": "kl", "n_init": 10, **options}
-        return plbicl.fit(X, n_clusters, family=family, rng=rng, progress=False, **options)
+        options = {"search": "kl", "n_init": 10, "progress": False, **options}
+        return plbicl.fit(X, n_clusters, family=family, rng=rng, **options)
 
 
 def simulated_errors(

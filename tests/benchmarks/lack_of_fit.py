@@ -21,20 +21,21 @@ REPLICATES = 400
 def _rejections(designs):
     for name, design in designs.items():
         tests = [run_test(design, seed) for seed in range(REPLICATES)]
-        rejected, informative, left = (
+        rejected, refitted, informative, left = (
             100 * np.mean([getattr(test, figure) for test in tests])
-            for figure in ("rejected", "informative", "left")
+            for figure in ("rejected", "refitted", "informative", "left")
         )
-        print(f"| {name} | {rejected:.1f} | {100 - informative:.0f} | {left:.1f} |", flush=True)
+        figures = f"{rejected:.1f} | {refitted:.1f} | {100 - informative:.1f} | {left:.1f}"
+        print(f"| {name} | {figures} |", flush=True)
 
 
 def level():
-    """True block models: % rejected at 5%, % uninformative, and the mean effect size in %."""
+    """True block models: % rejected at 5%, % refitted, % uninformative, and the mean effect."""
     _rejections(NULLS)
 
 
 def power():
-    """Departures from the model, with the same three figures."""
+    """Departures from the model, with the same four figures."""
     _rejections(ALTERNATIVES)
 
 

@@ -23,7 +23,7 @@ from tests.theory.lack_of_fit_designs import (
 from theory._core.cycles import cycle_score
 from theory._core.data import LabelledData
 from theory._core.lack_of_fit import lack_of_fit
-from theory._core.pairs import _pair_sums
+from theory._core.pairs import _bias_from_block_means, _pair_sums
 from theory._core.residuals import Residuals
 
 pytestmark = allow_warnings
@@ -115,6 +115,28 @@ def test_pairs_have_the_mean_0_although_row_effects_tie_the_residuals(family):
         r[:, h == l].sum(axis=1) ** 2 - (r[:, h == l] ** 2).sum(axis=1) for l in (0, 1)
     )
     assert abs(_pair_sums(matrix)[0].sum()) < 0.1 * -uncorrected.sum()
+
+
+def test_pairs_have_the_mean_0_although_block_means_tie_the_residuals():
+    # Each block is a replicate, of 4 rows that differ in their noise.
+    rng, g, h = np.random.default_rng(0), np.arange(1200) // 4, np.arange(120) // 6
+    X = rng.normal(size=(1200, 120)) * rng.uniform(0.8, 1.2, (1200, 1))
+    matrix = Residuals(LabelledData(X, None, g, h, (300, 20))).matrix
+    bias = _bias_from_block_means(matrix, matrix.block_totals()[1])
+    assert _pair_sums(matrix)[0].sum() == pytest.approx(bias, rel=0.15)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize("effects", [None, "both"])
+def test_a_noisy_column_that_misleads_the_fit_is_not_held_against_the_model(effects, transpose):
+    rng, g, h = np.random.default_rng(0), np.arange(300) % 2, np.arange(12) % 2
+    X = np.where(g[:, None] == h, 1, -1) + rng.normal(size=(300, 12)) * np.r_[8, np.ones(11)]
+    X = X.T if transpose else X
+    result = plbicl.fit(X, 2, effects=effects, rng=0)
+    assert np.bincount(result.row_labels if transpose else result.column_labels).min() == 1
+    test = theory.check_fit(result, X).lack_of_fit
+    assert (test.rejected, test.refitted) == (False, True)
+    assert "weights of 1 / variance" in test.sentence
 
 
 @pytest.mark.parametrize(("family", "effects"), FITS)

@@ -22,9 +22,11 @@ def pair_score(matrix: ResidualMatrix, rng: np.random.Generator) -> Score:
     total = variance = third = 0.0
     for training, held_out in (halves, halves[::-1]):
         columns = matrix.columns._replace(labels=_nearest_profiles(training))
-        for band in replace(held_out, columns=columns).centred().bands():
+        centred = replace(held_out, columns=columns).centred()
+        sizes = centred.block_totals()[1]
+        for band in centred.bands():
             sums, squares = _pair_sums(band)
-            total += sums.sum()
+            total += sums.sum() - _bias_from_block_means(band, sizes)
             variance += squares.sum()
             third += (squares * np.sqrt(squares)).sum()
     if third <= 0:
@@ -46,6 +48,20 @@ def _pair_sums(matrix: ResidualMatrix) -> tuple[Floats, Floats]:
     a, b, c = (matrix.power(p) @ columns.members(columns.scales**p) for p in (1, 2, 4))
     sums = a**2 - b - (_bias_from_row_effects(matrix, b) if matrix.rows.has_effects else 0)
     return sums, (b**2 - c).clip(min=0) + ROUNDING * b**2
+
+
+def _bias_from_block_means(matrix: ResidualMatrix, sizes: Floats) -> float:
+    """The mean of all pair sums, which is negative since each block's residuals add up to 0.
+
+    A cell loses its variance times the share of the block that lies in the rest of its row. Row
+    effects take over a part of this, so with them it is left out, which is cautious.
+    """
+    if matrix.rows.has_effects:
+        return 0.0
+    columns, squares = matrix.columns, matrix.power(2)
+    once, twice = (columns.members(columns.scales**p) for p in (2, 4))
+    losses = (squares @ once) * (matrix.power(0) @ once) - squares @ twice
+    return -float((losses / np.where(sizes > 0, sizes, np.inf)[matrix.rows.labels]).sum())
 
 
 def _bias_from_row_effects(matrix: ResidualMatrix, b: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Run the notebooks, each in a fresh kernel and within two minutes."""
+"""Run the notebooks and their solutions, each in a fresh kernel and within two minutes."""
 
 import argparse
 import base64
@@ -17,9 +17,12 @@ from PIL import Image
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 MOST_SECONDS = 120
-MOST_BYTES = 250_000
+MOST_BYTES = 600_000
 # The tests take these two for errors as well.
 WARNING = re.compile(r"(Biclustering|Runtime)Warning: .*")
+SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
+CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+SLIDER = "application/vnd.jupyter.widget-view+json"
 
 
 class LessonError(Exception):
@@ -27,23 +30,35 @@ class LessonError(Exception):
 
 
 def execute(path: Path) -> NotebookNode:
-    """The notebook with new outputs, less the progress bars and notices on standard error."""
+    """The notebook with new outputs, less its sliders and the notices on standard error."""
     notebook, deadline = nbformat.read(path, as_version=4), time.monotonic() + MOST_SECONDS
+    length = len(notebook.cells)
+    notebook.cells += solution_cells(notebook)
     NotebookClient(
         notebook,
         timeout_func=lambda cell: max(1, math.ceil(deadline - time.monotonic())),
         record_timing=False,
         coalesce_streams=True,
+        store_widget_state=False,
         resources={"metadata": {"path": path.parent}},
     ).execute()
     if time.monotonic() > deadline:
         raise LessonError(f"it took over {MOST_SECONDS} seconds")
+    del notebook.cells[length:]
     for cell in code_cells(notebook):
         notices = [output for output in cell.outputs if output.get("name") == "stderr"]
         if warning := WARNING.search("".join(notice.text for notice in notices)):
             raise LessonError(f"cell [{cell.execution_count}] gave a {warning[0]}")
-        cell.outputs = [output for output in cell.outputs if output not in notices]
+        sliders = [output for output in cell.outputs if SLIDER in output.get("data", {})]
+        cell.outputs = [output for output in cell.outputs if output not in notices + sliders]
     return notebook
+
+
+def solution_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """The code in the folded solutions, which must run after the lesson's last cell."""
+    text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    blocks = CODE.findall("".join(SOLUTION.findall(text)))
+    return [nbformat.v4.new_code_cell(block) for block in blocks]
 
 
 def code_cells(notebook: NotebookNode) -> list[NotebookNode]:

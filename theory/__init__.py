@@ -31,6 +31,7 @@ from theory._lemmas.gaps import (
 from theory._lemmas.population import population_maximiser
 from theory._lemmas.separations import separations
 from theory._lemmas.sets import is_balanced, is_near_diagonal, mixing, share_bound, smallest_block
+from theory._planning.bootstrap import bootstrap_error
 from theory._planning.compare import compare
 from theory._planning.curves import error_curves
 from theory._planning.plot import (
@@ -41,17 +42,22 @@ from theory._planning.plot import (
 )
 from theory._planning.size import required_size, smallest_size
 from theory._theorems.bounds import error_tail_bound, exact_recovery_bound, misclassification_bound
+from theory._theorems.label_sets import label_confidence
 from theory._theorems.oracle import oracle_error
 from theory._theorems.prediction import predict_error
 from theory._theorems.theorem_2 import finite_sample_bound, smallest_delta
 from theory._theorems.theorem_c import certify
+from theory._theorems.theorem_f import optimality
+from theory._theorems.theorem_g import certify_holdout
 from theory._verify.exact import exact_fit
 from theory._verify.suite import verify
 
 __all__ = [
     "AssumptionError",
     "bernstein_bound",
+    "bootstrap_error",
     "certify",
+    "certify_holdout",
     "check_conditions",
     "check_fit",
     "check_regime",
@@ -68,8 +74,10 @@ __all__ = [
     "is_balanced",
     "is_near_diagonal",
     "jensen_gap",
+    "label_confidence",
     "misclassification_bound",
     "mixing",
+    "optimality",
     "oracle_error",
     "plot_criterion_convergence",
     "plot_error_curves",

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import pandas as pd
 
 from plbicl._analysis import assign, cellwise, profiles
+from plbicl._analysis.fitted_blocks import fitted_blocks
 from plbicl._analysis.sides import sides
 from plbicl._analysis.stability import Stability, stability
+from plbicl._analysis.to_model import to_model
+from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.record import FitRecord
 from plbicl._fit.summary import summarise
 from plbicl._io.dataset import attributes_of, variables_of
@@ -356,6 +359,51 @@ class Biclustering(FitRecord):
         array([1., 2.])
         """
         return cellwise.dispersion(self, X)
+
+    def to_model(self, X: Any, *, equal_variances: bool = True) -> BlockModel:
+        """The block model that this fit estimates, with which to simulate or plan a study.
+
+        **A fitted model flatters the separation of its classes,** because the clusters were chosen
+        to differ. Even pure noise gives classes that look distinct. So a size that is planned
+        from it is too small, most of all if the fit's own labels are uncertain.
+
+        Parameters
+        ----------
+        X : matrix
+            The fitted matrix.
+        equal_variances : bool, default True
+            For the Gaussian family, whether all blocks share one σ, or each has its own.
+
+        Returns
+        -------
+        BlockModel
+            With the block means, the clusters' proportions, the share of missing cells, and the
+            estimated σ or shape. Effects are drawn from the fitted ones, after each cluster's
+            average effect has moved into its means. Rows and columns labelled −1 are left out.
+
+        Raises
+        ------
+        ValueError
+            For a fit with weights, an exposure, a `Custom` family, or a block without a mean.
+
+        Warns
+        -----
+        BiclusteringWarning
+            If the variance of the data is not that of the family, within a factor of 1.5.
+
+        Examples
+        --------
+        >>> import plbicl
+        >>> X = [[9, 7, 0.5], [0, 2, 5.5], [7, 9, 1.5], [2, 0, 4.5]]
+        >>> model = plbicl.fit(X, 2, rng=0).to_model(X)
+        >>> model.means.tolist(), round(model.sigma, 2)
+        ([[8.0, 1.0], [1.0, 5.0]], 1.06)
+        """
+        return to_model(self, X, equal_variances)
+
+    def _check_fitted(self, X: Any) -> None:
+        """Refuse any X but the fitted matrix. This is for `theory`."""
+        fitted_blocks(self, X)
 
     def profile(self, table: Any, axis: Literal["rows", "columns"] = "rows") -> pd.DataFrame:
         """Outside variables, summarised for each cluster.

@@ -133,6 +133,10 @@ class Binomial(Family):
         object.__setattr__(self, "trials", whole_number("trials", self.trials))
         object.__setattr__(self, "domain", (0.0, float(self.trials)))
 
+    @property
+    def _binary_curvature(self) -> float | None:  # type: ignore[override]
+        return 4 * math.log(2) if self.trials == 1 else None
+
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         N, u, v = float(self.trials), expit(eta), expit(-eta)
         return (N * logaddexp(0, eta), N * u, N * u * v, -N * u * v * tanh(eta / 2))[order]
@@ -342,6 +346,9 @@ class Gamma(Family):
         a = self.shape
         return Law(1.0, lambda rng, size: rng.gamma(a, mean / a, size).clip(min=TINY))
 
+    def _with_variance_times(self, factor: float) -> Family:
+        return Gamma(self.shape / factor)
+
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         a = self.shape
         return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), TINY)
@@ -397,6 +404,9 @@ class InverseGaussian(Family):
 
     def _law(self, mean: float) -> Law:
         return Law(1.0, lambda rng, size: rng.wald(mean, self.shape, size))
+
+    def _with_variance_times(self, factor: float) -> Family:
+        return InverseGaussian(self.shape / factor)
 
     def _sum_law(self, mean: Any, cells: float) -> Any:
         return scipy.stats.invgauss(mean / (cells * self.shape), scale=cells**2 * self.shape)

@@ -44,3 +44,11 @@ def references(name):
 
 def digits(text):
     return np.array(list(text), dtype=int)
+
+
+def labelled_names():
+    return sorted(path.stem for path in (SHARED / "labelled").glob("*.npz"))
+
+
+def labelled_classes(name):
+    return np.array((SHARED / "labelled" / f"{name}.txt").read_text().splitlines())

@@ -177,6 +177,8 @@ def _plain(value: Any) -> Any:
         return _plain(dataclasses.asdict(value))
     if isinstance(value, pd.DataFrame):
         return _plain(value.reset_index().to_dict("records"))
+    if isinstance(value, pd.Series | frozenset):
+        return _plain(sorted(value) if isinstance(value, frozenset) else value.tolist())
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

@@ -17,7 +17,7 @@ def draw_entropy(rng: Any) -> list[int]:
 
 
 def quiet_fit(
-    X: Any, n_clusters: Any, family: expfam.Family, rng: Any, **options: Any
+    X: Any, n_clusters: Any, family: str | expfam.Family, rng: Any, **options: Any
 ) -> plbicl.Biclustering:
     """A fit whose warnings are dropped, since small samples often give identical clusters."""
     with collecting():
@@ -26,17 +26,26 @@ def quiet_fit(
 
 
 def simulated_errors(
-    model: BlockModel, shape: Shape, criterion: Criterion, replicates: int, entropy: list[int]
+    model: BlockModel,
+    shape: Shape,
+    criterion: Criterion,
+    replicates: int,
+    entropy: list[int],
+    *,
+    sparse: bool = False,
+    **options: Any,
 ) -> Iterator[tuple[float, float]]:
     """The row and column error of each replicate, which depends only on the seed and size."""
     for replicate in range(replicates):
         rng = np.random.default_rng([*entropy, *shape, replicate])
-        X, row_classes, column_classes = model.sample(shape, rng)
-        observed, (K, L) = ~np.isnan(X), model.means.shape
-        if observed.any(axis=1).sum() < K or observed.any(axis=0).sum() < L:  # cannot be fitted
+        X, row_classes, column_classes = model.sample(shape, rng, sparse)
+        missing, (K, L) = X != X, model.means.shape  # isnan, for sparse matrices too
+        rows, columns = missing.sum(axis=1) < shape[1], missing.sum(axis=0) < shape[0]
+        if rows.sum() < K or columns.sum() < L:  # cannot be fitted
             yield 1.0, 1.0
             continue
-        result = quiet_fit(X, (K, L), criterion_for(model, criterion), rng, effects=model._effects)
+        family = criterion_for(model, criterion)
+        result = quiet_fit(X, (K, L), family, rng, effects=model._effects, **options)
         yield (
             confusion.misclassification(row_classes, result.row_labels),
             confusion.misclassification(column_classes, result.column_labels),

@@ -9,13 +9,13 @@ from typing import Any
 import plbicl
 from plbicl.cli import _options
 
-_DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "effects", "scheduler")
+_DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "thorough", "effects", "scheduler")
 
 
 def register(commands: Any) -> None:
     parser = commands.add_parser(
         "check",
-        help="check the consistency conditions and bound the error",
+        help="say what can be claimed about a fit or a design",
         description="Check a model (a .toml file), or fit a data file and check the fit. The exit "
         "status is 1 if a condition fails, or if no bound shows --max-error.",
     )
@@ -46,6 +46,12 @@ def register(commands: Any) -> None:
         type=float,
         help="known limits of every cell",
     )
+    data.add_argument(
+        "--thorough",
+        action="store_true",
+        default=None,
+        help="certify the search and the labels even where that takes long",
+    )
     _options.add_reading_options(parser)
     parser.set_defaults(run=run)
 
@@ -75,7 +81,7 @@ def _passed(reports: dict[str, Any], limit: float | None) -> str:
     if limit is not None:
         text += f", and a bound shows an error of at most {limit:g} on each side"
     if "fit" in reports and (test := reports["fit"].lack_of_fit) and test.rejected:
-        return f"{text}, but the fitted blocks do not describe the data."
+        return f"{text}, but exact blocks do not describe the data."
     if any(report.covered is False for report in reports.values()):
         return f"{text}, but no consistency theorem covers this case."
     return f"{text}."
@@ -117,6 +123,7 @@ def _check_data(arguments: argparse.Namespace) -> dict[str, Any]:
         alpha=arguments.alpha,
         interval=arguments.interval,
         rng=arguments.seed,
+        thorough=arguments.thorough,
     )
     return {"fit": report}
 

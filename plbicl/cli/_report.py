@@ -94,8 +94,8 @@ def _check_conditions(run: Run) -> dict[str, Any]:
     frame = report.to_frame()
     table = [(f"{name}, {row.title}", row.status, row.reason) for name, row in frame.iterrows()]
     footnote = " ".join(str(report).rpartition("\n\n")[2].split())
-    answer = report.answer + report.notes
-    return {"refusal": None, "answer": answer, "table": table, "footnote": footnote}
+    texts = {"answer": report.answer, "notes": report.notes, "footnote": footnote}
+    return {"refusal": None, "table": table, **texts}
 
 
 def _refuse_to_check(run: Run) -> None:

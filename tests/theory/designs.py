@@ -104,4 +104,4 @@ def is_rejected(model, shape, seed):
     if model.noise is not None:  # often the true maximiser, which random starts seldom find
         fits.append(plbicl.fit(X, 2, init=isolate_extreme_cell(X)))
     best = max(fits, key=lambda result: result.loglik)
-    return theory.check_fit(best, X, rng=rng).lack_of_fit.rejected
+    return theory.check_fit(best, X, rng=rng, thorough=False).lack_of_fit.rejected

@@ -64,6 +64,10 @@ def plain_residuals(X, result):
     return np.nan_to_num(X - result.fitted()) / np.outer(u, w), u, w
 
 
+def lack_of_fit_of(result, X):
+    return theory.check_fit(result, X, thorough=False).lack_of_fit
+
+
 def figures(test):
     return test.statistic, test.pvalue, test.r_squared, test.left, test.effective_cells
 
@@ -134,7 +138,7 @@ def test_a_noisy_column_that_misleads_the_fit_is_not_held_against_the_model(effe
     X = X.T if transpose else X
     result = plbicl.fit(X, 2, effects=effects, rng=0)
     assert np.bincount(result.row_labels if transpose else result.column_labels).min() == 1
-    test = theory.check_fit(result, X).lack_of_fit
+    test = lack_of_fit_of(result, X)
     assert (test.rejected, test.refitted) == (False, True)
     assert "weights of 1 / variance" in test.sentence
 
@@ -164,11 +168,11 @@ def test_the_effect_size_is_the_share_of_variance_in_a_missed_pattern():
     pattern = rank_one(0.3)(rng, (600, 300))
     X = continuous(rng, pattern.shape, signal=2, missing=0.2)[0] + pattern
     result = plbicl.fit(X, (2, 3), rng=0)
-    test = theory.check_fit(result, X).lack_of_fit
+    test = lack_of_fit_of(result, X)
     assert test.left == pytest.approx(pattern.var() / np.nanvar(X), rel=0.1)
     assert test.r_squared == pytest.approx(1 - np.nanvar(X - result.fitted()) / np.nanvar(X))
     assert (test.rejected, test.part) == (True, "cycles")
-    assert f"miss a pattern with about {test.left:.0%}" in test.sentence
+    assert f"a missed pattern has about {test.left:.0%}" in test.sentence
 
 
 def test_a_sample_of_the_rows_gives_the_effect_size_of_a_long_matrix(monkeypatch):
@@ -194,7 +198,7 @@ def test_data_without_noise_pass(effects):
     X = np.kron([[0.1, 0.7], [0.9, 0.3]], np.ones((9, 8)))
     X += np.arange(18)[:, None] / 7 + np.arange(16) / 3 if effects else 0
     result = plbicl.fit(X, 2, effects=effects, rng=0)
-    test = theory.check_fit(result, X).lack_of_fit
+    test = lack_of_fit_of(result, X)
     assert (test.pvalue, test.r_squared, test.left, test.informative) == (1, 1, 0, True)
 
 
@@ -202,7 +206,7 @@ def test_data_without_noise_pass(effects):
 def test_a_matrix_with_few_cycles_or_none_gets_a_p_value(shape):
     X = np.random.default_rng(0).normal(size=shape)
     result = plbicl.fit(X, [min(2, size) for size in shape], rng=0)
-    assert 0.05 < theory.check_fit(result, X).lack_of_fit.pvalue <= 1
+    assert 0.05 < lack_of_fit_of(result, X).pvalue <= 1
 
 
 def test_items_without_a_label_or_without_counts_are_left_out():
@@ -251,5 +255,5 @@ def test_small_departures_are_often_found():
 @pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
 def test_the_house_votes_have_the_specification_s_figures():
     X = real_data.load("house-113")
-    test = theory.check_fit(plbicl.fit(X, (2, 4), rng=0), X).lack_of_fit
+    test = lack_of_fit_of(plbicl.fit(X, (2, 4), rng=0), X)
     assert (test.rejected, round(100 * test.r_squared), round(100 * test.left)) == (True, 78, 5)

@@ -1,4 +1,4 @@
-"""The conditions for a fit and its data."""
+"""What a fit and its data say about the model, the labels and the conditions."""
 
 import math
 from typing import Any
@@ -8,11 +8,12 @@ import numpy as np
 from plbicl import Biclustering, check_matrix, expfam
 from plbicl._utils.types import Floats
 from theory._conditions.figures import separation_text
+from theory._conditions.model_free import model_free_checks
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
 from theory._core.data import LabelledData
-from theory._core.guarantee import DERIVED, listed, percent, shares_text
+from theory._core.guarantee import DERIVED, listed, percent, sentence, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.residuals import Residuals
 from theory._lemmas.separations import separations
@@ -27,29 +28,39 @@ def check_fit(
     alpha: float = 0.05,
     interval: tuple[float, float] | None = None,
     rng: Any = 0,
+    thorough: bool | None = None,
+    progress: bool | None = None,
 ) -> FitReport:
-    """What the data say about the conditions, the block model and the error of a fit.
+    """What can be said about a fit: its blocks, its search, its labels and the conditions.
 
-    One matrix decides few of the conditions, so most come back undecided, with their
-    figures. The test of lack of fit can decide against the model.
+    The report opens with what the blocks explain and miss, how near the fit is to the best
+    possible one, which labels are certain, and any guarantee. The conditions follow. One matrix
+    decides few of them, so most come back undecided, with their figures.
 
     Parameters
     ----------
     result : Biclustering
-        The fit.
+        The fit. With weights or an exposure, nothing can be checked.
     X : matrix
         Its data.
     sigma, alpha, interval
-        For the certificate, as in `certify`. 0/1 data need none of them.
+        For the certificate, as in `certify`. 0/1 data need none of them. ``alpha`` is also the
+        level of the label sets.
     rng : int or numpy.random.Generator, default 0
-        For the random halves in the test of lack of fit.
+        For the random halves in the test of lack of fit, and the folds of the label sets.
+    thorough : bool, optional
+        Whether to run `optimality` and `label_confidence`. By default each runs if that takes
+        no more than some seconds, to judge by the sizes, and the report says what was left out.
+    progress : bool, optional
+        As in `plbicl.fit`.
 
     Returns
     -------
     FitReport
-        The conditions, as from `check_conditions`. ``lack_of_fit`` has ``statistic``,
-        ``pvalue`` and ``rejected``. ``certificate`` is None outside its assumptions.
-        Neither covers a fit with weights, exposure or effects, for which both are None.
+        The conditions, as from `check_conditions`, and the opening lines as ``answer``.
+        ``lack_of_fit`` has ``pvalue``, ``rejected``, ``r_squared`` and the effect size ``left``.
+        ``optimality``, ``row_confidence``, ``column_confidence`` and ``certificate`` are the
+        results of those checks, or None where one was left out or does not apply.
 
     Examples
     --------
@@ -65,82 +76,116 @@ def check_fit(
     if not isinstance(result, Biclustering):
         raise TypeError(f"result must come from plbicl.fit, not be a {type(result).__name__}")
     alpha = between("alpha", alpha, 0, 1)
+    if thorough is not None and not isinstance(thorough, bool | np.bool_):
+        raise TypeError(f"thorough must be True, False or None, not {thorough!r}")
     if set(result.adjustments) - {"effects"}:
         check_matrix(X, like=result)
-        return _not_covered(result, None)
+        return _not_covered(result)
     residuals = Residuals.of(result, X)
-    test = lack_of_fit(residuals, alpha, rng)
-    if result.adjustments:
-        return _not_covered(result, test)
-    data, means = residuals.data, residuals.data.block_means()
+    data, test = residuals.data, lack_of_fit(residuals, alpha, rng, progress)
+    certificate, guarantee, certified = _certify(residuals, test, sigma, interval, alpha)
+    thorough = None if thorough is None else bool(thorough)
+    free = model_free_checks(result, X, thorough, alpha, rng, progress)
+    return FitReport(
+        answer=(test._headline, *free.lines, guarantee),
+        notes=(test._explanation, *free.notes, certified, _coverage_note(residuals, test)),
+        _shape=data.shape,
+        covered=False if test.rejected or result.adjustments else None,
+        theorem=None,
+        conditions=_undefined(result)
+        if result.adjustments
+        else _judge(result.family, residuals, certificate),
+        _is_adjusted=bool(result.adjustments),
+        lack_of_fit=test,
+        certificate=certificate,
+        optimality=free.optimality,
+        row_confidence=free.confidence.get("rows"),
+        column_confidence=free.confidence.get("columns"),
+    )
+
+
+def _certify(
+    residuals: Residuals, test: LackOfFit, sigma: float | None, interval: Any, alpha: float
+) -> tuple[Certificate | None, str, str]:
+    """The certificate, if it applies; the line on what it guarantees; and a paragraph on why."""
+    line = "The error against true classes has no bound: the certificate {}.".format
+    if residuals.fit:
+        why = "The certificate assumes one mean in each block, so it does not cover effects."
+        return None, line("does not apply"), why
     try:
-        scale = noise_scale(data, sigma, interval)
+        scale = noise_scale(residuals.data, sigma, interval)
         certificate = make_certificate(residuals, test, scale, alpha)
-        line = _certificate_line(certificate)
-        certified = (
-            f"{certificate.sentence} That is {certificate.theorem} ({DERIVED}); it assumes "
-            f"{'; '.join(certificate.assumptions)}; and noise that is {certificate.noise}."
-        )
     except AssumptionError as refusal:
         if sigma is not None or interval is not None:
             raise
-        line = "There is no guarantee: the certificate does not apply."
-        certificate, certified = None, f"There is no bound on the error, since {refusal}."
-    opening = "Undecided: one matrix cannot show that a theorem about limits applies."
-    tested = f"The test of the block model finds no lack of fit (p = {test.pvalue:.2g})."
-    notes = [test.sentence, certified]
-    if test.rejected:
-        opening = "No: the theorems assume a block model with independent cells."
-        tested = f"The fitted blocks do not describe these data (p = {test.pvalue:.2g})."
-    elif data.has_missing:
-        notes.append(
-            f"The paper's theorem does not allow missing cells. Lemma 5 ({DERIVED}) does, if they "
-            "are missing by chance alone, which the data cannot show."
-        )
-    return FitReport(
-        answer=(opening, tested, line),
-        notes=tuple(notes),
-        _shape=data.shape,
-        covered=False if test.rejected else None,
-        theorem=None,
-        conditions={
-            "C1": _judge_c1(data, means, certificate),
-            **_judge_c2_c3(result.family, means[~np.isnan(means)]),
-            **_judge_c4_to_c6(data, residuals),
-        },
-        lack_of_fit=test,
-        certificate=certificate,
-    )
-
-
-def _certificate_line(certificate: Certificate) -> str:
+        why = sentence(refusal)
+        if not (test.rejected or residuals.data.has_missing):
+            why += " For Gaussian or Poisson cells, theory.certify_holdout needs no σ."
+        return None, line("does not apply"), why
+    source = f"{certificate.theorem} ({DERIVED})"
     if certificate.doubts:
-        return "There is no guarantee: the data contradict what the certificate assumes."
+        why = f"The certificate of {source} guarantees nothing: {' and '.join(certificate.doubts)}."
+        return certificate, line("does not apply"), why
+    why = (
+        f"{certificate.sentence} That is {source}; it assumes "
+        f"{'; '.join(certificate.assumptions)}; and noise that is {certificate.noise}."
+    )
     sides = {"rows": certificate.row_details, "columns": certificate.column_details}
     if shown := [(name, side.share) for name, side in sides.items() if not side.vacuous]:
-        return f"Guarantee ({percent(1 - certificate.alpha)}): {shares_text(shown)}."
-    return "There is no guarantee: the certificate rules out no error."
+        return certificate, f"Guarantee ({percent(1 - alpha)}): {shares_text(shown)}.", why
+    return certificate, line("is vacuous"), why
 
 
-def _not_covered(result: Biclustering, test: LackOfFit | None) -> FitReport:
-    adjustments = listed(result.adjustments)
-    unknown = Condition("undecided", math.nan, f"It concerns a fit without {adjustments}.")
-    advice = (
-        " check_conditions can judge a design with effects." if "effects" in adjustments else ""
-    )
+def _coverage_note(residuals: Residuals, test: LackOfFit) -> str:
+    if residuals.fit:
+        return (
+            "The conditions of the consistency theorems do not cover effects, but "
+            "check_conditions can judge a design that has them."
+        )
+    if test.rejected:
+        return (
+            "The consistency theorems assume exact blocks and independent cells, so they do not "
+            "cover these data. Their conditions follow, for the figures."
+        )
+    note = "One matrix cannot show that a theorem about limits applies, so it decides little below."
+    if residuals.data.has_missing:
+        note += (
+            f" The paper's theorem does not allow missing cells. Lemma 5 ({DERIVED}) does, if they "
+            "are missing by chance alone, which the data cannot show."
+        )
+    return note
+
+
+def _not_covered(result: Biclustering) -> FitReport:
     return FitReport(
-        answer=(f"No: the checks of a fit do not cover {adjustments}.",),
+        answer=(f"The checks of a fit do not cover {listed(result.adjustments)}.",),
         notes=(
-            "There is no bound on the error and no test of the model, since both assume cells of "
-            "equal weight that share one mean in each block. The fit may well be good, and "
-            f"stability() shows how firm its labels are.{advice}",
+            "They all assume that the cells count alike. The fit may well be good, and "
+            "stability() shows how firm its labels are.",
         ),
         covered=False,
         theorem=None,
-        conditions=dict.fromkeys(TITLES, unknown),
-        lack_of_fit=test,
+        conditions=_undefined(result),
+        _is_adjusted=True,
+        lack_of_fit=None,
         certificate=None,
     )
+
+
+def _undefined(result: Biclustering) -> dict[str, Condition]:
+    reason = f"It concerns a fit without {listed(result.adjustments)}."
+    return dict.fromkeys(TITLES, Condition("undecided", math.nan, reason))
+
+
+def _judge(
+    family: expfam.Family, residuals: Residuals, certificate: Certificate | None
+) -> dict[str, Condition]:
+    data, means = residuals.data, residuals.data.block_means()
+    return {
+        "C1": _judge_c1(data, means, certificate),
+        **_judge_c2_c3(family, means[~np.isnan(means)]),
+        **_judge_c4_to_c6(data, residuals),
+    }
 
 
 def _judge_c1(data: LabelledData, means: Floats, certificate: Certificate | None) -> Condition:

@@ -10,9 +10,11 @@ from theory._core.arguments import between, choice
 from theory._core.guarantee import DERIVED, Printable, paragraph, percent, table
 from theory._core.lack_of_fit import LackOfFit
 from theory._theorems.bounds import MisclassificationBound
+from theory._theorems.label_sets import LabelConfidence
 from theory._theorems.oracle import OracleError
 from theory._theorems.prediction import PredictedError
 from theory._theorems.theorem_c import Certificate
+from theory._theorems.theorem_f import Optimality
 
 Status: TypeAlias = Literal["holds", "fails", "undecided"]
 
@@ -52,8 +54,8 @@ class Report(Printable):
     """The conditions, as ``report["C1"]`` and so on, and what follows from them.
 
     ``covered`` says whether a theorem gives consistency, and is None if that is undecided.
-    ``theorem`` names it. ``answer`` holds the opening lines, which are three at most, and ``notes``
-    the paragraphs that explain them.
+    ``theorem`` names it. ``answer`` holds the few opening lines, and ``notes`` the paragraphs that
+    explain them.
     """
 
     answer: tuple[str, ...]
@@ -158,11 +160,15 @@ class RegimeReport(Report):
 
 
 class FitReport(Report):
-    """With the test of ``lack_of_fit``, and the ``certificate``; None where they refuse."""
+    """With the result of each check, or None where it refuses or was left out."""
 
     lack_of_fit: LackOfFit | None
     certificate: Certificate | None
+    optimality: Optimality | None = None
+    row_confidence: LabelConfidence | None = None
+    column_confidence: LabelConfidence | None = None
     _shape: tuple[int, int] | None = None
+    _is_adjusted: bool = False  # then no condition concerns the fit
 
     def _error(self, by: str = "bound") -> tuple[float, str]:
         super()._error(by)
@@ -178,6 +184,4 @@ class FitReport(Report):
         return max(errors), self.answer[-1]
 
     def _details(self) -> list[str]:
-        return (
-            super()._details() if self.lack_of_fit else []
-        )  # no condition concerns an adjusted fit
+        return [] if self._is_adjusted or not self.lack_of_fit else super()._details()

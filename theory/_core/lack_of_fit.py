@@ -83,14 +83,15 @@ class LackOfFit(Printable, kw_only=False):
         if self.part is None:
             return f"Lack of fit was {'' if self.rejected else 'not '}found ({self._p})."
         if self.refitted:
-            return "The labels fail the test of lack of fit, but other labels pass: noise misled the fit."
+            return (
+                "These labels fail the test of lack of fit, but others pass: noise misled the fit."
+            )
         if not self.informative:
-            verdict = f", though it rejects ({self._p})" if self.rejected else ""
-            return f"{explained}; the test of lack of fit is uninformative{verdict}."
+            return f"{explained}; the test of lack of fit is uninformative."
         if not self.rejected:
             return f"{explained}, and no lack of fit was found ({self._p})."
         left = "under 1%" if self.left < 0.01 else f"about {self.left:.0%}"
-        return f"{explained}, and miss a pattern with {left} ({self._p})."
+        return f"{explained}; a missed pattern has {left} ({self._p})."
 
     @property
     def _explanation(self) -> str:
@@ -110,6 +111,8 @@ class LackOfFit(Printable, kw_only=False):
                 "A few cells dominate the residuals, which count as only "
                 f"{self.effective_cells:.0f} cells; the test needs {_FEWEST_CELLS}."
             )
+            if self.rejected:
+                sentences.append(f"It rejects all the same ({self._p}).")
             if self.on_log_scale:
                 log = self.on_log_scale._headline
                 sentences.append(f"For log(1 + x), which is another model, t{log[1:]}")

@@ -400,6 +400,7 @@ class Biclustering(FitRecord):
             With the block means, the clusters' proportions, the share of missing cells, and the
             estimated σ or shape. Effects are drawn from the fitted ones, after each cluster's
             average effect has moved into its means. Rows and columns labelled −1 are left out.
+            If the fit has a transform, this is a model of the transformed cells.
 
         Raises
         ------

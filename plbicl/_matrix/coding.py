@@ -54,6 +54,11 @@ class Coding:
     def n_coded(self) -> int:
         return sum(levels is not None for levels in self.levels)
 
+    @property
+    def widths(self) -> list[int]:
+        """The number of columns, or rows, that each variable becomes."""
+        return [len(levels.names) + levels.pooled if levels else 1 for levels in self.levels]
+
     def apply(self, X: Any) -> Any:
         """X with indicators in place of its text. An X that has them already is returned."""
         table = _table_with_text(X, self.axis)

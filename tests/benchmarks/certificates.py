@@ -9,7 +9,6 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import plbicl
 import theory
@@ -85,54 +84,57 @@ def flattery(replicates=100):
         row(n, *spans, *(f"{x:.1f}" for x in 100 * np.mean(errors, axis=0)))
 
 
-def prepared(X):
-    """The matrix and the keywords of its fit, by rules that do not look at the classes."""
-    X = X.toarray() if sparse.issparse(X) else np.asarray(X)
-    cells, spreads = X[~np.isnan(X)], np.nanstd(X, axis=0)
-    if np.isin(cells, (0, 1)).all():
-        return X, {"family": "bernoulli"}
-    if (cells == 0).mean() < 0.25 and len(X) > X.shape[1] and spreads.max() > 3 * spreads.min():
-        return (X - np.nanmean(X, axis=0)) / np.where(spreads, spreads, 1), {"family": "gaussian"}
-    if cells.min() >= 0:
-        return np.sqrt(X), {"family": "poisson", "effects": "both"}
-    return X - np.nanmean(X, axis=0), {"family": "gaussian"}
-
-
 def labelled():
-    """What each certificate says about the rows of each labelled set."""
+    """What each certificate says about the rows of each labelled set, as `discover` groups them."""
+    informative = []
     for name in labelled_names():
-        raw = plbicl.check_matrix(plbicl.read(SHARED / "labelled" / f"{name}.npz")).values
-        (X, options), classes = prepared(raw), labelled_classes(name)
-        n_clusters = len(set(classes)), min(X.shape[1], 20)
-        result = plbicl.fit(X, n_clusters, rng=0, **options)
-        begun = time.perf_counter()
-        best = theory.optimality(result, X)
-        middle = time.perf_counter()
+        X, classes = plbicl.read(SHARED / "labelled" / f"{name}.npz"), labelled_classes(name)
+        result = plbicl.discover(X, len(set(classes)), rng=0)
+        begun = time.process_time()
+        share, in_doubt = optimality_cells(result, X)
+        middle = time.process_time()
         sure = theory.label_confidence(result, X)
-        seconds = f"{middle - begun:.1f}, {time.perf_counter() - middle:.1f}"
-        cautious = theory.label_confidence(result, X, cautious=True)
-        certain, side = sure.certain.to_numpy(), best.row_details
+        seconds = f"{middle - begun:.1f}, {time.process_time() - middle:.1f}"
+        certain = sure.certain.to_numpy()
         right = confusion.align(classes, result.row_labels) == classes
-        try:
-            held_out = theory.certify_holdout(raw, n_clusters)
-            verdict = "doubted" if held_out.doubts else f"{100 * held_out.rows:.0f}"
-            verdict = "vacuous" if not held_out.doubts and held_out.rows_vacuous else verdict
-        except theory.AssumptionError:
-            verdict = "refused"
+        informative.append((isinstance(in_doubt, int), certain.any(), sure.share >= 0.5))
         row(
             name,
-            "{} × {}".format(*X.shape),
-            n_clusters[0],
-            int(100 * best.share_of_best),
-            "none" if side.obstacle else "vacuous" if side.vacuous else side.in_doubt,
+            f"{len(classes):,} × {len(result.column_labels):,}",
+            "{} × {}".format(*result.n_clusters),
+            share,
+            in_doubt,
             f"{100 * sure.share:.1f}",
-            f"{100 * cautious.share:.1f}",
-            verdict,
-            f"{100 * theory.bootstrap_error(result, X, replicates=10).rows:.1f}",
+            f"{100 * theory.label_confidence(result, X, cautious=True).share:.1f}",
+            holdout_cell(X, result.n_clusters),
+            f"{100 * theory.bootstrap_error(result, X, replicates=5).rows:.1f}",
             f"{100 * right.mean():.0f}",
             f"{100 * right[certain].mean():.0f}" if certain.any() else "",
             seconds,
         )
+    bounded, some, most = np.array(informative).T
+    print(
+        f"Of {len(some)} sets, {bounded.sum()} have a bound on the rows in doubt, {some.sum()} have "
+        f"certain rows, and {(bounded | some).sum()} have either. In {most.sum()}, most are certain."
+    )
+
+
+def optimality_cells(result, X):
+    try:
+        best = theory.optimality(result, X)
+    except theory.AssumptionError:
+        return "refused", "refused"
+    side = best.row_details
+    in_doubt = "none" if side.obstacle else "vacuous" if side.vacuous else side.in_doubt
+    return int(100 * best.share_of_best), in_doubt
+
+
+def holdout_cell(X, n_clusters):
+    try:
+        found = theory.certify_holdout(X, n_clusters)
+    except theory.AssumptionError:
+        return "refused"
+    return "doubted" if found.doubts else "vacuous" if found.rows_vacuous else f"{found.rows:.0%}"
 
 
 if __name__ == "__main__":

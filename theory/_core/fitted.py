@@ -8,25 +8,41 @@ import pandas as pd
 
 import plbicl
 from plbicl import expfam
-from theory._core.arguments import AssumptionError
+from theory._core.arguments import SIDES, AssumptionError
 from theory._core.data import LabelledData
 from theory._core.simulation import quiet_fit
 
 _EFFECTS = {(True, True): "both", (True, False): "rows", (False, True): "columns"}
+_STARTS = 3  # of the default search
 
 
 @dataclass(frozen=True)
 class FittedSide:
-    """The matrix and labels of a fit, and its model. ``noun`` is what the user calls the rows."""
+    """A fit, with its matrix and labels in ``data``, whose rows lie along ``axis`` of the fit."""
 
     data: LabelledData
-    family: expfam.Family
-    has_effects: tuple[bool, bool]
-    noun: str
-    names: pd.Index
+    result: plbicl.Biclustering
+    axis: int
+
+    @property
+    def noun(self) -> str:
+        return SIDES[self.axis]
+
+    @property
+    def names(self) -> pd.Index:
+        return (self.result.columns if self.axis else self.result.rows).index
+
+    @property
+    def family(self) -> expfam.Family:
+        return self.result.family
+
+    @property
+    def has_effects(self) -> tuple[bool, bool]:
+        given = self.result.row_effects is not None, self.result.column_effects is not None
+        return given[self.axis], given[1 - self.axis]
 
     def fit(self, values: Any, n_clusters: Any, rng: Any, **options: Any) -> plbicl.Biclustering:
-        """A new fit of the same model, to the matrix or to some of its rows."""
+        """A new fit of the same model, to ``data`` or to some of its rows."""
         effects, unstored = _EFFECTS.get(self.has_effects), self.data.unstored
         options = {"effects": effects, "unstored": unstored, **options}
         return quiet_fit(values, n_clusters, self.family, rng, **options)
@@ -42,12 +58,16 @@ def fitted_sides(result: Any, X: Any, what: str) -> dict[str, FittedSide]:
     result._check_fitted(X)
     labels = result.row_labels, result.column_labels
     data = LabelledData(*plbicl.check_matrix(X, like=result), *labels, result.n_clusters)
-    a, b = result.row_effects is not None, result.column_effects is not None
-    sides = [
-        FittedSide(data, result.family, (a, b), "rows", result.rows.index),
-        FittedSide(data.transposed(), result.family, (b, a), "columns", result.columns.index),
-    ]
+    sides = FittedSide(data, result, 0), FittedSide(data.transposed(), result, 1)
     return {side.noun: side for side in sides}
+
+
+def refit_options(result: plbicl.Biclustering) -> dict[str, Any]:
+    """The keywords of a short search from fresh starts, of the kind that found this fit."""
+    options: dict[str, Any] = {"min_proportion": result._provenance.min_proportion}
+    if result._provenance.search == "spectral":
+        return options | {"search": "spectral", "n_init": None}
+    return options | {"search": "auto", "n_init": _STARTS}
 
 
 def check_is_fit(result: Any) -> None:

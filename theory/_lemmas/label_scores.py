@@ -93,8 +93,11 @@ class LabelScores:
             # The family's variance then depends on the unit, so its factor is estimated.
             self.dispersion = squares.sum() / ((sizes * self._variance(self.profiles)).sum() or 1)
 
-    def pvalues(self, cautious: bool, cell_range: float | None) -> Floats:
-        """For each row and label, the p-value of "no label suits this row's expectation better"."""
+    def pvalues(self, cautious: bool, cell_range: float | None, factor: float) -> Floats:
+        """For each row and label, the p-value of "no label suits this row's expectation better".
+
+        ``factor`` multiplies the variance that independent cells would have.
+        """
         tails, sample_variances = np.ones((len(self.labels), self.K)), self.rows.variances()
         rows = self.rows
         for a, c in combinations(range(self.K), 2):
@@ -106,12 +109,13 @@ class LabelScores:
                     level_a * self.block_variances[a] + level_c * self.block_variances[c]
                 ) / 2
                 floors = rows.sizes * np.maximum(trained, self.dispersion * self._variance(u))
-                V = (w**2 * (np.maximum(sample_variances, floors) + rows.rounding)).sum(axis=1)
+                variances = np.maximum(sample_variances, floors) + rows.rounding
+                V = factor * (w**2 * variances).sum(axis=1)
                 if cautious:
                     inflated = self._inflation(w, a, c) * (w**2 * rows.sizes * trained).sum(axis=1)
                     V = np.maximum(V, inflated)
             else:
-                V = (w**2 * rows.counts).sum(axis=1) * (cell_range / 2) ** 2
+                V = factor * (w**2 * rows.counts).sum(axis=1) * (cell_range / 2) ** 2
             z = _ratio(D, np.sqrt(V))
             for label, against in ((c, z), (a, -z)):
                 tail = ndtr(-against) if cell_range is None else np.exp(-(against**2) / 2)

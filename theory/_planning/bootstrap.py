@@ -8,13 +8,12 @@ import numpy as np
 from plbicl._utils.progress import reporting
 from plbicl._utils.types import Floats
 from plbicl._utils.validation import generator, whole_number
-from theory._core.fitted import check_is_fit
+from theory._core.fitted import check_is_fit, refit_options
 from theory._core.guarantee import Guarantee, criterion_text, percent
 from theory._core.noise import noise_text
 from theory._core.simulation import draw_entropy, simulated_errors
 
 _MOST_DENSE_CELLS = 10**8
-_STARTS = 3  # of the default search
 
 
 class BootstrapError(Guarantee):
@@ -70,7 +69,8 @@ def bootstrap_error(
     X : matrix
         The fitted matrix. Unless it is sparse, its replicates may have at most 10⁸ cells.
     replicates : int, default 100
-        The number of matrices. Each gets three starts of the default search.
+        The number of matrices. Each gets three starts of the default search, or the spectral
+        search if that found the fit.
     rng : int or numpy.random.Generator, default 0
         For the matrices and their fits.
     progress : bool, optional
@@ -102,8 +102,7 @@ def bootstrap_error(
             f"more than the limit of {_MOST_DENSE_CELLS:,}; give result.to_model(X) to "
             "theory.predict_error, which draws no matrix"
         )
-    options = {"search": "auto", "n_init": _STARTS, "sparse": density < 0.1}
-    options["min_proportion"] = result._provenance.min_proportion
+    options = refit_options(result) | {"sparse": density < 0.1}
     errors = []
     with reporting(replicates, progress, "fit", "Simulating") as on_fit:
         entropy = draw_entropy(rng)

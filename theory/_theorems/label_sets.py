@@ -1,6 +1,7 @@
 """Confidence sets for the labels, by cross-fitting."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,16 +9,18 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from plbicl._utils.progress import reporting
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl._utils.validation import generator
 from theory._core.arguments import SIDES, AssumptionError, between, check_interval, choice
-from theory._core.data import indicators
-from theory._core.fitted import FittedSide, fitted_sides
+from theory._core.data import LabelledData, as_dense, indicators
+from theory._core.fitted import FittedSide, fitted_sides, refit_options
 from theory._core.guarantee import Guarantee, criterion_text, percent
 from theory._lemmas.label_scores import LabelScores
 
 _FOLDS = 5
-_STARTS = 3  # of the default search. A poor fit costs power, but not validity
+# A variable's indicators exclude each other, so that a sum of them has at most this many times the
+# variance, or the squared range, of independent ones.
+_CODED_VARIANCE = 2
 
 
 class LabelConfidence(Guarantee):
@@ -113,7 +116,8 @@ def label_confidence(
         correlated columns in part, and for rows that differ within a cluster.
     interval : (float, float), optional
         Known limits of every cell, such as (0, 1), after any transform. Hoeffding's inequality
-        then replaces the normal approximation, so that the sets hold for rows of any length.
+        then replaces the normal approximation, so that the sets hold for rows of any length. It
+        does not go with a transform that centres.
     rng : int or numpy.random.Generator, default 0
         For the folds and their fits. On a small matrix the answer varies with it.
     n_jobs, progress : optional
@@ -140,20 +144,20 @@ def label_confidence(
     side = fitted_sides(result, X, "label_confidence")[axis]
     cell_range = _cell_range(side, interval, cautious)
     labels, K = side.data.row_labels, side.data.n_clusters[0]
-    labelled = rng.permutation(np.flatnonzero(labels >= 0))
-    folds = np.array_split(labelled, min(_FOLDS, len(labelled))) if K > 1 else []
-    options = {"min_proportion": result._provenance.min_proportion, "n_jobs": n_jobs}
+    folds, level = _folds(side, rng) if K > 1 else [], alpha / (labels >= 0).sum()
+    options, coding = refit_options(result) | {"n_jobs": n_jobs}, result._provenance.coding
+    factor = _CODED_VARIANCE if coding and coding.axis != side.axis else 1
     pvalues, agreements, gate = np.ones((len(labels), K)), [], False
     with reporting(len(folds), progress, "fit", "Cross-fitting") as on_fit:
         for fold in folds:
             scores = _scores_without(fold, side, rng, options)
             names, agreement = _matching(labels, scores.labels, K)
-            pvalues[fold] = scores.pvalues(cautious, cell_range)[fold][:, names]
+            pvalues[fold] = scores.pvalues(cautious, cell_range, factor)[fold][:, names]
             agreements.append(agreement)
             # Rows of pure noise share one best label within a fold, and might be sure of it.
-            gate |= len({*_only_labels(pvalues[fold], alpha / len(labelled))} - {-1}) > 1
+            gate |= len({*_only_labels(pvalues[fold], level)} - {-1}) > 1
             on_fit()
-    certain = gate & (labels >= 0) & (_only_labels(pvalues, alpha / len(labelled)) == labels)
+    certain = gate & (labels >= 0) & (_only_labels(pvalues, level) == labels)
     form = "finite-sample" if cell_range else "cautious" if cautious else "normal"
     item = axis[:-1]
     return LabelConfidence(
@@ -168,7 +172,8 @@ def label_confidence(
         from_paper=False,
         criterion=criterion_text(result.family),
         assumptions=(
-            f"independent {axis}, each of independent cells",
+            f"independent {axis}, each of independent cells"
+            + ", but for the indicators of one variable" * bool(coding),
             "cells are not missing because of their values",
             "every cell lies in [{:g}, {:g}]".format(*interval)
             if interval is not None
@@ -184,6 +189,11 @@ def _cell_range(side: FittedSide, interval: Any, cautious: bool) -> float | None
         raise ValueError(
             "give interval or cautious, not both: the finite-sample form estimates no variance"
         )
+    if (transform := side.result._provenance.transform) and transform.axis is not None:
+        raise AssumptionError(
+            "the finite-sample form assumes limits that are known in advance, but "
+            f'transform="{transform.name}" makes them depend on the data; leave out interval'
+        )
     low, high = check_interval(interval)
     if side.data.value_range[0] < low or side.data.value_range[1] > high:
         raise AssumptionError(
@@ -193,21 +203,53 @@ def _cell_range(side: FittedSide, interval: Any, cautious: bool) -> float | None
     return high - low
 
 
+def _folds(side: FittedSide, rng: np.random.Generator) -> list[Integers]:
+    """The labelled rows in random folds. Rows that code one variable stay together."""
+    labelled, coding = np.flatnonzero(side.data.row_labels >= 0), side.result._provenance.coding
+    sources = labelled
+    if coding and coding.axis == side.axis:
+        sources = np.repeat(np.arange(len(coding.widths)), coding.widths)[labelled]
+    order = rng.permutation(np.unique(sources))
+    parts = np.array_split(order, min(_FOLDS, len(order)))
+    return [labelled[np.isin(sources, part)] for part in parts]
+
+
 def _scores_without(
     fold: Integers, side: FittedSide, rng: np.random.Generator, options: dict[str, Any]
 ) -> LabelScores:
     training = side.data.row_labels >= 0
     training[fold] = False
+    data, transform = side.data, side.result._provenance.transform
+    if transform and transform.axis == 1 - side.axis:
+        data = _recentred(data, training, transform.name.startswith("standardize"))
     try:
-        # Fresh starts, since the labels of the full fit have seen the fold.
-        values, n_clusters = side.data.values[training], side.data.n_clusters
-        fit = side.fit(values, n_clusters, rng, search="auto", n_init=_STARTS, **options)
+        # Fresh starts, since the full fit has seen the fold. A poor fit costs power, not validity.
+        fit = replace(side, data=data).fit(data.values[training], data.n_clusters, rng, **options)
     except ValueError as error:
         raise ValueError(
             f"label_confidence must fit the matrix without a fifth of its {side.noun}, and the "
             f"other {training.sum()} are too few or too empty for that; fit fewer clusters"
         ) from error
-    return LabelScores(side.data, fit, training)
+    return LabelScores(data, fit, training)
+
+
+def _recentred(data: LabelledData, training: Booleans, scaled: bool) -> LabelledData:
+    """The data with the centres and scales of the training rows, which have not seen the fold."""
+    if data.unstored == "zero":
+        data = replace(data, values=as_dense(data.values, data.unstored), unstored=None)
+    columns = data.values.tocoo().col if data.unstored else slice(None)
+    seen = ~np.isnan(data.stored)
+    counts = (training @ data.with_stored(seen * 1.0)).clip(min=1)
+
+    def means(cells: Floats) -> Floats:
+        return np.asarray(training @ data.with_stored(np.where(seen, cells, 0)) / counts)[columns]
+
+    centred = data.stored - means(data.stored)
+    deviations = np.sqrt(means(centred**2)) if scaled else np.ones(1)
+    # The cells have been standardised once, so a deviation this small is rounding.
+    return replace(
+        data, values=data.with_stored(centred / np.where(deviations > 1e-9, deviations, 1))
+    )
 
 
 def _matching(labels: Integers, new_labels: Integers, K: int) -> tuple[Integers, float]:

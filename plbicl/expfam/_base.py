@@ -119,8 +119,6 @@ class Family(ABC):
     _is_scale_invariant = False
     # A σ with E exp(t(X − μ)) ≤ exp(t²σ²/2) for every mean μ.
     _sub_gaussian_sigma: float | None = None
-    # A c with f(x) ≤ −c·x(1 − x) from 0 to 1, if f(0) = f(1) = 0. It sharpens Theorem F.
-    _binary_curvature: float | None = None
     # Whether the law is infinitely divisible, so that `_sum_law` takes fractions of a cell.
     _is_divisible = False
     # Whether Theorem D is proved for these data under their own likelihood. It needs `_stabilised`.
@@ -207,6 +205,13 @@ class Family(ABC):
     def _law(self, mean: float) -> Law:
         """The distribution of a cell with this mean, which is not 0."""
         raise TypeError(f"cannot draw from {self!r}")
+
+    def _as_squares(self, x: Floats) -> Floats | None:
+        """Values t whose sum of squares is at most the loss of x, if such are known.
+
+        That is, Σ f(x) − N f(x̄) ≥ Σ (t − t̄)² for any N cells of one column of x, with any weights.
+        """
+        return None
 
     def _with_variance_times(self, factor: float) -> "Family | None":
         """The family with this multiple of the variance, if a parameter sets that."""

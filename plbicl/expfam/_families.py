@@ -17,7 +17,7 @@ import numpy as np
 import scipy  # loads scipy.stats, which is slow to import, on first use
 from numpy import exp, expm1, inf, log, log1p, logaddexp, sqrt, tanh
 from numpy.random import Generator
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from plbicl._utils.types import Array, Floats
 from plbicl._utils.validation import positive_number, whole_number
@@ -56,6 +56,9 @@ class Gaussian(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return (x - mu) ** 2
+
+    def _as_squares(self, x: Floats) -> Floats:
+        return (x - np.nanmean(x, axis=0)) / math.sqrt(2)
 
     def _stabilised(self, means: Floats) -> Floats:
         return means
@@ -98,6 +101,12 @@ class Poisson(Family):
 
         return Law(chance, draw)
 
+    def _as_squares(self, x: Floats) -> Floats:
+        # Br(x, y) / (√x − √y)² rises with x / y. The cap keeps the quotient clear of 0 / 0.
+        low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+        r = (low / np.where(high > 0, high, 1)).clip(max=0.99)
+        return np.sqrt(x * (xlogy(r, r) - r + 1) / (1 - np.sqrt(r)) ** 2)
+
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         return np.asarray(rng.binomial(x.astype(np.int64), share), float)
 
@@ -133,9 +142,10 @@ class Binomial(Family):
         object.__setattr__(self, "trials", whole_number("trials", self.trials))
         object.__setattr__(self, "domain", (0.0, float(self.trials)))
 
-    @property
-    def _binary_curvature(self) -> float | None:  # type: ignore[override]
-        return 4 * math.log(2) if self.trials == 1 else None
+    def _as_squares(self, x: Floats) -> Floats | None:
+        if self.trials > 1 or ((x > 0) & (x < 1)).any():
+            return None
+        return 2 * math.sqrt(math.log(2)) * x
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         N, u, v = float(self.trials), expit(eta), expit(-eta)

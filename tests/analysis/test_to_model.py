@@ -74,7 +74,8 @@ def test_a_pilot_plans_about_the_size_that_the_truth_needs():
     truth = BlockModel(MEANS, P, Q, sigma=6)
     result, X = refitted(truth, (300, 300))
     sizes = [
-        theory.required_size(m, error=0.01, method="oracle").n for m in (result.to_model(X), truth)
+        theory.required_size(m, error=0.01, method="oracle").shape[1]
+        for m in (result.to_model(X), truth)
     ]
     assert sizes[0] == pytest.approx(sizes[1], rel=0.15)
 

@@ -66,7 +66,7 @@ def flattery(replicates=100):
 
     def plan(model):
         gaps = theory.separations(model.means, model.row_proportions, model.column_proportions)
-        size = theory.required_size(model, error=0.05, method="oracle").n
+        size = theory.required_size(model, error=0.05, method="oracle").shape[1]
         return np.array([gaps.columns / model.sigma**2, size])
 
     print("The true model needs n =", plan(truth)[1])
@@ -113,10 +113,9 @@ def labelled():
             seconds,
         )
     bounded, some, most = np.array(informative).T
-    print(
-        f"Of {len(some)} sets, {bounded.sum()} have a bound on the rows in doubt, {some.sum()} have "
-        f"certain rows, and {(bounded | some).sum()} have either. In {most.sum()}, most are certain."
-    )
+    print(f"Of {len(some)} sets, {bounded.sum()} have a bound on the rows in doubt,")
+    print(f"{some.sum()} have certain rows, and {(bounded | some).sum()} have either.")
+    print(f"In {most.sum()}, at least half of the rows are certain.")
 
 
 def optimality_cells(result, X):

@@ -31,23 +31,24 @@ def projection(labels, weights):
     )
 
 
-def without_b(result, X, t):
+def without_b(result, X, t, loss):
     """The floor, and the right side of the theorem at this t, for B = 0."""
     A, weights, _ = pair_losses.pair_losses(fitted_sides(result, X, "")["rows"])
     K, fitted = result.n_clusters[0], projection(result.row_labels, weights)
     value = Relaxation(A, weights / np.sqrt(len(A)), K, lambda: None).value
-    return value(A), K + t * result.deviance / 2 - value(fitted + t * A)
+    return value(A), K + t * loss - value(fitted + t * A)
 
 
 def test_the_reference_values_of_design_1():
     (c, d), i = sorted_classes(design_1(), (200, 200)), np.arange(1, 201)
     X = design_1().means[c][:, d] + np.sin(np.outer(i, i))
     result = plbicl.fit(X, (2, 3), init=(c, d))
-    floor, distance = without_b(result, X, 2e-4)
+    loss = block_loss(lambda x: x**2 / 2)(X, np.eye(2)[c], np.eye(3)[d])
+    floor, distance = without_b(result, X, 2e-4, loss)
+    assert loss == shown("10025.961")
     assert (floor, distance) == (shown("9923.125"), shown("0.087351"))
     assert items_within(distance, c, np.ones(200)) == 3
     found = theory.optimality(result, X, steps=0)
-    assert found.loss == shown("10025.961")
     assert found.one_block_loss == pytest.approx(X.size * X.var() / 2)
     assert found.row_details.floor == shown("9923.125")
     assert found.row_details.distance <= distance
@@ -57,7 +58,7 @@ def test_the_reference_values_of_design_1():
 def test_the_house_votes():
     X = real_data.load("house-113")
     result = plbicl.fit(X, (2, 4), rng=0)
-    assert without_b(result, X, 1.7e-5) == (shown("18533.606"), shown("0.420195"))
+    assert without_b(result, X, 1.7e-5, 36246.8396) == (shown("18533.606"), shown("0.420195"))
     assert theory.optimality(result, X, steps=0).row_details.in_doubt == 59
     found = theory.optimality(result, X)
     assert found.loss == shown("36246.8396")
@@ -163,16 +164,43 @@ def test_no_labelling_contradicts_the_bounds(name, matrices):
     assert informative
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_sparse_data_give_the_matrix_of_the_definition(family):
+def negative_binomial(x):
+    return xlogy(x, x) - xlogy(x + 2, x + 2)
+
+
+def midpoint_kernel(x, y, f=negative_binomial):
+    return f(x) + f(y) - 2 * f((x + y) / 2)
+
+
+@pytest.mark.parametrize(
+    ("family", "kernel"),
+    [
+        ("gaussian", lambda x, y: (x - y) ** 2 / 2),
+        ("poisson", lambda x, y: (np.sqrt(x) - np.sqrt(y)) ** 2),
+        (expfam.NegativeBinomial(2), midpoint_kernel),
+    ],
+)
+def test_sparse_data_give_the_matrix_of_the_definition(family, kernel):
     rng = np.random.default_rng(0)
     X = rng.poisson(3, (30, 200)) * (rng.random((30, 200)) < 0.04) * 1.0
-    f = (lambda x: x**2) if family == "gaussian" else (lambda x: xlogy(x, x))
-    A = (f(X[:, None]) + f(X) - 2 * f((X[:, None] + X) / 2)).sum(axis=2) / 2
+    A = kernel(X[:, None], X).sum(axis=2) / 2
     result = quiet_fit(sparse.csr_array(X), 2, family, 0, n_init=1)
     side = fitted_sides(result, sparse.csr_array(X), "")["rows"]
     assert side.data.unstored == "zero"
     np.testing.assert_allclose(pair_losses.pair_losses(side).A, A, atol=1e-9)
+
+
+@pytest.mark.parametrize("low", [0, 1e-6, 0.3, 0.98, 0.999])
+def test_the_poisson_kernel_is_valid_and_cannot_be_raised(low):
+    x = np.linspace(low, 1, 5)
+    t = expfam.Poisson()._as_squares(x[:, None])[:, 0]
+    weights = np.vstack(
+        [np.random.default_rng(0).dirichlet([0.3] * 5, 500), [1e-4, 0, 0, 0, 0.9999]]
+    )
+    means = weights @ x
+    squares = (weights * (t - (weights @ t)[:, None]) ** 2).sum(axis=1)
+    ratios = (weights @ xlogy(x, x) - xlogy(means, means)) / squares
+    assert 1 <= ratios.min() < 1.01
 
 
 @pytest.fixture(scope="module")
@@ -190,14 +218,12 @@ def test_a_transform_or_a_unit_changes_nothing(clear):
     assert figures(clear, transform="center") == pytest.approx(centred, rel=1e-4)
 
 
-def test_a_poor_fit_is_not_certified():
-    means = np.kron(np.diag([3.0, 2]), np.ones((10, 10)))
-    X = means + np.random.default_rng(0).normal(0, 0.1, means.shape)
-    poor = quiet_fit(X, 2, "gaussian", 0, init=(np.arange(20) % 2,) * 2, min_proportion=0.49)
-    found, best = theory.optimality(poor, X), plbicl.fit(X, 2, rng=0)
-    assert found.share_of_best < 0.01
+def test_a_poor_local_optimum_is_not_certified():
+    strong, weak = np.arange(40) // 20, np.arange(40) % 2
+    X = 3 * np.outer(strong - 0.5, strong - 0.5) + 2 * np.outer(weak - 0.5, weak - 0.5)
+    found = theory.optimality(plbicl.fit(X, 2, init=(weak, weak)), X)
+    assert found.share_of_best == pytest.approx(2**2 / 3**2)
     assert (found.rows_vacuous, found.columns_vacuous) == (True, True)
-    assert theory.optimality(best, X).share_of_best > 0.999
 
 
 def test_one_cluster_and_no_noise():

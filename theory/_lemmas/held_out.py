@@ -69,16 +69,11 @@ def poisson_gap(sums: Floats, centres: Floats, h: Integers, alpha: float) -> Gap
     v = centres.max(axis=1, keepdims=True) + 1
     estimate = float((((sums - y) ** 2 - sums) / v).sum())
     largest_means = gammainccinv(sums.max(axis=1) + 1, _SHARE_FOR_MEANS * alpha / K)
-    slope, size = 4 * (largest_means / v[:, 0]).max(), float(np.linalg.norm(y / v))
-    z = math.sqrt(1 / ((1 - _SHARE_FOR_MEANS) * alpha) - 1)  # by Cantelli's inequality
-
-    def lowest_estimate(gap: float) -> float:
-        return gap - z * math.sqrt(2 * (size + math.sqrt(gap / v.min())) ** 2 + slope * gap)
-
-    # The function is convex. Starting from an estimate above its value at 0 leaves one root.
-    estimate, enough = max(estimate, lowest_estimate(0) + 1e-9), 1.0
-    while lowest_estimate(enough) <= estimate:
-        enough *= 2
-    gap = optimize.brentq(lambda gap: lowest_estimate(gap) - estimate, 0, enough)
+    rho, size = (largest_means / v[:, 0]).max(), float(np.linalg.norm(y / v))
+    x = math.log(2 / ((1 - _SHARE_FOR_MEANS) * alpha))
+    # By Bernstein's inequality, Γ ≤ constant + 2·slope·√Γ.
+    constant = estimate + 2 * math.sqrt(x) * size + x * (rho + 9 / 4) / 3
+    slope = math.sqrt(x / v.min()) + math.sqrt(2 * x * rho)
+    gap = (slope + math.sqrt(max(slope**2 + constant, 0))) ** 2
     widths = np.bincount(h, minlength=centres.shape[1]).astype(float)
     return GapLimit(ClassDistances(centres.T, 1 / v[:, 0], widths, n), float(gap))

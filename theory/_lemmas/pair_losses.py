@@ -32,7 +32,7 @@ def obstacle(side: FittedSide) -> str | None:
         return f"the {m:,} {noun} are more than the limit of {MOST_ITEMS:,}"
     if m * n > MOST_CELLS:
         return f"the {m * n:,} cells are more than the limit of {MOST_CELLS:,}"
-    if _square_factor(side) is None:
+    if not _has_squares(side):
         pairs = np.maximum(observed_nonzeros(side.data) ** 2, _PAIRS_PER_COLUMN).sum()
         if pairs > MOST_PAIRS:
             return (
@@ -43,7 +43,7 @@ def obstacle(side: FittedSide) -> str | None:
 
 
 def pair_losses(side: FittedSide) -> PairLosses:
-    data, family, factor = side.data, side.family, _square_factor(side)
+    data, family, has_squares = side.data, side.family, _has_squares(side)
     totals, counts = (table.sum(axis=1) for table in data.row_totals)
     kept, divides = data.row_labels >= 0, side.has_effects[0] and not family._is_location
     if divides:  # a row of zeros then fits every cluster without loss
@@ -55,17 +55,17 @@ def pair_losses(side: FittedSide) -> PairLosses:
             X /= weights[:, None]
         elif side.has_effects[0]:
             X -= (totals / counts)[kept, None]
-        A += _any_kernel(X, family) if factor is None else factor * _squared_distances(X)
+        T = family._as_squares(X) if has_squares else None
+        A += _any_kernel(X, family) if T is None else _squared_distances(T)
     A *= np.sqrt(weights) / 2
     A *= np.sqrt(weights)[:, None]
     return PairLosses(A, weights, kept)
 
 
-def _square_factor(side: FittedSide) -> float | None:
-    """The c for which the kernel is c(x − y)², if it has that form."""
-    if side.family._is_location:
-        return 0.5
-    return side.family._binary_curvature if side.data.is_binary else None
+def _has_squares(side: FittedSide) -> bool:
+    """Whether the kernel is a squared distance, which is sharper and quicker than the general."""
+    probe = np.array([[0.0 if side.data.is_binary else 0.5]])
+    return side.family._as_squares(probe) is not None
 
 
 def _bands(side: FittedSide, rows: Booleans) -> Iterator[Floats]:

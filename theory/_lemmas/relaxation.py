@@ -8,6 +8,7 @@ multipliers it reaches, `Relaxation.value` judges them by a full eigendecomposit
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,20 +28,33 @@ class Relaxation:
         self.u, self.K, self.on_step = u, K, on_step
         self.unit = float(abs(A).max()) or 1.0  # keeps the squares within floating point
         self.A = A / self.unit
-        count = min(K - 1 + _SPARE_VECTORS, len(u) - 1)
-        values, self.vectors = linalg.eigh(self._deflated(self.A), subset_by_index=(0, count - 1))
-        self.scale = max(-float(values[0]), _ROUNDING)
+
+    @cached_property
+    def _eigenpairs(self) -> tuple[Floats, Floats]:
+        """The least eigenvalues of A on the vectors orthogonal to u, and their vectors."""
+        count = min(self.K - 1 + _SPARE_VECTORS, len(self.u) - 1)
+        values, vectors = linalg.eigh(self._deflated(self.A), subset_by_index=(0, count - 1))
+        return values, vectors
+
+    @property
+    def scale(self) -> float:
+        return max(-float(self._eigenpairs[0][0]), _ROUNDING)
 
     def value(self, S: Floats) -> float:
         """val(S), less a margin for rounding."""
         least = linalg.eigvalsh(self._deflated(S), subset_by_index=(0, self.K - 2))
-        return float(self.u @ S @ self.u + least.sum() - _ROUNDING * np.linalg.norm(S))
+        return self._value(S, least)
+
+    def _value(self, S: Floats, eigenvalues: Floats) -> float:
+        least = eigenvalues[: self.K - 1].sum()
+        return float(self.u @ S @ self.u + least - _ROUNDING * np.linalg.norm(S))
 
     def floor(self, steps: int) -> float:
         """A lower bound on ⟨P, A⟩."""
-        floor = self.value(self.A)
+        values, vectors = self._eigenpairs
+        floor = self._value(self.A, values)
         if steps:
-            B, _ = self._multipliers(self.A / self.scale, self.vectors, steps)
+            B, _ = self._multipliers(self.A / self.scale, vectors, steps)
             floor = max(floor, self.value(self.A - self.scale * B))
         return floor * self.unit
 
@@ -50,7 +64,7 @@ class Relaxation:
         P_g projects on the orthonormal columns of ``members``.
         """
         loss, fitted = loss / self.unit * (1 + _ROUNDING), members @ members.T
-        basis = self._orthonormal(self.vectors, members, self.A @ members)
+        basis = self._orthonormal(self._eigenpairs[1], members, self.A @ members)
         t = self._spectral_multiplier(members, loss, basis)
         distance = self.K + t * loss - self.value(fitted + t * self.A)
         if steps:

@@ -25,6 +25,7 @@ _MOST_STEPS, _FEWEST_STEPS, _BUDGET = 100, 20, 10**8
 class SideOptimality(NamedTuple):
     """What one side shows: a ``floor`` on the loss, and how many of its ``items`` are in doubt.
 
+    The longer side has the other's floor, if that is higher.
     ``distance`` bounds K − ⟨P, P_g⟩, and ``obstacle`` says why it is NaN, if it is.
     """
 
@@ -51,7 +52,7 @@ class Optimality(Guarantee):
 
     @property
     def share_of_best(self) -> float:
-        if self.loss == self.floor:
+        if self.loss <= self.floor:
             return 1.0
         gain = max(self.one_block_loss - self.loss, 0.0)
         return gain / (gain + self.loss - self.floor)
@@ -123,7 +124,7 @@ def optimality(
 
     A side is left without a bound if it has over 4,000 items, or has effects while cells are
     missing. So is one that needs over 5 × 10⁸ comparisons of cells, under a criterion other than
-    least squares or that of 0/1 data.
+    least squares, the Poisson or that of 0/1 data.
 
     Parameters
     ----------
@@ -174,14 +175,15 @@ def optimality(
         0 if reason or side.data.n_clusters[0] == 1 else _steps_for(side.data.shape[0], steps)
         for side, reason in zip(sides, obstacles, strict=True)
     ]
+    found = [_no_bound(side, reason) for side, reason in zip(sides, obstacles, strict=True)]
     with reporting(2 * sum(counts), progress, "step", "Bounding") as on_step:
-        rows, columns = (
-            _no_bound(side, reason) if reason else _bound_rows(side, loss, count, on_step)
-            for side, reason, count in zip(sides, obstacles, counts, strict=True)
-        )
+        for axis in np.argsort(sides[0].data.shape, kind="stable"):  # the cheaper side first
+            if not obstacles[axis]:
+                known = loss if result.n_clusters == (1, 1) else found[1 - axis].floor
+                found[axis] = _bound_rows(sides[axis], loss, known, counts[axis], on_step)
     return Optimality(
-        row_details=rows,
-        column_details=columns,
+        row_details=found[0],
+        column_details=found[1],
         loss=loss,
         one_block_loss=sides[0].fit(sides[0].data.values, 1, 0, n_init=1).deviance / 2,
         theorem="Theorem F",
@@ -208,23 +210,36 @@ def _no_bound(side: FittedSide, reason: str | None, floor: float = 0.0) -> SideO
 
 
 def _bound_rows(
-    side: FittedSide, loss: float, steps: int, on_step: Callable[[], object]
+    side: FittedSide, loss: float, known: float, steps: int, on_step: Callable[[], object]
 ) -> SideOptimality:
+    """The bounds from the rows, given a ``known`` floor. Work that cannot gain is left out."""
     (A, weights, kept), K = pair_losses(side), side.data.n_clusters[0]
     u, labels = np.sqrt(weights / weights.sum()), side.data.row_labels[kept]
     if K == 1:
-        return _no_bound(side, None, float(u @ A @ u))._replace(distance=0.0)
+        return _no_bound(side, None, max(float(u @ A @ u), known))._replace(distance=0.0)
     zeros = f"with effects, {side.noun} that hold only zeros fit every cluster equally well"
-    if len(labels) < K:
-        return _no_bound(side, zeros)
+    if len(set(labels)) < K:
+        return _no_bound(side, zeros, known)
+    members = indicators(labels, K) * u[:, None]
+    members /= np.linalg.norm(members, axis=0)
+    own, merging = _pair_losses_near(A, members, u)
     relaxation = Relaxation(A, u, K, on_step)
-    floor = relaxation.floor(steps)
+    floor = max(relaxation.floor(steps), known) if own > known else known
     if len(labels) < side.data.cluster_sizes[0].sum():
         return _no_bound(side, zeros, floor)._replace(steps=steps)
-    members = indicators(labels, K) * u[:, None]
-    distance = relaxation.distance(members / np.linalg.norm(members, axis=0), loss, steps)
+    # If A allows two clusters to merge, no multipliers can bring the distance below 1.
+    distance = relaxation.distance(members, loss, steps) if merging > loss else K - 1.0
     in_doubt, most = items_within(distance, labels, weights), most_wrong(len(labels), K)
     return SideOptimality(in_doubt, len(labels), in_doubt >= most, floor, distance, steps, None)
+
+
+def _pair_losses_near(A: Floats, members: Floats, u: Floats) -> tuple[float, float]:
+    """⟨P, A⟩ for the fit's clusters, and its least value once two of them are merged."""
+    within, roots = members.T @ A @ members, members.T @ u
+    sums, sizes, own = within * np.outer(roots, roots), roots**2, np.diag(within)
+    a, b = np.triu_indices(len(sizes), 1)
+    merged = (sums[a, a] + sums[b, b] + 2 * sums[a, b]) / (sizes[a] + sizes[b])
+    return float(own.sum()), float(own.sum() + (merged - own[a] - own[b]).min())
 
 
 def items_within(distance: float, labels: Integers, weights: Floats) -> int:

@@ -193,6 +193,23 @@ def test_a_few_cells_that_dominate_make_the_test_uninformative():
     assert "log(1 + x)" in test.sentence
 
 
+def test_a_cluster_for_each_column_makes_a_pass_uninformative():
+    rng = np.random.default_rng(0)
+    X = rank_one(1)(rng, (200, 12)) + rng.normal(size=(200, 12))
+    few, each = (lack_of_fit_of(plbicl.fit(X, (1, L), rng=0), X) for L in (2, 12))
+    assert (few.rejected, each.rejected, each.informative) == (True, False, False)
+    assert "as many clusters as columns" in each.sentence
+
+
+@pytest.mark.parametrize("transform", ["log1p", "standardize"])
+def test_a_transformed_fit_is_tested_on_its_own_scale(transform):
+    X = counts(np.random.default_rng(0), (60, 40), level=5)[0]
+    Y = np.log1p(X) if transform == "log1p" else (X - X.mean(axis=0)) / X.std(axis=0)
+    result = plbicl.fit(X, (2, 3), family="gaussian", transform=transform, rng=0)
+    by_hand = plbicl.fit(Y, (2, 3), init=(result.row_labels, result.column_labels))
+    assert figures(lack_of_fit_of(result, X)) == pytest.approx(figures(lack_of_fit_of(by_hand, Y)))
+
+
 @pytest.mark.parametrize("effects", [None, "both"])
 def test_data_without_noise_pass(effects):
     X = np.kron([[0.1, 0.7], [0.9, 0.3]], np.ones((9, 8)))

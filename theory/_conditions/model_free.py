@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 from plbicl import Biclustering
 from theory._core.arguments import SIDES, AssumptionError
-from theory._core.fitted import FittedSide, fitted_sides, observed_nonzeros
+from theory._core.fitted import FittedSide, fitted_sides, observed_nonzeros, refit_options
 from theory._core.guarantee import DERIVED, listed, percent, sentence
 from theory._lemmas.pair_losses import obstacle
 from theory._theorems.label_sets import LabelConfidence, label_confidence
 from theory._theorems.theorem_f import Optimality, optimality
 
-# Each limit is worth a second or two. Theorem F's costs grow faster than the cells.
+# Each limit is worth some seconds. Theorem F's costs grow faster than the cells.
 _MOST_ITEMS, _MOST_CELLS, _MOST_PAIRS = 1500, 5 * 10**6, 5 * 10**7
 _MOST_STEPS, _STEP_BUDGET = 100, 5 * 10**7  # a step costs the square of the items
-_SEARCH_BUDGET, _MOVE_COST = 2 * 10**7, 30
+_SEARCH_BUDGET, _MOVE_COST = 3 * 10**7, 30
 _TOO_LONG = "it would take long; thorough=True, or plbicl check --thorough, asks for it"
 
 
@@ -74,10 +74,12 @@ def _affordable_steps(sides: list[FittedSide]) -> int:
     return min(_STEP_BUDGET // max(squares, 1), _MOST_STEPS)
 
 
-def _search_cost(side: FittedSide) -> int:
+def _search_cost(side: FittedSide) -> float:
     """A sweep adds up the stored cells, and weighs each item's move to each cluster."""
     data, (K, L) = side.data, side.data.n_clusters
-    return data.stored.size * (K + L) + _MOVE_COST * sum(data.shape) * K * L
+    sweep = data.stored.size * (K + L) + _MOVE_COST * sum(data.shape) * K * L
+    # The default search also tries to split and merge each cluster.
+    return sweep * (1 if refit_options(side.result)["search"] == "spectral" else (K + L) / 2)
 
 
 def _optimality_lines(best: Optimality) -> list[str]:

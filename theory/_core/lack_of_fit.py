@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from plbicl._utils.progress import reporting
+from theory._core.arguments import SIDES
 from theory._core.cycles import Score, cycle_score, row_groups
 from theory._core.guarantee import DERIVED, Printable, paragraph
 from theory._core.pairs import pair_score
@@ -40,11 +41,14 @@ class LackOfFit(Printable, kw_only=False):
     left : float
         The effect size: about the share of that variance that lies in a pattern which the blocks
         miss. It is right for a pattern of rank one, and too low for several.
-    effective_cells, informative
-        (Σr²)² / Σr⁴ for the residuals r, and whether that is 30 or more. If it is not, a few cells
-        dominate, and the test has next to no power.
+    effective_cells : float
+        (Σr²)² / Σr⁴ for the residuals r. Below 30, a few cells dominate.
+    crowded : {"rows", "columns"} or None
+        A side with more than half as many clusters as items, whose labels can absorb any pattern.
+    informative : bool
+        False if a few cells dominate, or if a crowded fit passes. There is then next to no power.
     on_log_scale : LackOfFit or None
-        For an uninformative test of non-negative data without effects, that of log(1 + x).
+        If a few cells dominate non-negative data without effects, the test of log(1 + x).
     refitted : bool
         If true, the given labels failed the test, and the figures are for other labels, which pass.
         They were fitted with extreme cells clipped, and less weight on noisy rows or columns.
@@ -59,6 +63,7 @@ class LackOfFit(Printable, kw_only=False):
     r_squared: float = math.nan
     left: float = math.nan
     effective_cells: float = math.inf
+    crowded: str | None = None
     on_log_scale: "LackOfFit | None" = None
 
     @property
@@ -67,7 +72,11 @@ class LackOfFit(Printable, kw_only=False):
 
     @property
     def informative(self) -> bool:
-        return self.effective_cells >= _FEWEST_CELLS
+        return not self._is_dominated and (self.rejected or self.crowded is None)
+
+    @property
+    def _is_dominated(self) -> bool:
+        return self.effective_cells < _FEWEST_CELLS
 
     @property
     def sentence(self) -> str:
@@ -106,7 +115,7 @@ class LackOfFit(Printable, kw_only=False):
                 f"Those that pass ({self._p}) were fitted with any extreme cells clipped, and with "
                 "weights of 1 / variance on any noisy rows or columns. Do the same, and fit again."
             )
-        if not self.informative:
+        if self._is_dominated:
             sentences.append(
                 "A few cells dominate the residuals, which count as only "
                 f"{self.effective_cells:.0f} cells; the test needs {_FEWEST_CELLS}."
@@ -116,6 +125,11 @@ class LackOfFit(Printable, kw_only=False):
             if self.on_log_scale:
                 log = self.on_log_scale._headline
                 sentences.append(f"For log(1 + x), which is another model, t{log[1:]}")
+        elif not self.informative:
+            sentences.append(
+                f"There are over half as many clusters as {self.crowded}, so the labels can absorb "
+                "nearly every pattern that the test looks for."
+            )
         elif self.rejected:
             sentences.append(
                 f"The clearest sign of lack of fit is {_PATTERNS[self.part]} (z = "
@@ -144,9 +158,9 @@ def lack_of_fit(
     test = run(residuals)
     # Labels that noise has misled are no evidence against the model.
     resistant = resistant_residuals(residuals, rng, progress) if test.rejected else None
-    if resistant and not (second := run(resistant)).rejected:
+    if resistant and not (second := run(resistant)).rejected and not second.crowded:
         return replace(second, refitted=True)
-    if not (test.informative or residuals.fit or data.is_binary) and data.value_range[0] >= 0:
+    if test._is_dominated and not (residuals.fit or data.is_binary) and data.value_range[0] >= 0:
         logged = replace(data, values=data.with_stored(np.log1p(data.stored)))
         return replace(test, on_log_scale=run(Residuals(logged)))
     return test
@@ -167,6 +181,8 @@ def _test(
                 advance()
     tails = {part: _tail(score) for part, score in scores.items()}
     part = min(scores, key=lambda name: (tails[name], -scores[name].z))
+    sides = zip(SIDES, residuals.data.n_clusters, residuals.matrix.shape, strict=True)
+    crowded = (side for side, clusters, items in sides if 2 * clusters > items)
     total = residuals.total_squares or math.inf
     left = math.sqrt(max(mean_cycle, 0)) * (residuals.matrix.unit**2 / total) * residuals.cells
     return LackOfFit(
@@ -178,6 +194,7 @@ def _test(
         r_squared=1 - residuals.sum_of_squares / total,
         left=min(left, residuals.sum_of_squares / total),
         effective_cells=residuals.effective_cells,
+        crowded=next(crowded, None),
     )
 
 

@@ -17,6 +17,8 @@ from theory._core.residuals import Residuals
 from theory._core.resistant import resistant_residuals
 
 _FEWEST_CELLS = 30  # effective ones, for the test to be informative
+# Of the level: half for the cycles, and half for the pairs.
+_SHARES = {"cycles": 0.5, "row pairs": 0.25, "column pairs": 0.25}
 _PATTERNS = {
     "cycles": "a pattern across rows and columns",
     "row pairs": "differences between the rows of a cluster",
@@ -179,7 +181,7 @@ def _test(
             for part, side in ("row pairs", matrix), ("column pairs", transposed):
                 scores[part] = pair_score(side, rng)
                 advance()
-    tails = {part: _tail(score) for part, score in scores.items()}
+    tails = {part: _tail(score) / _SHARES[part] for part, score in scores.items()}
     part = min(scores, key=lambda name: (tails[name], -scores[name].z))
     sides = zip(SIDES, residuals.data.n_clusters, residuals.matrix.shape, strict=True)
     crowded = (side for side, clusters, items in sides if 2 * clusters > items)
@@ -188,7 +190,7 @@ def _test(
     return LackOfFit(
         statistic=float(scores[part].z),
         expected=0.0,
-        pvalue=1.0 if residuals.is_exact else min(1.0, len(tails) * tails[part]),
+        pvalue=1.0 if residuals.is_exact else min(1.0, tails[part]),
         alpha=level,
         part=part,
         r_squared=1 - residuals.sum_of_squares / total,

@@ -134,6 +134,17 @@ def test_the_last_line_owns_up_to_what_is_not_covered(check, run):
     assert (status, out.endswith("do not describe the data.\n")) == (0, True)
 
 
+def test_thorough_lifts_the_budget(run, monkeypatch):
+    monkeypatch.setattr("theory._conditions.model_free._SEARCH_BUDGET", 0)
+    X = BlockModel([[3, 0], [0, 3]], [0.5, 0.5], [0.5, 0.5]).sample((20, 30), rng=0).X
+    pd.DataFrame(X).to_csv("blocks.csv")
+    options = ["check", "blocks.csv", "--clusters", 2, 2, "--json"]
+    quick, thorough = (json.loads(run(*options, *flag)[1]) for flag in ([], ["--thorough"]))
+    assert quick["row_confidence"] is None
+    assert "--thorough" in " ".join(quick["notes"])
+    assert thorough["row_confidence"]["certain"] == [True] * 20
+
+
 def test_rows_without_a_label_count_as_wrong(run):
     X = np.tile(np.repeat([[0.0], [1.0]], 20, axis=0), 200)
     X[:4] = np.nan

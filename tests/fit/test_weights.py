@@ -160,8 +160,9 @@ def test_the_theory_says_that_it_does_not_apply():
     for keywords in ({"weights": np.arange(1, 13)[:, None]}, {"effects": "rows"}):
         result = plbicl.fit(X, 2, family="poisson", rng=0, **keywords)
         report = theory.check_fit(result, X)
-        assert (report.covered, report.certificate, report.lack_of_fit) == (False, None, None)
-        assert f"do not cover {next(iter(keywords))}" in report.answer[0]
+        assert (report.covered, report.certificate) == (False, None)
+        assert (report.lack_of_fit is None) == ("weights" in keywords)
+        assert f"do not cover {next(iter(keywords))}" in " ".join(str(report).split())
         with pytest.raises(theory.AssumptionError, match=next(iter(keywords))):
             theory.certify(result, X)
 

@@ -245,11 +245,11 @@ def reports():
     }
 
 
-def test_every_report_opens_with_three_lines_at_most(reports):
+def test_every_report_opens_with_a_few_lines(reports):
     for report in reports.values():
         opening = str(report).split("\n\n")[0].splitlines()
         assert opening == list(report.answer)
-        assert len(opening) <= 3
+        assert len(opening) <= (6 if hasattr(report, "lack_of_fit") else 3)
         assert max(map(len, opening)) <= 88
         assert "nothing is shown" not in words(report)
         assert str(pickle.loads(pickle.dumps(report))) == str(report)

@@ -76,6 +76,13 @@ def test_counts_are_certified_on_all_rows_and_columns():
     assert theory.certify_holdout(sparse.csr_array(X), (2, 3)).columns == found.columns
 
 
+def test_a_short_side_needs_only_to_outnumber_its_own_clusters():
+    rng, c, d = np.random.default_rng(0), np.arange(16) % 2, np.arange(400) % 9
+    X = rng.normal(20 * rng.normal(size=(2, 9))[c][:, d])
+    found = theory.certify_holdout(X, (2, 9))
+    assert (found.rows, found.rows_vacuous, errors(found, c, d)[0]) == (0, False, 0)
+
+
 def test_the_labels_have_not_seen_the_hidden_cells():
     X = design_1(0.5).sample((40, 40), rng=0).X
     first = theory.certify_holdout(X, 2)
@@ -117,7 +124,7 @@ def test_data_that_contradict_the_model_are_not_certified(draw, doubt):
         (np.where(np.eye(9), np.nan, 0.5), {}, "no cell is missing"),
         (np.eye(9), {}, "for 0/1 data use theory.certify"),
         (np.eye(9) / 2, {"family": "poisson"}, "whole counts"),
-        (np.eye(5) / 2, {}, "at least 6 of each"),
+        (np.eye(5) / 2, {}, "at least 6 × 6"),
     ],
 )
 def test_refusals(X, keywords, message):

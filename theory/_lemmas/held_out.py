@@ -30,15 +30,15 @@ class _DistanceLimits(ClassDistances):
 
 
 def gaussian_gap(Y: Floats, g: Integers, h: Integers, alpha: float) -> GapLimit | None:
-    """Theorem G, for labels that all occur, with m, n > K, L. None if Y has no noise."""
+    """Theorem G, for labels that all occur, with m > K and n > L. None if Y has no noise."""
     Y = Y / (abs(Y).max() or 1)
     (m, n), K, L, a = Y.shape, int(g.max()) + 1, int(h.max()) + 1, alpha / 4
     G, H = indicators(g, K), indicators(h, L)
     heights, widths = G.sum(axis=0), H.sum(axis=0)
-    singular_values = linalg.svdvals(Y)
-    if singular_values[K] <= 1e-13 * singular_values[0]:
+    singular_values, rank = linalg.svdvals(Y), min(K, L)
+    if singular_values[rank] <= 1e-13 * singular_values[0]:
         return None
-    least_variance = (singular_values[K:] ** 2).sum() / chdtri((m - K) * n, a)
+    least_variance = (singular_values[rank:] ** 2).sum() / chdtri((m - rank) * n, a)
     within = Y - (Y @ H / widths)[:, h]
     most_variance = (within**2).sum() / chdtri(m * (n - L), 1 - a)
     statistic = ((G.T @ within) ** 2 / heights[:, None]).sum() / least_variance

@@ -244,10 +244,11 @@ def _hide_quadrant(
     data: LabelledData, family: expfam.Family, alpha: float, rng: Generator
 ) -> _Split:
     shape, n_clusters = data.shape, data.n_clusters
-    if min(shape) // 2 <= max(n_clusters):
+    needed = [2 * count + 2 for count in n_clusters]
+    if np.less(shape, needed).any():
         raise AssumptionError(
             "the held-out certificate hides half of the rows and half of the columns, and each "
-            f"half must outnumber K and L, so X needs at least {2 * max(n_clusters) + 2} of each"
+            "half must outnumber its clusters, so X must be at least {} × {}".format(*needed)
         )
     if data.unstored and math.prod(shape) > 10**6:
         raise AssumptionError(

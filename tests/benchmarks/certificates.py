@@ -21,25 +21,38 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def coverage(replicates=200):
-    """Label sets: coverage, runs with a false certainty, certain rows; noise with any certain."""
+def coverage(replicates=100):
+    """A continuum: coverage, runs with a false certainty, certain rows. Noise: the first two."""
     for noise in designs.NOISES:
         for keywords in [{}] + [{"cautious": True}] * noise.startswith("correlation"):
-            blocks, line, flat = (
+            line, flat = (
                 100 * np.array([
                     designs.trial(signal, noise, seed, pytest.MonkeyPatch(), **keywords)
                     for seed in range(replicates)
                 ])
-                for signal in (designs.classes, designs.continuum, designs.flat)
+                for signal in (designs.continuum, designs.flat)
             )  # fmt: skip
-            covered = min(runs[:, 0].mean() for runs in (blocks, line, flat))
-            false = max(runs[:, 1].mean() for runs in (blocks, line))
-            figures = covered, false, blocks[:, 2].mean(), line[:, 2].mean()
-            figures += (100 * (flat[:, 2] > 0).mean(),)
+            figures = *line.mean(axis=0), flat[:, 0].mean(), 100 * (flat[:, 2] > 0).mean()
             row(noise + ", cautious" * bool(keywords), *(f"{x:.1f}" for x in figures))
 
 
-def holdout(replicates=100):
+def recipes(replicates=100):
+    """Pure noise under the recipes of `discover`: runs with any certain row, in percent."""
+    for noise, keywords in {
+        "Gaussian": {"transform": "center"},
+        "skewed": {"transform": "standardize"},
+        "Poisson effects": {"transform": "sqrt", "effects": "both", "family": "poisson"},
+    }.items():
+        (shape_mean, draw, _), shares = designs.NOISES[noise], []
+        for seed in range(replicates):
+            rng = np.random.default_rng(seed)
+            X = draw(shape_mean(designs.flat(rng), rng), rng)
+            result = plbicl.fit(X, (2, 30), search="spectral", rng=rng, **keywords)
+            shares.append(theory.label_confidence(result, X, rng=rng).share)
+        row(noise, keywords["transform"], 100 * np.count_nonzero(shares) / replicates)
+
+
+def holdout(replicates=40):
     """Held-out certificates: median bound and error of the columns, false ones, doubted ones."""
     models = {"Gaussian": BlockModel.from_paper("gaussian")}
     models["Poisson"] = BlockModel.from_paper("poisson", n=1)
@@ -60,7 +73,7 @@ def holdout(replicates=100):
             row(name, n, *(f"{x:.1f}" for x in figures))
 
 
-def flattery(replicates=100):
+def flattery(replicates=40):
     """Pilots: fitted over true separation and planned size, bootstrap and true error."""
     truth = BlockModel.from_paper("gaussian", b=0.5)
 
@@ -77,7 +90,7 @@ def flattery(replicates=100):
             X, _, d = truth.sample((n, n), rng)
             result = plbicl.fit(X, (2, 3), rng=rng)
             ratios.append(plan(result.to_model(X)) / plan(truth))
-            claimed = theory.bootstrap_error(result, X, replicates=10, rng=rng).columns
+            claimed = theory.bootstrap_error(result, X, replicates=5, rng=rng).columns
             errors.append((claimed, confusion.misclassification(d, result.column_labels)))
         low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75], axis=0)
         spans = (f"{middle[i]:.2f} ({low[i]:.2f} to {high[i]:.2f})" for i in range(2))
@@ -138,7 +151,7 @@ def holdout_cell(X, n_clusters):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", plbicl.BiclusteringWarning)
-    for part in (coverage, holdout, flattery, labelled):
+    for part in (recipes, flattery, holdout, coverage, labelled):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"\n{part.__doc__}")
             part()

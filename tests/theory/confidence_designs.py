@@ -10,10 +10,6 @@ SHAPE = 200, 100
 PATTERN = np.repeat([1.0, -1.0], SHAPE[1] // 2)
 
 
-def classes(rng):
-    return rng.choice([-1.0, 1.0], (SHAPE[0], 1)) * PATTERN
-
-
 def continuum(rng):
     return rng.uniform(-1, 1, (SHAPE[0], 1)) * PATTERN
 

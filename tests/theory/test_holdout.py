@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
+import plbicl
 import theory
 from plbicl import BiclusteringWarning, BlockModel, confusion
 from tests.theory.designs import design_1, shown, sorted_classes, words
@@ -130,6 +131,11 @@ def test_data_that_contradict_the_model_are_not_certified(draw, doubt):
 def test_refusals(X, keywords, message):
     with pytest.raises(theory.AssumptionError, match=message):
         theory.certify_holdout(X, 2, **keywords)
+
+
+def test_a_fit_is_refused_with_the_right_call():
+    with pytest.raises(TypeError, match="takes no fit"):
+        theory.certify_holdout(plbicl.fit(np.eye(9), 1), np.eye(9))
 
 
 @pytest.mark.slow

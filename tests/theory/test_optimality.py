@@ -235,6 +235,12 @@ def test_one_cluster_and_no_noise():
     assert json.loads(json.dumps(single.to_dict()))["loss"] == pytest.approx(4.5)
 
 
+def test_effects_with_missing_cells_are_refused(clear):
+    X = np.where(np.eye(40, 30), np.nan, clear)
+    with pytest.raises(theory.AssumptionError, match="fit: effects cannot .* missing; theory"):
+        theory.optimality(plbicl.fit(X, 2, effects="both", n_init=1, rng=0), X)
+
+
 def test_sides_past_the_limit_get_no_work(clear, monkeypatch):
     result = plbicl.fit(clear, (2, 3), n_init=2, rng=0)
     monkeypatch.setattr(pair_losses, "MOST_ITEMS", 35)

@@ -27,7 +27,7 @@ def obstacle(side: FittedSide) -> str | None:
     """Why Theorem F cannot be applied to this side, if it cannot."""
     (m, n), noun = side.data.shape, side.noun
     if side.has_effects[0] and side.data.has_missing:
-        return f"the {noun} have effects, and some cells are missing"
+        return "effects cannot be taken out exactly where cells are missing"
     if m > MOST_ITEMS:
         return f"the {m:,} {noun} are more than the limit of {MOST_ITEMS:,}"
     if m * n > MOST_CELLS:

@@ -171,6 +171,11 @@ def certify_holdout(
     (0.0, True, ())
     """
     alpha, rng = between("alpha", alpha, 0, 1), generator(rng)
+    if isinstance(X, plbicl.Biclustering):
+        raise TypeError(
+            "certify_holdout takes no fit, since it makes its own from part of the data; call "
+            "certify_holdout(X, result.n_clusters)"
+        )
     if np.ndim(n_clusters) == 0:
         n_clusters = (whole_number("n_clusters", n_clusters),) * 2
     K, L = two_whole_numbers("n_clusters", n_clusters)

@@ -58,7 +58,7 @@ class Gaussian(Family):
         return (x - mu) ** 2
 
     def _as_squares(self, x: Floats) -> Floats:
-        return (x - np.nanmean(x, axis=0)) / math.sqrt(2)
+        return np.asarray((x - np.nanmean(x, axis=0)) / math.sqrt(2))
 
     def _stabilised(self, means: Floats) -> Floats:
         return means
@@ -105,7 +105,7 @@ class Poisson(Family):
         # Br(x, y) / (√x − √y)² rises with x / y. The cap keeps the quotient clear of 0 / 0.
         low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
         r = (low / np.where(high > 0, high, 1)).clip(max=0.99)
-        return np.sqrt(x * (xlogy(r, r) - r + 1) / (1 - np.sqrt(r)) ** 2)
+        return np.asarray(sqrt(x * (xlogy(r, r) - r + 1)) / (1 - sqrt(r)))
 
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         return np.asarray(rng.binomial(x.astype(np.int64), share), float)

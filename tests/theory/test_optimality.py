@@ -54,6 +54,7 @@ def test_the_reference_values_of_design_1():
     assert found.row_details.distance <= distance
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_house_votes():
     X = real_data.load("house-113")
@@ -237,7 +238,7 @@ def test_one_cluster_and_no_noise():
 
 def test_effects_with_missing_cells_are_refused(clear):
     X = np.where(np.eye(40, 30), np.nan, clear)
-    with pytest.raises(theory.AssumptionError, match="fit: effects cannot .* missing; theory"):
+    with pytest.raises(theory.AssumptionError, match=r"fit: effects cannot .* missing; theory"):
         theory.optimality(plbicl.fit(X, 2, effects="both", n_init=1, rng=0), X)
 
 

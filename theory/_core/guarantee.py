@@ -80,6 +80,29 @@ class Guarantee(Printable):
         return "\n".join([*map(paragraph, self._findings()), "", table(basis)])
 
 
+class SideBounds(Guarantee):
+    """Bounds on a share of each side, from details that have a ``share`` and may be ``vacuous``."""
+
+    row_details: Any
+    column_details: Any
+
+    @property
+    def rows(self) -> float:
+        return float(self.row_details.share)
+
+    @property
+    def columns(self) -> float:
+        return float(self.column_details.share)
+
+    @property
+    def rows_vacuous(self) -> bool:
+        return bool(self.row_details.vacuous)
+
+    @property
+    def columns_vacuous(self) -> bool:
+        return bool(self.column_details.vacuous)
+
+
 class ProbabilityBound(Guarantee):
     """An upper bound on the probability of ``event``, kept as its logarithm."""
 

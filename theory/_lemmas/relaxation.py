@@ -106,7 +106,7 @@ class Relaxation:
         """The norm of the part of A on which ⟨P, A⟩ depends."""
         Au = self.A @ self.u
         squares = np.vdot(self.A, self.A) - 2 * Au @ Au + (self.u @ Au) ** 2
-        return max(math.sqrt(max(squares, 0)), self.scale)
+        return max(math.sqrt(max(float(squares), 0)), self.scale)
 
     def _nearest(self, W: Floats, basis: Floats) -> tuple[Floats, Floats]:
         """The P nearest to W with eigenvalues from 0 to 1, and a basis for the next call.
@@ -116,13 +116,13 @@ class Relaxation:
         basis = self._orthonormal(basis, W @ basis)
         values, vectors = np.linalg.eigh(basis.T @ W @ basis)
         weights = _capped_simplex(values[::-1], self.K - 1)
-        rank = min(np.count_nonzero(weights), self.K + _MOST_SPARE_VECTORS)
+        rank = min(int(np.count_nonzero(weights)), self.K + _MOST_SPARE_VECTORS)
         basis = basis @ vectors[:, ::-1][:, : rank + _SPARE_VECTORS]
         return self._projection(basis[:, :rank], weights[:rank]), basis
 
     def _projection(self, vectors: Floats, weights: Floats) -> Floats:
         factor = np.column_stack([self.u, vectors * np.sqrt(weights)])
-        return factor @ factor.T
+        return np.asarray(factor @ factor.T)
 
     def _orthonormal(self, *blocks: Floats) -> Floats:
         """An orthonormal basis, orthogonal to u, whose span holds the rest of these columns."""

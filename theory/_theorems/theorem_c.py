@@ -11,7 +11,7 @@ from scipy.special import betaincinv
 from plbicl import BiclusteringWarning, BlockModel
 from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
 from theory._core.data import LabelledData
-from theory._core.guarantee import Basis, Guarantee, percent, shares_text
+from theory._core.guarantee import Basis, SideBounds, percent, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
 from theory._core.noise import require_no_effects, sub_gaussian_sigma
@@ -39,7 +39,7 @@ class SideCertificate(NamedTuple):
     lines: int
 
 
-class Certificate(Guarantee):
+class Certificate(SideBounds):
     """Bounds on the misclassified shares, which hold together if ``doubts`` is empty."""
 
     row_details: SideCertificate
@@ -47,22 +47,6 @@ class Certificate(Guarantee):
     alpha: float
     lack_of_fit: LackOfFit
     doubts: tuple[str, ...]
-
-    @property
-    def rows(self) -> float:
-        return self.row_details.share
-
-    @property
-    def columns(self) -> float:
-        return self.column_details.share
-
-    @property
-    def rows_vacuous(self) -> bool:
-        return self.row_details.vacuous
-
-    @property
-    def columns_vacuous(self) -> bool:
-        return self.column_details.vacuous
 
     @property
     def sentence(self) -> str:

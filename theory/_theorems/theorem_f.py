@@ -12,7 +12,7 @@ from plbicl._utils.validation import whole_number
 from theory._core.arguments import AssumptionError
 from theory._core.data import indicators
 from theory._core.fitted import FittedSide, fitted_sides
-from theory._core.guarantee import Guarantee, criterion_text
+from theory._core.guarantee import SideBounds, criterion_text
 from theory._lemmas.distances import ClassDistances
 from theory._lemmas.pair_losses import obstacle, pair_losses
 from theory._lemmas.relaxation import Relaxation
@@ -37,8 +37,12 @@ class SideOptimality(NamedTuple):
     steps: int
     obstacle: str | None
 
+    @property
+    def share(self) -> float:
+        return self.in_doubt / self.items
 
-class Optimality(Guarantee):
+
+class Optimality(SideBounds):
     """Bounds on what any other labelling could gain, and on how much it could differ."""
 
     row_details: SideOptimality
@@ -56,22 +60,6 @@ class Optimality(Guarantee):
             return 1.0
         gain = max(self.one_block_loss - self.loss, 0.0)
         return gain / (gain + self.loss - self.floor)
-
-    @property
-    def rows(self) -> float:
-        return self.row_details.in_doubt / self.row_details.items
-
-    @property
-    def columns(self) -> float:
-        return self.column_details.in_doubt / self.column_details.items
-
-    @property
-    def rows_vacuous(self) -> bool:
-        return self.row_details.vacuous
-
-    @property
-    def columns_vacuous(self) -> bool:
-        return self.column_details.vacuous
 
     @property
     def sentence(self) -> str:
@@ -245,7 +233,7 @@ def _pair_losses_near(A: Floats, members: Floats, u: Floats) -> tuple[float, flo
 def items_within(distance: float, labels: Integers, weights: Floats) -> int:
     """The most items that a labelling within this distance of ``labels`` can move, by Lemma 1."""
     weights = weights / weights.min()
-    sizes = np.bincount(labels, weights)
+    sizes = np.bincount(labels, weights).astype(float)
     clusters = ClassDistances(np.diag(1 / sizes), sizes, sizes, len(labels))
     lightest = np.sort(weights).cumsum()[: clusters.most_wrong]
     return int(np.count_nonzero(clusters.least_gap(lightest) <= distance))

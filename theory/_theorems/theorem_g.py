@@ -14,7 +14,7 @@ from plbicl._utils.types import Booleans, Integers
 from plbicl._utils.validation import generator, two_whole_numbers, whole_number
 from theory._core.arguments import AssumptionError, between
 from theory._core.data import LabelledData, as_dense, indicators
-from theory._core.guarantee import Guarantee, percent, shares_text
+from theory._core.guarantee import SideBounds, percent, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.noise_checks import against_gaussian, against_poisson
 from theory._core.residuals import Residuals
@@ -37,8 +37,12 @@ class HeldOutSide(NamedTuple):
     gap: float
     obstacle: str | None
 
+    @property
+    def share(self) -> float:
+        return self.wrong / self.items
 
-class HeldOutCertificate(Guarantee):
+
+class HeldOutCertificate(SideBounds):
     """Labels, and bounds on their errors that hold together if ``doubts`` is empty."""
 
     row_labels: Integers
@@ -52,29 +56,13 @@ class HeldOutCertificate(Guarantee):
     doubts: tuple[str, ...]
 
     @property
-    def rows(self) -> float:
-        return self.row_details.wrong / self.row_details.items
-
-    @property
-    def columns(self) -> float:
-        return self.column_details.wrong / self.column_details.items
-
-    @property
-    def rows_vacuous(self) -> bool:
-        return self.row_details.vacuous
-
-    @property
-    def columns_vacuous(self) -> bool:
-        return self.column_details.vacuous
-
-    @property
     def sentence(self) -> str:
         sides = {"rows": self.row_details, "columns": self.column_details}
         held_out = "" if self.covered_rows.all() else "held-out "
         shown = [
             (
                 f"{side.items} {held_out}{noun}" if side.wrong else held_out + noun,
-                side.wrong / side.items,
+                side.share,
             )
             for noun, side in sides.items()
             if not side.vacuous
@@ -102,7 +90,7 @@ class HeldOutCertificate(Guarantee):
         ]
 
 
-class _Split(NamedTuple):
+class _HeldOutFit(NamedTuple):
     """A fit to part of the data, the rows and columns that the rest covers, and their bounds."""
 
     fit: plbicl.Biclustering
@@ -167,8 +155,8 @@ def certify_holdout(
     >>> import plbicl, theory
     >>> X = plbicl.BlockModel.from_paper("gaussian", b=2).sample((160, 160), rng=0).X
     >>> certificate = theory.certify_holdout(X, (2, 3))
-    >>> certificate.rows, certificate.columns < 0.02, certificate.doubts
-    (0.0, True, ())
+    >>> certificate.rows, certificate.columns_vacuous, certificate.doubts
+    (0.0, False, ())
     """
     alpha, rng = between("alpha", alpha, 0, 1), generator(rng)
     if isinstance(X, plbicl.Biclustering):
@@ -247,7 +235,7 @@ def _checked_family(X: Any, data: LabelledData, given: str | expfam.Family) -> e
 
 def _hide_quadrant(
     data: LabelledData, family: expfam.Family, alpha: float, rng: Generator
-) -> _Split:
+) -> _HeldOutFit:
     shape, n_clusters = data.shape, data.n_clusters
     needed = [2 * count + 2 for count in n_clusters]
     if np.less(shape, needed).any():
@@ -266,12 +254,12 @@ def _hide_quadrant(
     fit = quiet_fit(rest, n_clusters, family, rng, **_SEARCH)
     g, h = fit.row_labels[hidden[0]], fit.column_labels[hidden[1]]
     if (len(set(g)), len(set(h))) != n_clusters:
-        return _Split(fit, hidden, ["a cluster has no member in the hidden cells"] * 2)
+        return _HeldOutFit(fit, hidden, ["a cluster has no member in the hidden cells"] * 2)
     limits = gaussian_gap(Y.T, h, g, alpha), gaussian_gap(Y, g, h, alpha)
-    return _Split(fit, hidden, [limit or "the hidden cells have no noise" for limit in limits])
+    return _HeldOutFit(fit, hidden, [limit or "the hidden cells have no noise" for limit in limits])
 
 
-def _thin(data: LabelledData, family: expfam.Family, alpha: float, rng: Generator) -> _Split:
+def _thin(data: LabelledData, family: expfam.Family, alpha: float, rng: Generator) -> _HeldOutFit:
     part, positive = np.zeros(data.stored.shape), data.stored > 0
     part[positive] = family._thin(data.stored[positive], 0.5, rng)
     fit = quiet_fit(data.with_stored(part), data.n_clusters, family, rng, **_SEARCH)
@@ -281,7 +269,7 @@ def _thin(data: LabelledData, family: expfam.Family, alpha: float, rng: Generato
         poisson_gap((rest @ H).T, (fit.means * H.sum(axis=0)).T, g, alpha),
         poisson_gap((rest.T @ G).T, fit.means * G.sum(axis=0)[:, None], h, alpha),
     ]
-    return _Split(fit, [np.ones(length, bool) for length in data.shape], limits)
+    return _HeldOutFit(fit, [np.ones(length, bool) for length in data.shape], limits)
 
 
 def _side(limit: GapLimit | str, covered: Booleans, n_clusters: int) -> HeldOutSide:

@@ -54,6 +54,7 @@ def test_the_reference_values_of_design_1():
     assert found.row_details.distance <= distance
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_house_votes():
     X = real_data.load("house-113")
@@ -233,6 +234,12 @@ def test_one_cluster_and_no_noise():
     single = theory.optimality(plbicl.fit(X, 1, family="gaussian"), X)
     assert (single.share_of_best, single.rows, single.rows_vacuous) == (1, 0, False)
     assert json.loads(json.dumps(single.to_dict()))["loss"] == pytest.approx(4.5)
+
+
+def test_effects_with_missing_cells_are_refused(clear):
+    X = np.where(np.eye(40, 30), np.nan, clear)
+    with pytest.raises(theory.AssumptionError, match=r"fit: effects cannot .* missing; theory"):
+        theory.optimality(plbicl.fit(X, 2, effects="both", n_init=1, rng=0), X)
 
 
 def test_sides_past_the_limit_get_no_work(clear, monkeypatch):

@@ -195,8 +195,8 @@ def test_a_few_cells_that_dominate_make_the_test_uninformative():
 
 def test_a_cluster_for_each_column_makes_a_pass_uninformative():
     rng = np.random.default_rng(0)
-    X = rank_one(1)(rng, (200, 12)) + rng.normal(size=(200, 12))
-    few, each = (lack_of_fit_of(plbicl.fit(X, (1, L), rng=0), X) for L in (2, 12))
+    X = rank_one(1)(rng, (200, 12)) + rng.normal(5 * np.arange(12), size=(200, 12))
+    few, each = (lack_of_fit_of(plbicl.fit(X, (2, L), rng=0), X) for L in (2, 12))
     assert (few.rejected, each.rejected, each.informative) == (True, False, False)
     assert "as many clusters as columns" in each.sentence
 

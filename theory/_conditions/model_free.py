@@ -7,7 +7,7 @@ from plbicl import Biclustering
 from theory._core.arguments import SIDES, AssumptionError
 from theory._core.fitted import FittedSide, fitted_sides, observed_nonzeros, refit_options
 from theory._core.guarantee import DERIVED, listed, percent, sentence
-from theory._lemmas.pair_losses import obstacle
+from theory._lemmas.pair_losses import _has_squares, obstacle
 from theory._theorems.label_sets import LabelConfidence, label_confidence
 from theory._theorems.theorem_f import Optimality, optimality
 
@@ -65,8 +65,7 @@ def model_free_checks(
 def _affordable_steps(sides: list[FittedSide]) -> int:
     bounded = [side for side in sides if not obstacle(side)]
     for side in bounded:
-        by_squares = side.family._is_location or side.data.is_binary
-        pairs = 0 if by_squares else (observed_nonzeros(side.data) ** 2).sum()
+        pairs = 0 if _has_squares(side) else (observed_nonzeros(side.data) ** 2).sum()
         m, n = side.data.shape
         if m > _MOST_ITEMS or m * n > _MOST_CELLS or pairs > _MOST_PAIRS:
             raise AssumptionError(_TOO_LONG)

@@ -54,6 +54,8 @@ class Planner:
         """The plain block model, or None if it does not fit."""
         spec, K, L = specify(self._matrix, "auto"), self._K, self._L
         one_unit = self._model.transform == "standardize"
+        if one_unit and self._coding:
+            return None  # numbers and coded answers share no family
         noise = block_model_noise(self._matrix, spec.family, self._options.rng, one_unit=one_unit)
         if noise is None:
             self._say(
@@ -172,7 +174,7 @@ def _is_too_rich(choice: Choice) -> bool:
     if choice.decision.method != "icl":
         return "icl" in choice.decision.picks
     best = choice.best
-    alone = np.count_nonzero(np.bincount(best.column_labels + 1)[1:] == 1)
+    alone = int((np.bincount(best.column_labels + 1)[1:] == 1).sum())
     return best._misfit > MOST_MISFIT or (
         best.n_clusters[0] > 1 and 2 * alone > len(best.column_labels)
     )

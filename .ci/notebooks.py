@@ -39,12 +39,12 @@ def execute(path: Path) -> NotebookNode:
         timeout_func=lambda cell: max(1, math.ceil(deadline - time.monotonic())),
         record_timing=False,
         coalesce_streams=True,
-        store_widget_state=False,
         resources={"metadata": {"path": path.parent}},
     ).execute()
     if time.monotonic() > deadline:
         raise LessonError(f"it took over {MOST_SECONDS} seconds")
     del notebook.cells[length:]
+    notebook.metadata.pop("widgets", None)
     for cell in code_cells(notebook):
         notices = [output for output in cell.outputs if output.get("name") == "stderr"]
         if warning := WARNING.search("".join(notice.text for notice in notices)):

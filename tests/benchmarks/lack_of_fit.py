@@ -12,8 +12,6 @@ from scipy import sparse
 import plbicl
 import theory
 from tests.theory.lack_of_fit_designs import ALTERNATIVES, NULLS, RATES, continuous, run_test
-from theory._core.lack_of_fit import lack_of_fit
-from theory._core.residuals import Residuals
 
 REPLICATES = 400
 
@@ -59,14 +57,14 @@ def _seconds(call):
 
 
 def _test_alone(result, X):
-    return lack_of_fit(Residuals.of(result, X), 0.05, 0)
+    return theory.check_fit(result, X, thorough=False)
 
 
 def scaling():
-    """Ten times the cells: the test's seconds, their ratio, check_fit's ratio, and peak MB."""
+    """Ten times the cells: seconds and ratio with thorough=False, its peak MB, and by default."""
     cases = {
-        "dense, square": (continuous, [(316, 316), (1000, 1000), (3162, 3162)]),
-        "dense, tall": (continuous, [(1000, 100), (10_000, 100), (100_000, 100)]),
+        "dense, square": (continuous, [(100, 100), (316, 316), (1000, 1000), (3162, 3162)]),
+        "dense, tall": (continuous, [(100, 100), (1000, 100), (10_000, 100), (100_000, 100)]),
         "dense, with effects": (partial(continuous, effects="both"), [(632, 632), (2000, 2000)]),
         "sparse counts": (_sparse, [(10_000, 2000), (31_620, 6325), (100_000, 20_000)]),
         "sparse, with effects": (
@@ -84,9 +82,12 @@ def scaling():
             _test_alone(result, X)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
-            ratios = " | ".join(f"{ratio:.1f}" for ratio in seconds / before).replace("nan", "")
+            test, whole = (
+                f"{now:.2f} | {now / then:.1f}".replace("nan", "")
+                for now, then in zip(seconds, before, strict=True)
+            )
             size = "{:,} × {:,}".format(*shape)
-            print(f"| {name} | {size} | {seconds[0]:.2f} | {ratios} | {peak:.0f} |", flush=True)
+            print(f"| {name} | {size} | {test} | {peak:.0f} | {whole} |", flush=True)
             before = np.array(seconds)
 
 

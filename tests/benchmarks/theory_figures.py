@@ -11,7 +11,6 @@ import numpy as np
 import plbicl
 import theory
 from plbicl import BlockModel
-from tests.theory.designs import TRUE_MODELS, is_rejected
 
 GAUSSIAN = BlockModel.from_paper("gaussian")
 
@@ -24,14 +23,6 @@ def errors():
     for n in sizes:
         figures = (f"{100 * float(curves[name].sel(n=n, side='columns')):.2f}" for name in names)
         print(f"| {n} | " + "{} | {} | {} | {} ± {} | {} |".format(*figures))
-
-
-def level():
-    """How often the lack-of-fit test rejects true block models at 5%."""
-    for name, model in TRUE_MODELS.items():
-        rate = np.mean([is_rejected(model, (100, 80), seed) for seed in range(2000)])
-        error = np.sqrt(rate * (1 - rate) / 2000)
-        print(f"| {name} | {100 * rate:.1f} ± {100 * error:.1f} |", flush=True)
 
 
 def search():
@@ -92,7 +83,7 @@ def timings():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", plbicl.BiclusteringWarning)
-    for part in (timings, errors, level, search):
+    for part in (timings, errors, search):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"\n{part.__doc__}")
             part()

@@ -12,7 +12,7 @@ from theory._conditions.model_free import model_free_checks
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
-from theory._core.data import LabelledData
+from theory._core.data import LabelledData, source_of_dependence
 from theory._core.guarantee import DERIVED, listed, percent, sentence, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.residuals import Residuals
@@ -83,7 +83,7 @@ def check_fit(
         return _not_covered(result)
     residuals = Residuals.of(result, X)
     data, test = residuals.data, lack_of_fit(residuals, alpha, rng, progress)
-    certificate, guarantee, certified = _certify(residuals, test, sigma, interval, alpha)
+    certificate, guarantee, certified = _certify(result, residuals, test, sigma, interval, alpha)
     thorough = None if thorough is None else bool(thorough)
     free = model_free_checks(result, X, thorough, alpha, rng, progress)
     return FitReport(
@@ -105,12 +105,20 @@ def check_fit(
 
 
 def _certify(
-    residuals: Residuals, test: LackOfFit, sigma: float | None, interval: Any, alpha: float
+    result: Biclustering,
+    residuals: Residuals,
+    test: LackOfFit,
+    sigma: float | None,
+    interval: Any,
+    alpha: float,
 ) -> tuple[Certificate | None, str, str]:
     """The certificate, if it applies; the line on what it guarantees; and a paragraph on why."""
     line = "The error against true classes has no bound: the certificate {}.".format
     if residuals.fit:
         why = "The certificate assumes one mean in each block, so it does not cover effects."
+        return None, line("does not apply"), why
+    if cause := source_of_dependence(result):
+        why = f"The certificate assumes independent cells, which {cause} rules out."
         return None, line("does not apply"), why
     try:
         scale = noise_scale(residuals.data, sigma, interval)

@@ -208,7 +208,7 @@ def _folds(side: FittedSide, rng: np.random.Generator) -> list[Integers]:
     labelled, coding = np.flatnonzero(side.data.row_labels >= 0), side.result._provenance.coding
     sources = labelled
     if coding and coding.axis == side.axis:
-        sources = np.repeat(np.arange(len(coding.widths)), coding.widths)[labelled]
+        sources = coding.sources[labelled]
     order = rng.permutation(np.unique(sources))
     parts = np.array_split(order, min(_FOLDS, len(order)))
     return [labelled[np.isin(sources, part)] for part in parts]

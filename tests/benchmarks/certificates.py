@@ -52,7 +52,7 @@ def recipes(replicates=100):
         row(noise, keywords["transform"], 100 * np.count_nonzero(shares) / replicates)
 
 
-def holdout(replicates=40):
+def holdout(replicates=200):
     """Held-out certificates: median bound and error of the columns, false ones, doubted ones."""
     models = {"Gaussian": BlockModel.from_paper("gaussian")}
     models["Poisson"] = BlockModel.from_paper("poisson", n=1)

@@ -32,7 +32,7 @@ class LabelledSide(NamedTuple):
 
     def members(self, weights: Floats | float = 1.0) -> Floats:
         """Items by clusters, with each item's weight under its cluster and 0 elsewhere."""
-        return indicators(self.labels, self.n_clusters) * np.reshape(weights, (-1, 1))
+        return np.asarray(indicators(self.labels, self.n_clusters) * np.reshape(weights, (-1, 1)))
 
 
 @dataclass(frozen=True)

@@ -245,9 +245,9 @@ def plot_error_curves(
             ax.plot(n, data[name], style, color=_colour(index), fillstyle="none", label=label)
     if "simulated" in data:
         spread = 2 * data["simulated_stderr"]
-        spread = [np.minimum(spread, data["simulated"]), spread]  # no share is negative
+        bars = [np.minimum(spread, data["simulated"]), spread]  # no share is negative
         label = "simulated, mean ± 2 s.e."
-        ax.errorbar(n, data["simulated"], spread, fmt="o", color="black", markersize=4, label=label)
+        ax.errorbar(n, data["simulated"], bars, fmt="o", color="black", markersize=4, label=label)
     if "worst" in data and data["worst"].all():
         label = "vacuous: no labels do worse"
         ax.fill_between(n, data["worst"], 1, color="lightgrey", linewidth=0, label=label)

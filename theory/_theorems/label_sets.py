@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +83,7 @@ class LabelConfidence(Guarantee):
 def label_confidence(
     result: Any,
     X: Any,
-    axis: Literal["rows", "columns"] = "rows",
+    axis: str = "rows",
     *,
     alpha: float = 0.05,
     cautious: bool = False,

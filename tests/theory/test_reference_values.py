@@ -209,7 +209,7 @@ def test_the_house_votes_get_figures_that_guarantee_nothing():
     assert_certificate(found, "85.0648688 37.4727512 .196723526 .75")
     assert str(found).startswith("Not certified")
     assert found.lack_of_fit.pvalue <= 0.01
-    assert found.lack_of_fit.statistic == shown("161")
+    assert (found.lack_of_fit.r_squared, found.lack_of_fit.left) == (shown(".78"), shown(".05"))
     with pytest.warns(plbicl.BiclusteringWarning):
         regulars = theory.certify(result, X, max_missing=0.1, theorem="C")
     assert (regulars.row_details.lines, regulars.rows) == (388, shown(".0730080241"))

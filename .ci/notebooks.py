@@ -34,13 +34,17 @@ def execute(path: Path) -> NotebookNode:
     notebook, deadline = nbformat.read(path, as_version=4), time.monotonic() + MOST_SECONDS
     length = len(notebook.cells)
     notebook.cells += solution_cells(notebook)
-    NotebookClient(
+    client = NotebookClient(
         notebook,
         timeout_func=lambda cell: max(1, math.ceil(deadline - time.monotonic())),
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
-    ).execute()
+    )
+    # nbclient answers widgets on the socket that it is waiting on, and can then miss the kernel's
+    # reply and hang. Without this handler it sends them nothing.
+    client.comm_open_handlers.clear()
+    client.execute()
     if time.monotonic() > deadline:
         raise LessonError(f"it took over {MOST_SECONDS} seconds")
     del notebook.cells[length:]
@@ -49,8 +53,10 @@ def execute(path: Path) -> NotebookNode:
         notices = [output for output in cell.outputs if output.get("name") == "stderr"]
         if warning := WARNING.search("".join(notice.text for notice in notices)):
             raise LessonError(f"cell [{cell.execution_count}] gave a {warning[0]}")
-        sliders = [output for output in cell.outputs if SLIDER in output.get("data", {})]
-        cell.outputs = [output for output in cell.outputs if output not in notices + sliders]
+        has_slider = any(SLIDER in output.get("data", {}) for output in cell.outputs)
+        if error := next((output for output in cell.outputs if "evalue" in output), None):
+            raise LessonError(f"a slider caught {error.ename}: {error.evalue}")
+        cell.outputs = [] if has_slider else [x for x in cell.outputs if x not in notices]
     return notebook
 
 

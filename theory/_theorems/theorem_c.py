@@ -10,8 +10,9 @@ from scipy.special import betaincinv
 
 from plbicl import Biclustering, BiclusteringWarning, BlockModel
 from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
+from theory._core.certificate import ErrorCertificate, doubts_from
 from theory._core.data import LabelledData, source_of_dependence
-from theory._core.guarantee import Basis, SideBounds, percent, shares_text
+from theory._core.guarantee import Basis
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
 from theory._core.noise import require_no_effects, sub_gaussian_sigma
@@ -39,31 +40,17 @@ class SideCertificate(NamedTuple):
     lines: int
 
 
-class Certificate(SideBounds):
+class Certificate(ErrorCertificate):
     """Bounds on the misclassified shares, which hold together if ``doubts`` is empty."""
 
     row_details: SideCertificate
     column_details: SideCertificate
-    alpha: float
-    lack_of_fit: LackOfFit
-    doubts: tuple[str, ...]
 
     @property
     def sentence(self) -> str:
         sides = {"rows": self.row_details, "columns": self.column_details}
         shown = [(f"{s.lines} {name}", s.share) for name, s in sides.items() if not s.vacuous]
-        vacuous = " and the ".join(name for name, side in sides.items() if side.vacuous)
-        claim = f"with probability {percent(1 - self.alpha)} or more, {shares_text(shown)}"
-        if self.doubts:
-            void = f" The formula's figures therefore guarantee nothing: {shares_text(shown)}."
-            return f"Not certified: {' and '.join(self.doubts)}.{void if shown else ''}"
-        sentences = [f"If the assumptions hold, then {claim}."] if shown else []
-        if vacuous:
-            sentences.append(
-                f"For the {vacuous} the certificate is vacuous: it rules out no error, which is no "
-                "evidence of a bad fit."
-            )
-        return " ".join(sentences)
+        return self._verdict(shown, ": it rules out no error, which is no evidence of a bad fit")
 
     def _findings(self) -> list[str]:
         return [self.sentence, self.lack_of_fit.sentence]
@@ -187,7 +174,7 @@ def make_certificate(
     data = residuals.data
     if not 0 <= max_missing <= 1:
         raise ValueError(f"max_missing must be from 0 to 1, not {max_missing}")
-    reasons = ["the lack-of-fit test rejects the block model"] if test.rejected else []
+    reasons = doubts_from(test)
     if evidence := _against_sigma(data, residuals, scale.sigma):
         reasons.append(f"{evidence}, so sigma={scale.sigma:g} is too small or the labels are poor")
     assumptions = [

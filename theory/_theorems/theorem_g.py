@@ -13,9 +13,9 @@ from plbicl._utils.progress import reporting
 from plbicl._utils.types import Booleans, Integers
 from plbicl._utils.validation import generator, two_whole_numbers, whole_number
 from theory._core.arguments import AssumptionError, between
+from theory._core.certificate import ErrorCertificate, doubts_from
 from theory._core.data import LabelledData, as_dense, indicators
-from theory._core.guarantee import SideBounds, percent, shares_text
-from theory._core.lack_of_fit import LackOfFit, lack_of_fit
+from theory._core.lack_of_fit import lack_of_fit
 from theory._core.noise_checks import against_gaussian, against_poisson
 from theory._core.residuals import Residuals
 from theory._core.simulation import quiet_fit
@@ -42,7 +42,7 @@ class HeldOutSide(NamedTuple):
         return self.wrong / self.items
 
 
-class HeldOutCertificate(SideBounds):
+class HeldOutCertificate(ErrorCertificate):
     """Labels, and bounds on their errors that hold together if ``doubts`` is empty."""
 
     row_labels: Integers
@@ -51,9 +51,6 @@ class HeldOutCertificate(SideBounds):
     covered_columns: Booleans
     row_details: HeldOutSide
     column_details: HeldOutSide
-    alpha: float
-    lack_of_fit: LackOfFit
-    doubts: tuple[str, ...]
 
     @property
     def sentence(self) -> str:
@@ -67,19 +64,9 @@ class HeldOutCertificate(SideBounds):
             for noun, side in sides.items()
             if not side.vacuous
         ]
-        if self.doubts:
-            void = f" The formula's figures therefore guarantee nothing: {shares_text(shown)}."
-            return f"Not certified: {' and '.join(self.doubts)}.{void if shown else ''}"
-        claim = f"with probability {percent(1 - self.alpha)} or more, {shares_text(shown)}"
-        sentences = [f"If the assumptions hold, then {claim}."] if shown else []
-        vacuous = [noun for noun, side in sides.items() if side.vacuous]
-        if vacuous:
-            reason = sides[vacuous[0]].obstacle
-            sentences.append(
-                f"For the {' and the '.join(vacuous)} the certificate is vacuous"
-                + (f", since {reason}." if reason else ", which is no evidence of a bad fit.")
-            )
-        return " ".join(sentences)
+        reason = next((side.obstacle for side in sides.values() if side.vacuous), None)
+        why = f", since {reason}" if reason else ", which is no evidence of a bad fit"
+        return self._verdict(shown, why)
 
     def _findings(self) -> list[str]:
         seen = "half of every count" if self.covered_rows.all() else "three quarters of the cells"
@@ -182,7 +169,7 @@ def certify_holdout(
         on_step()
         test = lack_of_fit(Residuals(data), alpha, rng)
         on_step()
-    doubts = ["the lack-of-fit test rejects the block model"] if test.rejected else []
+    doubts = doubts_from(test)
     if evidence := (against_gaussian if is_gaussian else against_poisson)(data):
         doubts.append(evidence)
     if doubts:

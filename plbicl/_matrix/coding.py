@@ -57,10 +57,14 @@ class Coding:
         return sum(levels is not None for levels in self.levels)
 
     @property
+    def widths(self) -> list[int]:
+        """The number of columns, or rows, that each variable becomes."""
+        return [len(levels.names) + levels.pooled if levels else 1 for levels in self.levels]
+
+    @property
     def sources(self) -> Integers:
-        """For each column (or row) of the coded matrix, the position of its variable."""
-        widths = [len(found.names) + found.pooled if found else 1 for found in self.levels]
-        return np.repeat(np.arange(len(widths)), widths)
+        """For each column, or row, of the coded matrix, the position of its variable."""
+        return np.repeat(np.arange(len(self.widths)), self.widths)
 
     def apply(self, X: Any) -> Any:
         """X with indicators in place of its text. An X that has them already is returned."""

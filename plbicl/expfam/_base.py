@@ -206,6 +206,17 @@ class Family(ABC):
         """The distribution of a cell with this mean, which is not 0."""
         raise TypeError(f"cannot draw from {self!r}")
 
+    def _as_squares(self, x: Floats) -> Floats | None:
+        """Values t whose sum of squares is at most the loss of x, if such are known.
+
+        That is, Σ f(x) − N f(x̄) ≥ Σ (t − t̄)² for any N cells of one column of x, with any weights.
+        """
+        return None
+
+    def _with_variance_times(self, factor: float) -> "Family | None":
+        """The family with this multiple of the variance, if a parameter sets that."""
+        return None
+
     def _thinning_share(self, share: float) -> float:
         """The share of a cell that is nearest to this one among those that can be split off."""
         return share

@@ -17,7 +17,7 @@ import numpy as np
 import scipy  # loads scipy.stats, which is slow to import, on first use
 from numpy import exp, expm1, inf, log, log1p, logaddexp, sqrt, tanh
 from numpy.random import Generator
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from plbicl._utils.types import Array, Floats
 from plbicl._utils.validation import positive_number, whole_number
@@ -56,6 +56,9 @@ class Gaussian(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return (x - mu) ** 2
+
+    def _as_squares(self, x: Floats) -> Floats:
+        return np.asarray((x - np.nanmean(x, axis=0)) / math.sqrt(2))
 
     def _stabilised(self, means: Floats) -> Floats:
         return means
@@ -98,6 +101,12 @@ class Poisson(Family):
 
         return Law(chance, draw)
 
+    def _as_squares(self, x: Floats) -> Floats:
+        # Br(x, y) / (√x − √y)² rises with x / y. The cap keeps the quotient clear of 0 / 0.
+        low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+        r = (low / np.where(high > 0, high, 1)).clip(max=0.99)
+        return np.asarray(sqrt(x * (xlogy(r, r) - r + 1)) / (1 - sqrt(r)))
+
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         return np.asarray(rng.binomial(x.astype(np.int64), share), float)
 
@@ -132,6 +141,11 @@ class Binomial(Family):
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", whole_number("trials", self.trials))
         object.__setattr__(self, "domain", (0.0, float(self.trials)))
+
+    def _as_squares(self, x: Floats) -> Floats | None:
+        if self.trials > 1 or ((x > 0) & (x < 1)).any():
+            return None
+        return 2 * math.sqrt(math.log(2)) * x
 
     def _cumulant(self, eta: Floats, order: int) -> Floats:
         N, u, v = float(self.trials), expit(eta), expit(-eta)
@@ -342,6 +356,9 @@ class Gamma(Family):
         a = self.shape
         return Law(1.0, lambda rng, size: rng.gamma(a, mean / a, size).clip(min=TINY))
 
+    def _with_variance_times(self, factor: float) -> Family:
+        return Gamma(self.shape / factor)
+
     def _thin(self, x: Floats, share: float, rng: Generator) -> Floats:
         a = self.shape
         return np.maximum(x * rng.beta(share * a, (1 - share) * a, len(x)), TINY)
@@ -397,6 +414,9 @@ class InverseGaussian(Family):
 
     def _law(self, mean: float) -> Law:
         return Law(1.0, lambda rng, size: rng.wald(mean, self.shape, size))
+
+    def _with_variance_times(self, factor: float) -> Family:
+        return InverseGaussian(self.shape / factor)
 
     def _sum_law(self, mean: Any, cells: float) -> Any:
         return scipy.stats.invgauss(mean / (cells * self.shape), scale=cells**2 * self.shape)

@@ -98,10 +98,10 @@ def isolate_extreme_cell(X):
 
 
 def is_rejected(model, shape, seed):
-    rng = np.random.default_rng(seed)  # one stream, so that data and shuffles are independent
+    rng = np.random.default_rng(seed)  # one stream, so that data and test are independent
     X = model.sample(shape, rng).X
     fits = [plbicl.fit(X, model.means.shape, family=model.family, search="kl", n_init=20, rng=rng)]
     if model.noise is not None:  # often the true maximiser, which random starts seldom find
         fits.append(plbicl.fit(X, 2, init=isolate_extreme_cell(X)))
     best = max(fits, key=lambda result: result.loglik)
-    return theory.check_fit(best, X, rng=rng).lack_of_fit.rejected
+    return theory.check_fit(best, X, rng=rng, thorough=False).lack_of_fit.rejected

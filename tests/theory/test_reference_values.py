@@ -185,14 +185,14 @@ def assert_certificate(found, expected):
         (design_2(), (800, 400), 0, "12.793562 29.5922929 .0337658493 .0362948865"),
     ],
 )
-def test_theorem_c(model, shape, spoiled, expected, without_shuffles):
+def test_theorem_c(model, shape, spoiled, expected):
     X, g, h, _ = waves(model, shape, model.sigma)
     g[:spoiled] = 1
     assert_certificate(theory.certify((g, h), X, sigma=model.sigma, theorem="C"), expected)
 
 
 @allow_warnings
-def test_theorem_c_with_missing_cells(without_shuffles):
+def test_theorem_c_with_missing_cells():
     X, g, h, diagonal = waves(design_2(), (800, 400), 0.2)
     X[diagonal % 50 == 0] = np.nan
     found = theory.certify((g, h), X, interval=(0, 1), theorem="C")
@@ -209,7 +209,7 @@ def test_the_house_votes_get_figures_that_guarantee_nothing():
     assert_certificate(found, "85.0648688 37.4727512 .196723526 .75")
     assert str(found).startswith("Not certified")
     assert found.lack_of_fit.pvalue <= 0.01
-    assert found.lack_of_fit.statistic == shown("161")
+    assert (found.lack_of_fit.r_squared, found.lack_of_fit.left) == (shown(".78"), shown(".05"))
     with pytest.warns(plbicl.BiclusteringWarning):
         regulars = theory.certify(result, X, max_missing=0.1, theorem="C")
     assert (regulars.row_details.lines, regulars.rows) == (388, shown(".0730080241"))

@@ -83,6 +83,29 @@ class Guarantee(Printable):
         return "\n".join([*map(paragraph, self._findings()), "", table(basis)])
 
 
+class SideBounds(Guarantee):
+    """Bounds on a share of each side, from details that have a ``share`` and may be ``vacuous``."""
+
+    row_details: Any
+    column_details: Any
+
+    @property
+    def rows(self) -> float:
+        return float(self.row_details.share)
+
+    @property
+    def columns(self) -> float:
+        return float(self.column_details.share)
+
+    @property
+    def rows_vacuous(self) -> bool:
+        return bool(self.row_details.vacuous)
+
+    @property
+    def columns_vacuous(self) -> bool:
+        return bool(self.column_details.vacuous)
+
+
 class ProbabilityBound(Guarantee):
     """An upper bound on the probability of ``event``, kept as its logarithm."""
 
@@ -180,10 +203,14 @@ def _plain(value: Any) -> Any:
         return _plain(dataclasses.asdict(value))
     if isinstance(value, pd.DataFrame):
         return _plain(value.reset_index().to_dict("records"))
+    if isinstance(value, pd.Series | frozenset):
+        return _plain(sorted(value) if isinstance(value, frozenset) else value.tolist())
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, int | str | None) else str(value)  # a date as a name, say

@@ -10,8 +10,9 @@ from scipy.special import betaincinv
 
 from plbicl import Biclustering, BiclusteringWarning, BlockModel
 from theory._core.arguments import AssumptionError, Shape, between, check_interval, choice
+from theory._core.certificate import ErrorCertificate, doubts_from
 from theory._core.data import LabelledData, source_of_dependence
-from theory._core.guarantee import Basis, Guarantee, percent, shares_text
+from theory._core.guarantee import Basis
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.model import proportions
 from theory._core.noise import require_no_effects, sub_gaussian_sigma
@@ -39,47 +40,17 @@ class SideCertificate(NamedTuple):
     lines: int
 
 
-class Certificate(Guarantee):
+class Certificate(ErrorCertificate):
     """Bounds on the misclassified shares, which hold together if ``doubts`` is empty."""
 
     row_details: SideCertificate
     column_details: SideCertificate
-    alpha: float
-    lack_of_fit: LackOfFit
-    doubts: tuple[str, ...]
-
-    @property
-    def rows(self) -> float:
-        return self.row_details.share
-
-    @property
-    def columns(self) -> float:
-        return self.column_details.share
-
-    @property
-    def rows_vacuous(self) -> bool:
-        return self.row_details.vacuous
-
-    @property
-    def columns_vacuous(self) -> bool:
-        return self.column_details.vacuous
 
     @property
     def sentence(self) -> str:
         sides = {"rows": self.row_details, "columns": self.column_details}
         shown = [(f"{s.lines} {name}", s.share) for name, s in sides.items() if not s.vacuous]
-        vacuous = " and the ".join(name for name, side in sides.items() if side.vacuous)
-        claim = f"with probability {percent(1 - self.alpha)} or more, {shares_text(shown)}"
-        if self.doubts:
-            void = f" The formula's figures therefore guarantee nothing: {shares_text(shown)}."
-            return f"Not certified: {' and '.join(self.doubts)}.{void if shown else ''}"
-        sentences = [f"If the assumptions hold, then {claim}."] if shown else []
-        if vacuous:
-            sentences.append(
-                f"For the {vacuous} the certificate is vacuous: it rules out no error, which is no "
-                "evidence of a bad fit."
-            )
-        return " ".join(sentences)
+        return self._verdict(shown, ": it rules out no error, which is no evidence of a bad fit")
 
     def _findings(self) -> list[str]:
         return [self.sentence, self.lack_of_fit.sentence]
@@ -120,7 +91,7 @@ def certify(
         Leave rows and columns with a larger share of missing cells out of their side's bound,
         which then concerns only the others. Those labelled −1 are always left out.
     rng : int or numpy.random.Generator, default 0
-        For the shuffles of the lack-of-fit test.
+        For the random halves in the test of lack of fit.
     theorem : {"C"}, optional
         Use Theorem C with the simpler gap lemma. By default it is sharpened by Lemma 1.
 
@@ -203,7 +174,7 @@ def make_certificate(
     data = residuals.data
     if not 0 <= max_missing <= 1:
         raise ValueError(f"max_missing must be from 0 to 1, not {max_missing}")
-    reasons = ["the lack-of-fit test rejects the block model"] if test.rejected else []
+    reasons = doubts_from(test)
     if evidence := _against_sigma(data, residuals, scale.sigma):
         reasons.append(f"{evidence}, so sigma={scale.sigma:g} is too small or the labels are poor")
     assumptions = [

@@ -15,7 +15,7 @@ from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
 from plbicl._utils.terminal import SPELL_OUT
-from plbicl.cli import _check, _demo, _discover, _fit, _select, _simulate
+from plbicl.cli import _check, _demo, _discover, _fit, _options, _select, _simulate
 
 __all__ = ["main"]
 
@@ -33,13 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (_demo, _discover, _fit, _select, _check, _simulate):
         command.register(commands)
-    arguments = parser.parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = parser.parse_args(_options.shield_codes(words))
     for name, value in vars(arguments).items():
         if isinstance(value, Path):  # a shell leaves the ~ in --out=~/results, and Windows always
             setattr(arguments, name, Path(os.path.expanduser(value)))
     if argv is None:  # run as a program, and not called from Python
         _collect_less_garbage()
-    arguments.log = _CommandLog(list(sys.argv[1:] if argv is None else argv))
+    arguments.log = _CommandLog(words)
     try:
         with warnings.catch_warnings(), _cluster(vars(arguments).get("scheduler")):
             warnings.simplefilter("always", BiclusteringWarning)

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from plbicl._utils.files import user_path
@@ -133,13 +133,22 @@ def add_scheduler_option(parser: Any) -> None:
 
 
 def add_reading_options(parser: Any) -> None:
-    # argparse would take -Inf and -9=0 for flags, and has no public way to say that they are not.
-    parser._negative_number_matcher = re.compile(r"(?i)-(\.?\d|inf|nan|=)")
     group = parser.add_argument_group(
         "reading the file", "Mostly found from the file. A message says when one is needed."
     )
     for name, settings in READING.items():
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
+
+
+def shield_codes(words: Sequence[str]) -> list[str]:
+    """Put a space before a code such as -Inf or -9=0, which argparse would take for a flag."""
+    shielded, takes_codes = [], False
+    for word in words:
+        is_code = takes_codes and re.match(r"(?i)-(\.?\d|inf|nan|=)", word)
+        shielded.append(f" {word}" if is_code else word)
+        if word.startswith("-") and not is_code:
+            takes_codes = word in ("--missing", "--recode")
+    return shielded
 
 
 def add_output_options(parser: Any, contents: str) -> None:

@@ -23,7 +23,7 @@ with atheris.instrument_imports(include=["plbicl"]):
     from plbicl._io.read.options import ReadOptions
     from plbicl._io.read.table import preview
 
-from tests.io import test_read_checks, test_read_formats, test_read_inputs, test_read_tables
+from tests.support.tables import ADVISED, FORMS
 
 # The first byte of an input picks one of these. None reads a table of annotations.
 OPTIONS = [
@@ -34,30 +34,8 @@ OPTIONS = [
     *({"drop_rows": "a"}, {"drop_columns": 1}, {"drop_rows": ":sums", "drop_columns": ":sums"}),
     *({"long_columns": [2, 1, 3], "repeats": "mean"}, {"separator": "space"}),
 ]
-WORDS = [
-    *',;\t |"\r\n#%!.-\ufeff\u00a0é²',
-    "\r\n",
-    '""',
-    "::",
-    "NA",
-    "yes",
-    "True",
-    "Total",
-    "id",
-    "inf",
-]
-WORDS += [
-    "1,5",
-    "1.234",
-    "1e308",
-    "007",
-    "9" * 20,
-    *["9" * 60] * 3,
-    "sep=",
-    ",,,\n",
-    "a,1,2,3\n",
-    "1:1",
-]
+WORDS = [*',;\t |"\r\n#%!.-\ufeff\u00a0é²', "\r\n", '""', "::", "NA", "yes", "True", "Total", "id"]
+WORDS += ["inf", "1,5", "1.234", "1e308", "007", "9" * 20, "9" * 60, "sep=", ",,,\n", "1:1"]
 
 
 def outcome(data):
@@ -89,10 +67,10 @@ def check(data):
 
 
 def seeds():
-    files = [x.read_bytes() for x in test_read_inputs.INPUTS.iterdir() if x.is_file()]
+    files = [x.read_bytes() for x in Path("tests/io/inputs").iterdir() if x.is_file()]
     yield from (b"".join(x.splitlines(keepends=True)[:12])[:500] for x in files if b"\0" not in x)
-    yield from [*test_read_tables.FORMS.values(), *test_read_checks.ADVISED.values()]
-    yield test_read_formats.MARKET.format("real symmetric", "2 2 2\n1 1 1\n2 1 4")
+    yield from [*FORMS.values(), *ADVISED.values()]
+    yield "%%MatrixMarket matrix coordinate real symmetric\n% a comment\n2 2 2\n1 1 1\n2 1 4\n"
     yield "%%MatrixMarket matrix array real general\n2 1\n1\n2\n"
     yield "#1.3\n2\t2\t1\t1\nid\tx\tu\tv\ndose\tna\t1\t2\na\tq\t1\t2\nb\tq\t3\t4\n"
     yield "^SAMPLE = GSM1\n!sample_table_begin\nID_REF\tVALUE\na\t1\nb\t2\n!sample_table_end\n"

@@ -1,6 +1,8 @@
 """Reading a file of 200 MB, beside pandas: python -m tests.benchmarks.reading [CASE ...]
 
 Each reading runs in a process of its own, after its imports, and the best of three counts.
+pandas is timed twice: as it comes, on all cores, and asked for the same labelled matrix as ours,
+which keeps it to one. The target is judged against the first, which is the faster.
 Memory is the rise in that process's peak, which needs Linux, and the matrix is counted as float64.
 """
 
@@ -16,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 SIZE = 200_000_000
-READERS, RUNS = ("pandas", "plbicl"), 3
+READERS, RUNS = ("pandas", "matrix", "plbicl"), 3
 TIME_LIMIT, MEMORY_LIMIT = 1.5, 3
 
 # The columns, how a row's name is written, and the cells.
@@ -62,7 +64,11 @@ def measure(reader, path):
     for function in (read, theirs):  # for the imports that they put off
         function(io.BytesIO(small.to_csv().encode() if is_csv else small.to_parquet()))
     before, start = peak_bytes(), (time.perf_counter(), time.process_time())
-    X = read(path) if reader == "plbicl" else theirs(path)
+    if reader == "matrix":
+        X = theirs(path, **{"index_col": 0} if is_csv else {})
+        X = pd.DataFrame(X.to_numpy(float), X.index, X.columns, copy=False)
+    else:
+        X = read(path) if reader == "plbicl" else theirs(path)
     wall, cpu = time.perf_counter() - start[0], time.process_time() - start[1]
     memory = peak_bytes() - before
     if reader == "pandas" and is_csv:
@@ -77,19 +83,22 @@ def measured(reader, path):
 
 
 def main():
-    print("| case | shape | pandas | time | CPU time | memory | |\n|---|---|--:|--:|--:|--:|---|")
+    print("| case | shape | pandas | time | CPU time | time, same matrix | memory | |")
+    print("|---|---|--:|--:|--:|--:|--:|---|")
     for case in sys.argv[1:] or [*CASES, *PARQUET]:
         with TemporaryDirectory() as folder:
             write(path := Path(folder, "X.csv" if case in CASES else "X.parquet"), case)
             runs = [[measured(reader, path) for reader in READERS] for _ in range(RUNS)]
-        theirs, ours = (list(map(min, zip(*own, strict=True))) for own in zip(*runs, strict=True))
+        best = (list(map(min, zip(*own, strict=True))) for own in zip(*runs, strict=True))
+        theirs, alike, ours = best
         assert ours[3] == theirs[3]
         assert np.isclose(ours[4], theirs[4], rtol=1e-9)
         wall, cpu = ours[0] / theirs[0], ours[1] / theirs[1]
-        verdict = "met" if max(wall, cpu) <= TIME_LIMIT and ours[2] <= MEMORY_LIMIT else "MISSED"
+        is_small = case in PARQUET or ours[2] <= MEMORY_LIMIT  # that target is for text
+        verdict = "met" if max(wall, cpu) <= TIME_LIMIT and is_small else "MISSED"
         print(
             f"| {case} | {ours[3][0]:,} × {ours[3][1]:,} | {theirs[0]:.1f} s | {wall:.2f} | "
-            f"{cpu:.2f} | {ours[2]:.2f} | {verdict} |",
+            f"{cpu:.2f} | {ours[0] / alike[0]:.2f} | {ours[2]:.2f} | {verdict} |",
             flush=True,
         )
 

@@ -8,6 +8,7 @@ from scipy.io import mmwrite
 
 from tests.support.archives import saved
 from tests.support.reading import Reading, check, read
+from tests.support.tables import ADVISED
 
 NAN = np.nan
 COUNTS = pd.DataFrame(
@@ -132,29 +133,6 @@ def test_values_that_start_with_a_minus_are_not_flags(tmp_path):
     np.testing.assert_array_equal(found.values, [[NAN, NAN, 1], [2, 0, 3]])
     assert "takes TEXT=NUMBER" in Reading.of(path, "--recode", "x").messages[0]
     assert "both 1 and 2" in Reading.of(path, "--recode", "x=1", "x=2").messages[0]
-
-
-TABLE = "id,u,v,w\na,9,8.5,0\nb,0,1,4\nc,8,9,7\nd,1,0,5\n"
-ADVISED = {
-    "marks": TABLE.replace("7", "nd").replace(",4", ",n.a."),
-    "a mark in most of a column": TABLE.replace(",0\n", ",x\n")
-    .replace(",4", ",x")
-    .replace("7", "x"),
-    "dashes": TABLE.replace("7", "--"),
-    "units": TABLE.replace("\n", "%\n"),
-    "rows of labels": TABLE.replace("\na", "\nsex,m,f,f\nsite,A 1,B,B\na"),
-    "a comment with values": TABLE + "#e,1,1,2\n",
-    "thousands": 'id,u,v\na,"1,234",2\nb,3,4\n',
-    "a title of two fields": "Fish,2020\n" + TABLE.partition("\n")[2],
-    "ids": "no,u,v\n12,7,30\n3,1,4\n8,9,1\n",
-    "a header of numbers": "fish,14,3,8\na,1,1,0\nb,0,2,2\n",
-    "pairs": "user,item\na,x\na,z\nb,x\n",
-    "repeats": "user,item,count\na,x,1\na,z,1\nb,x,2\na,x,3\n",
-    "unlisted pairs": "user,item,value\na,x,1\na,z,1\nb,x,2\n",
-    "numbered pairs": "userId,movieId,rating,time\n1,1,4,9\n1,3,4,8\n2,1,5,7\n",
-    "blanks": "id,u,v,w,x\n" + "a,1,,,2\nb,,3,1,\nc,,,4,1\n" * 2,
-    "an encoding": TABLE.replace("a,", "Москва,").encode("cp1251"),
-}
 
 
 @pytest.mark.parametrize("case", ADVISED)

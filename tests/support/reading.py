@@ -48,7 +48,7 @@ class Reading:
     def of(cls, path, *flags):
         parser = argparse.ArgumentParser()
         _options.add_reading_options(parser)
-        options = vars(parser.parse_args(flags))
+        options = vars(parser.parse_args(_options.shield_codes(flags)))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", plbicl.BiclusteringWarning)
             try:

@@ -11,7 +11,7 @@ from plbicl._io.read import checks
 from plbicl._io.read.contents import Contents
 from plbicl._io.read.formats import read_source
 from plbicl._io.read.frames import FrameGrid
-from plbicl._io.read.grid import Grid
+from plbicl._io.read.grid import CellGrid
 from plbicl._io.read.log import ReadLog, counted
 from plbicl._io.read.options import ReadOptions
 from plbicl._io.read.sources import Source
@@ -142,9 +142,9 @@ def read(
 def read_matrix(where: Any, log: ReadLog) -> "pd.DataFrame | LabelledSparse | xr.DataArray":
     with Source(where, log) as source:
         found = read_source(source, log)
-        if not isinstance(found, Grid | Contents):
+        if not isinstance(found, CellGrid | Contents):
             return found  # it stays on disk, so nothing can be checked
-        contents = matrix_of(found, log) if isinstance(found, Grid) else _edited(found, log)
+        contents = matrix_of(found, log) if isinstance(found, CellGrid) else _edited(found, log)
     contents = checks.checked_matrix(contents, log)
     if sparse.issparse(contents.values):
         contents = contents._replace(unstored=log.options.unstored or contents.unstored)
@@ -177,7 +177,7 @@ def _edited(contents: Contents, log: ReadLog) -> Contents:
 def read_variables(where: Any, log: ReadLog) -> pd.DataFrame:
     """Read a table of outside variables: names first, then columns of numbers or of text."""
     with Source(where, log) as source:
-        if not isinstance(grid := read_source(source, log), Grid):
+        if not isinstance(grid := read_source(source, log), CellGrid):
             raise log.refusal("this is a matrix, but variables must come as a table")
         table = variables_of(grid, log)
     table.attrs["read"] = log.close(

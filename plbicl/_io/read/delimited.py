@@ -18,7 +18,7 @@ import pandas as pd
 from pandas.api.types import is_string_dtype
 
 from plbicl._io.read import separators
-from plbicl._io.read.grid import Body, Grid, Row
+from plbicl._io.read.grid import Body, CellGrid, Row
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.sources import Source, size_of
 from plbicl._io.read.spellings import EXACT
@@ -31,7 +31,7 @@ _REST_OF_ROW = re.compile(rb'[^"]*"(?:[^"\r\n]|"[^"]*")*+(?:\r\n?|\n|\Z)')
 _QUOTE, _LINE_END = b'"\n'
 
 
-class TextGrid(Grid):
+class TextGrid(CellGrid):
     """The lines of a text, after the first ``skip``."""
 
     unit = "line"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from plbicl._io.read.delimited import TextGrid
 from plbicl._io.read.frames import FrameGrid
-from plbicl._io.read.grid import Grid
+from plbicl._io.read.grid import CellGrid
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._io.read.sources import Source
@@ -18,7 +18,7 @@ from plbicl._io.read.spellings import EXACT, UNKNOWN
 _TABLE_BEGINS = re.compile(r"(?i)!(series_matrix|dataset|sample)_table_begin")
 
 
-def read_gct(source: Source, log: ReadLog) -> Grid:
+def read_gct(source: Source, log: ReadLog) -> CellGrid:
     first, second = (next(islice(source.lines(), i, None), "") for i in range(2))
     version, sizes = first[1:4], re.sub("[,;]", " ", second).split()
     if len(sizes) != (2 if version == "1.2" else 4) or not all(map(str.isdecimal, sizes)):
@@ -43,7 +43,7 @@ def read_gct(source: Source, log: ReadLog) -> Grid:
     return grid
 
 
-def read_geo(source: Source, log: ReadLog) -> Grid:
+def read_geo(source: Source, log: ReadLog) -> CellGrid:
     marks = ((i, _TABLE_BEGINS.match(line)) for i, line in enumerate(source.lines(), 1))
     number, mark = next((found for found in marks if found[1]), (0, None))
     if mark is None and all(x.isspace() or x[0] in "!^#" for x in source.lines()):

@@ -16,7 +16,7 @@ from plbicl._io.read.sources import Source
 
 
 class Format(NamedTuple):
-    """``read`` gives `Contents`, a `Grid`, or an array that stays on disk."""
+    """``read`` gives `Contents`, a `CellGrid`, or an array that stays on disk."""
 
     name: str
     matches: Callable[[Source], Any]

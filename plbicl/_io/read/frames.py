@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from plbicl._io.read.grid import Body, Grid, Row, as_text
+from plbicl._io.read.grid import Body, CellGrid, Row, as_text
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.sources import Source
@@ -13,7 +13,7 @@ from plbicl._io.read.sources import Source
 _DATE_TYPE = re.compile(r"""(?i)^(\s*@attribute\s+('[^']*'|"[^"]*"|\S+))\s+date\b.*""")
 
 
-class FrameGrid(Grid):
+class FrameGrid(CellGrid):
     """A frame, with its index in front unless that only counts the rows."""
 
     comments, is_typed = (), True
@@ -50,14 +50,14 @@ def _are_digits(column: pd.Series) -> bool:
     return len(column) > 0 and all(isinstance(x, str) and x.isdecimal() for x in column)
 
 
-def read_parquet(source: Source, log: ReadLog) -> Grid:
+def read_parquet(source: Source, log: ReadLog) -> CellGrid:
     stated = log.library("pyarrow.parquet", "a Parquet file").read_metadata(source.file)
     check_shape(log, (stated.num_rows, stated.num_columns))
     log.note("Parquet")
     return FrameGrid(pd.read_parquet(source.file, engine="pyarrow"))
 
 
-def read_arff(source: Source, log: ReadLog) -> Grid:
+def read_arff(source: Source, log: ReadLog) -> CellGrid:
     """SciPy's reader is not used, since it takes neither sparse rows nor strings."""
     arff = log.library("arff", "an ARFF file", "liac-arff")
     lines = (_DATE_TYPE.sub(r"\1 string", line) for line in source.lines())  # it knows no dates

@@ -13,7 +13,7 @@ from plbicl._io.read.spellings import Kind, NumberParser
 Row: TypeAlias = tuple[int, list[Any]]  # the number of its line, and its cells
 
 
-class Grid:
+class CellGrid:
     """A source of rows. The attributes are the parts of the layout that a format may fix."""
 
     unit = "row"
@@ -49,7 +49,7 @@ class Grid:
 class Body:
     """The rows from line ``start`` on. Fields after the first ``needed`` are empty or absent."""
 
-    grid: Grid
+    grid: CellGrid
     numbers: NumberParser
     log: ReadLog
     start: int

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, TypeAlias
 
-from plbicl._io.read.grid import Grid, Row, as_text
+from plbicl._io.read.grid import CellGrid, Row, as_text
 from plbicl._io.read.limits import check_shape
 from plbicl._io.read.log import ReadLog, listed, quoted
 from plbicl._io.read.sources import Source
@@ -16,7 +16,7 @@ _WHAT = "an Excel workbook"
 _Rows: TypeAlias = list[tuple[Any, ...]]
 
 
-class SheetGrid(Grid):
+class SheetGrid(CellGrid):
     """The rows of a sheet. Numbers stay numbers, and all other cells become text."""
 
     def __init__(self, cells: _Rows, log: ReadLog) -> None:
@@ -31,7 +31,7 @@ class SheetGrid(Grid):
             yield number, cells + [""] * (width - len(row)) if row else []
 
 
-def read_xlsx(source: Source, log: ReadLog) -> Grid:
+def read_xlsx(source: Source, log: ReadLog) -> CellGrid:
     """Read an .xlsx sheet. Cells are streamed, so one far from the table costs no memory."""
     load = log.library("openpyxl", _WHAT).load_workbook
     with warnings.catch_warnings():
@@ -46,7 +46,7 @@ def read_xlsx(source: Source, log: ReadLog) -> Grid:
     return SheetGrid(rows, log)
 
 
-def read_xls(source: Source, log: ReadLog) -> Grid:
+def read_xls(source: Source, log: ReadLog) -> CellGrid:
     xlrd = log.library("xlrd", "an .xls workbook")
 
     def value(cell: Any) -> Any:

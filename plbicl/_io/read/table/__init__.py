@@ -5,7 +5,7 @@ later line must then follow that layout.
 """
 
 from plbicl._io.read.contents import Contents
-from plbicl._io.read.grid import Grid
+from plbicl._io.read.grid import CellGrid
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.options import LONG
 from plbicl._io.read.table.long import long_columns, read_long
@@ -13,7 +13,7 @@ from plbicl._io.read.table.table import Table
 from plbicl._io.read.table.wide import read_wide
 
 
-def matrix_of(grid: Grid, log: ReadLog) -> Contents:
+def matrix_of(grid: CellGrid, log: ReadLog) -> Contents:
     table = Table(grid, log)
     if columns := long_columns(table):
         log.forbid("a long table", "row_names")

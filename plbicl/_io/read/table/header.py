@@ -3,7 +3,7 @@
 import re
 from itertools import accumulate, takewhile
 
-from plbicl._io.read.grid import Grid
+from plbicl._io.read.grid import CellGrid
 from plbicl._io.read.log import ReadLog, counted, quoted
 from plbicl._io.read.spellings import VALUES, Kind, is_value, mostly_text
 from plbicl._io.read.table import ids
@@ -13,7 +13,7 @@ from plbicl._io.read.table.preview import Line, Preview
 class HeaderFinder:
     """Classifies the top lines by comparison with the preview's lower half, taken to be data."""
 
-    def __init__(self, preview: Preview, grid: Grid, log: ReadLog) -> None:
+    def __init__(self, preview: Preview, grid: CellGrid, log: ReadLog) -> None:
         self.preview, self.grid, self.log = preview, grid, log
         self.width = width = preview.width()
         self.even = even = [line for line in preview.plain if len(line.fields) == width]

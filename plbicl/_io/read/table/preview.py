@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
-from plbicl._io.read.grid import Grid, as_text
+from plbicl._io.read.grid import CellGrid, as_text
 from plbicl._io.read.spellings import Kind, NumberParser
 
 _MOST_LINES = 200
@@ -32,7 +32,7 @@ class Preview(NamedTuple):
     lines: list[Line]
 
     @classmethod
-    def of(cls, grid: Grid, numbers: NumberParser) -> "Preview":
+    def of(cls, grid: CellGrid, numbers: NumberParser) -> "Preview":
         lines, kind, count, cells = [], cache(numbers.kind), 0, 0
         for number, row in grid.rows():
             fields = [cell if isinstance(cell, str) else as_text(cell) for cell in row]

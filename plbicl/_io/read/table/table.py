@@ -6,7 +6,7 @@ from itertools import dropwhile
 
 import pandas as pd
 
-from plbicl._io.read.grid import Body, Grid, as_text
+from plbicl._io.read.grid import Body, CellGrid, as_text
 from plbicl._io.read.limits import check_bytes
 from plbicl._io.read.log import ReadLog, counted, listed, quoted
 from plbicl._io.read.spellings import Kind, NumberParser, mostly_text
@@ -19,7 +19,7 @@ TOP_ROWS = 50_000
 class Table:
     """A table's layout. ``rows`` are its first rows, and ``columns`` those not empty or dropped."""
 
-    def __init__(self, grid: Grid, log: ReadLog, header: bool | None = None) -> None:
+    def __init__(self, grid: CellGrid, log: ReadLog, header: bool | None = None) -> None:
         self.grid, self.log = grid, log
         self.numbers = NumberParser(log, grid.separator, grid.decimal, grid.is_typed)
         self.header, self.header_place = grid.header, "the file"

@@ -4,14 +4,14 @@ import re
 
 import pandas as pd
 
-from plbicl._io.read.grid import Grid
+from plbicl._io.read.grid import CellGrid
 from plbicl._io.read.log import ReadLog
 from plbicl._io.read.spellings import UNKNOWN, Kind
 from plbicl._io.read.table.advice import values_of
 from plbicl._io.read.table.table import Table, text_of
 
 
-def variables_of(grid: Grid, log: ReadLog) -> pd.DataFrame:
+def variables_of(grid: CellGrid, log: ReadLog) -> pd.DataFrame:
     table = Table(grid, log, header=True)
     first, *others = table.columns
     if not others:

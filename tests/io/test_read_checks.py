@@ -146,3 +146,13 @@ def test_every_way_out_that_a_message_offers_settles_it(tmp_path, case):
         assert found.X is not None, (way, found.messages)
         assert not any(way[0] in message for message in found.messages)
         assert np.isfinite(found.values).mean() >= 0.5
+
+
+def test_the_checks_do_not_overflow_on_the_largest_numbers():
+    X = read("u,v\n" + "".join(f"{i % 3},{1 + i / 10}e308\n" for i in range(7)))
+    assert X.to_numpy()[6].tolist() == [0, 1.6e308]
+
+
+def test_a_mark_in_a_name_is_kept_wherever_a_block_starts():
+    X = read("id,u,v\n\ufeffa,9,8.5\n\ufeffb,1,2\n")
+    assert list(X.indexes["row"]) == ["\ufeffa", "\ufeffb"]

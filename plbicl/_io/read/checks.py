@@ -27,6 +27,7 @@ _FRACTION = re.compile(r"[.,]0*[1-9]")
 _ANNOTATION = re.compile(r"(?i)id|index|unnamed: 0|.*[_ ]id|start|end|length|timestamp")
 
 
+@np.errstate(over="ignore", invalid="ignore")  # values near 1e308 are for the fit to refuse
 def checked_matrix(contents: Contents, log: ReadLog) -> Contents:
     """Drop the sums if that was asked for, and warn of what is left."""
     for side in _SIDES:

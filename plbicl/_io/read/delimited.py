@@ -4,6 +4,7 @@ pandas fills short rows in silence and cannot name a line. So a block that is no
 first split by the `csv` module, checked line by line, and written again.
 """
 
+import codecs
 import csv
 import io
 import os
@@ -140,6 +141,8 @@ class TextGrid(CellGrid):
 
     def _if_regular(self, block: bytes, body: Body, texts: list[int]) -> pd.DataFrame | None:
         """The rows, if each line is one, of the table's width. This runs on several threads."""
+        if block.startswith(codecs.BOM_UTF8):  # pandas would drop it, but only at a seam
+            return None
         separator = self.separator.encode()
         block = block.replace(b"::", b"\t") if self._has_colons else block
         block = block if block.endswith(b"\n") else block + b"\n"

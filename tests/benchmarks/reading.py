@@ -2,7 +2,7 @@
 
 Each reading runs in a process of its own, after its imports, and the best of three counts.
 pandas is timed twice: as it comes, on all cores, and asked for the same labelled matrix as ours,
-which keeps it to one. The target is judged against the first, which is the faster.
+which keeps it to one for CSV. The target is judged against the faster of the two.
 Memory is the rise in that process's peak, which needs Linux, and the matrix is counted as float64.
 """
 
@@ -93,12 +93,12 @@ def main():
         theirs, alike, ours = best
         assert ours[3] == theirs[3]
         assert np.isclose(ours[4], theirs[4], rtol=1e-9)
-        wall, cpu = ours[0] / theirs[0], ours[1] / theirs[1]
+        wall, cpu, same = ours[0] / theirs[0], ours[1] / theirs[1], ours[0] / alike[0]
         is_small = case in PARQUET or ours[2] <= MEMORY_LIMIT  # that target is for text
-        verdict = "met" if max(wall, cpu) <= TIME_LIMIT and is_small else "MISSED"
+        verdict = "met" if max(wall, cpu, same) <= TIME_LIMIT and is_small else "MISSED"
         print(
             f"| {case} | {ours[3][0]:,} × {ours[3][1]:,} | {theirs[0]:.1f} s | {wall:.2f} | "
-            f"{cpu:.2f} | {ours[0] / alike[0]:.2f} | {ours[2]:.2f} | {verdict} |",
+            f"{cpu:.2f} | {same:.2f} | {ours[2]:.2f} | {verdict} |",
             flush=True,
         )
 

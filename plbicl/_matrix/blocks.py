@@ -38,6 +38,16 @@ def total_weight(matrix: Matrix) -> float:
     return float(blocks_of(replace(matrix, adjustment=weighted), g, h, (1, 1)).sizes.sum())
 
 
+def total_over(matrix: Matrix, function: Callable[[Floats], Floats]) -> float:
+    """The sum of a function over the observed cells, without any adjustment."""
+    total, stored = 0.0, 0
+    for band in matrix.cells.bands():
+        values = band.values[~np.isnan(band.values)]
+        total, stored = total + float(function(values).sum()), stored + len(values)
+    zeros = matrix.summary.observed - stored
+    return total + (zeros * float(function(np.zeros(1))[0]) if zeros else 0.0)
+
+
 class _CellGroups(NamedTuple):
     """Groups of equal observed cells: their flat block number, their value, and their count."""
 

@@ -75,7 +75,7 @@ class Coding:
                 return given
             if self.names().equals(getattr(X, "columns" if self.axis else "index", None)):
                 return given
-            table = _as_table(X, self.axis)
+            table = as_table(X, self.axis)
         table = self._in_order(table, _names_variables(given, self.axis))
         columns = [
             self._numbers(column) if levels is None else self._indicators(column, levels)
@@ -118,14 +118,14 @@ class Coding:
     def _numbers(self, column: pd.Series) -> Floats:
         if column.dtype.kind in "biuf":
             return np.asarray(column.to_numpy(float, na_value=np.nan))
-        answers = _answers(column)
+        answers = spelt_answers(column)
         numbers = _as_numbers(answers)
         if (stray := answers.notna() & numbers.isna()).any():
             raise _stray_text(answers[stray], self._noun)
         return np.asarray(numbers.to_numpy(float, na_value=np.nan))
 
     def _indicators(self, column: pd.Series, levels: Levels) -> Floats:
-        answers = _answers(column)
+        answers = spelt_answers(column)
         codes, missing = pd.Index(levels.names).get_indexer(answers), answers.isna().to_numpy()
         if not levels.pooled and (new := (codes < 0) & ~missing).any():
             warn(
@@ -143,7 +143,7 @@ def _names_variables(X: Any, axis: int) -> bool:
     return isinstance(X, pd.DataFrame) or is_data_array(X)
 
 
-def _as_table(X: Any, axis: int) -> pd.DataFrame:
+def as_table(X: Any, axis: int) -> pd.DataFrame:
     """X with its variables as columns."""
     table = X.to_pandas() if is_data_array(X) else pd.DataFrame(X)
     return table if axis else table.T
@@ -160,17 +160,17 @@ def _table_with_text(X: Any, axis: int) -> pd.DataFrame | None:
         return None
     if not kinds & set("OUST"):
         return None
-    table = _as_table(X, axis)
-    return table if any(_holds_text(column) for _, column in table.items()) else None
+    table = as_table(X, axis)
+    return table if any(holds_text(column) for _, column in table.items()) else None
 
 
-def _holds_text(column: pd.Series) -> bool:
+def holds_text(column: pd.Series) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     return column.dtype.kind in "OUST" and any(isinstance(cell, str | bytes) for cell in column)
 
 
-def _answers(column: pd.Series) -> pd.Series:
+def spelt_answers(column: pd.Series) -> pd.Series:
     """The cells as text, equal where they look equal, and NaN for the empty and the missing."""
 
     def spelt(cell: Any) -> str | float:
@@ -196,16 +196,16 @@ def _levels(column: pd.Series, noun: str) -> Levels | None:
             f"{noun} {quote(column.name)} holds dates or times, which are neither numbers nor "
             "answers; leave it out, or turn it into a number"
         )
-    if not _holds_text(column):
+    if not holds_text(column):
         return None
-    answers = _answers(column).dropna()
+    answers = spelt_answers(column).dropna()
     if not isinstance(column.dtype, pd.CategoricalDtype):
         numbers = _as_numbers(answers)
         if numbers.notna().all():
             return None
         if numbers.notna().mean() > 0.5 and numbers.nunique() > _MOST_NUMERIC_LEVELS:
             raise _stray_text(answers[numbers.isna()], noun)
-        _warn_of_spellings(answers, noun)
+        warn_of_spellings(answers, f"{noun} {quote(column.name)}")
     counts = answers.value_counts().sort_index()
     if len(counts) <= _MOST_LEVELS:
         return Levels(tuple(counts.index), False) if len(counts) else None
@@ -218,14 +218,14 @@ def _levels(column: pd.Series, noun: str) -> Levels | None:
     return Levels(tuple(sorted(commonest.index)), True)
 
 
-def _warn_of_spellings(answers: pd.Series, noun: str) -> None:
+def warn_of_spellings(answers: pd.Series, owner: str) -> None:
     """Such answers are not merged, since the genotypes Aa and AA do differ."""
     spellings = pd.Index(answers.unique())
     folded = spellings.str.normalize("NFKC").str.casefold().str.rstrip(".")
     if len(repeats := folded[folded.duplicated()]):
         first, second = spellings[folded == repeats[0]][:2]
         warn(
-            f"{noun} {quote(answers.name)} has both {quote(first)} and {quote(second)}, which "
+            f"{owner} has both {quote(first)} and {quote(second)}, which "
             "count as different answers; if they are the same, spell them alike"
         )
 

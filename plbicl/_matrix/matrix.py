@@ -17,7 +17,7 @@ from plbicl._matrix.statistics import Memberships, Statistics
 from plbicl._matrix.summary import MatrixSummary, summarise_cells
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers, Unstored
-from plbicl._utils.validation import one_of
+from plbicl._utils.validation import check_memory, one_of
 from plbicl._utils.warnings import warn
 
 # Sums of squares of values within this factor of 1 neither overflow nor underflow.
@@ -77,6 +77,22 @@ class Matrix:
         summary = summarise_cells(cells)
         cells = pack(cells, summary) if summary.observed else cells
         return Matrix(cells, self.names, summary, self.unstored)
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> "Matrix":
+        """A function of each cell, which must keep NaN. It stays sparse if the function allows."""
+        cells = self.cells
+        if isinstance(cells, Sparse) and (omits(cells, "missing") or function(np.zeros(1)) == 0):
+            values = function(as_floats(cells.values, cells.missing_code))
+            return self.with_cells(Sparse(cells.csr_with(values), cells.unstored))
+        return self.with_cells(Dense(function(self.as_array())))
+
+    def as_array(self) -> Floats:
+        """All cells as floats, with NaN where missing. It must not be modified."""
+        if isinstance(self.cells, Dense):
+            return as_floats(self.cells.values, self.cells.missing_code)
+        what = "a dense copy of {:,} × {:,} cells".format(*self.shape)
+        check_memory(8 * self.shape[0] * self.shape[1], what, "take a part of X")
+        return np.asarray(pack_dense(self.cells, float, None).values)
 
     def transposed(self) -> "Matrix":
         names, adjustment = type(self.names)(*self.names[::-1]), self.adjustment

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl._utils.types import Array, Floats, Function, Integers
+from plbicl._matrix.levels import codes_of_levels
+from plbicl._utils.types import Array, Booleans, Floats, Function, Integers
 from plbicl._utils.validation import whole_number
 from plbicl.expfam._effects import EffectKind
+from plbicl.expfam._priors import Prior
 
 
 class Kernel(NamedTuple):
@@ -108,6 +110,11 @@ class Family(ABC):
     _effect_kind: EffectKind | None = None
     # Whether `_thin` can split a cell into two independent parts.
     _can_thin = False
+    # The conjugate prior of a block's mean, if the family has soft labels.
+    _prior: type[Prior] | None = None
+    # Whether a block needs several statistics, so that there is no f. See `_compound`.
+    _is_compound = False
+    _has_block_variances = False
 
     # The facts below are for `theory`, which refuses a result or leaves it undecided without them.
     # The mean at which the variance is largest, or ∞ if it never falls. Giving it also promises
@@ -197,6 +204,54 @@ class Family(ABC):
     def _formulas(self) -> list[Function]:
         """f and the derivatives that have a formula of their own, for points inside the domain."""
         return [partial(self.conjugate, derivative=order) for order in range(4)]
+
+    def _block_terms(self, sums: Floats, sizes: Array) -> Floats:
+        """size · f(sum / size), or 0 for an empty block. The searches in batches need it fast."""
+        with np.errstate(all="ignore"):
+            terms = sizes * self._conjugate((sums / sizes).clip(*self.domain), 0)
+        return np.where(np.isfinite(terms), terms, 0.0)
+
+    # The members from here to `_with_levels` make the family a section of a compound one.
+
+    def _statistics(self, centre: float) -> list[Function]:
+        """The functions of a cell whose sums describe a block."""
+        alone: list[Function] = [lambda x: self._block_terms(x - centre, np.ones(x.shape))]
+        return [lambda x: x - centre, *alone * self._has_scale]
+
+    def _terms(self, totals: Floats, sizes: Array, floor: float) -> Floats:
+        """What each block adds, from those sums. ``floor`` is the least variance to allow."""
+        terms = self._block_terms(totals[..., 0], sizes)
+        return terms - totals[..., 1] if self._has_scale else terms
+
+    def _features(self, centre: float) -> dict[str, Function]:
+        """The functions of a cell that can mark a cluster, by what they add to a marker's name."""
+        return {"": lambda x: x}
+
+    @property
+    def _n_parameters(self) -> int:
+        """The number of free parameters of a block."""
+        return 1
+
+    def _parts(self, n_columns: int) -> list[tuple["Family", Integers]]:
+        """The family and the columns of each section."""
+        return [(self, np.arange(n_columns))]
+
+    @property
+    def _levels(self) -> tuple[Any, ...]:
+        """The levels of any categorical cells."""
+        return ()
+
+    @property
+    def _codes(self) -> Floats:
+        """The numbers that stand for those levels in a matrix."""
+        return codes_of_levels(self._levels)
+
+    def _has_levels(self, n_columns: int) -> Booleans:
+        """Which columns are categorical."""
+        return np.zeros(n_columns, bool)
+
+    def _with_levels(self, levels: tuple[Any, ...]) -> "Family":
+        return self
 
     def _is_out_of_reach(self, x: float) -> bool:
         """Whether f is defined at this point of the domain, although it cannot be computed."""

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl._matrix import Blocks, Statistics, as_matrix, blocks_of
+from plbicl._matrix import Blocks, Memberships, Statistics, blocks_of
 from plbicl._utils.types import Array, Floats, Unstored
 from plbicl._utils.validation import finite_array, positive_number, proportions
 from plbicl.expfam import _table
 from plbicl.expfam._base import Family
+from plbicl.expfam._columns import FamilyChoice, family_for, read_for
+from plbicl.expfam._sections import fitted_sections, loglik_and_deviance
 from plbicl.expfam._support import check_cells, check_means
 
 
@@ -17,7 +19,7 @@ def criterion(
     X: Any,
     row_labels: ArrayLike,
     column_labels: ArrayLike,
-    family: str | Family,
+    family: FamilyChoice,
     *,
     rho: float = 1.0,
     unstored: Unstored | None = None,
@@ -33,8 +35,9 @@ def criterion(
         Anything that `plbicl.fit` takes.
     row_labels, column_labels : array_like of int
         g and h, counted from 0. An unused label adds 0, and a line labelled −1 is left out.
-    family : str or Family
-        Gives f.
+    family : str, Family or dict
+        Gives f. For a family without one, such as ``"categorical"``, the result is the
+        log-likelihood per observed cell, and ρ must be 1.
     rho : float, default 1
         The sparsity scale ρ. Every X̄_kl / ρ must lie where f is finite.
     unstored : {"zero", "missing"}, optional
@@ -50,13 +53,19 @@ def criterion(
     >>> expfam.criterion([[1, 3], [1, 3]], [0, 0], [0, 1], "gaussian")  # (1/2 + 9/2) / 2
     2.5
     """
-    family, rho = _table.family(family), positive_number("rho", rho)
-    matrix = as_matrix(X, unstored)
+    rho = positive_number("rho", rho)
+    matrix, family = read_for(X, family_for(X, family), unstored)
     check_cells(family, matrix)
     g, h = matrix.names.check_labels(row_labels, column_labels)
     blocks = blocks_of(matrix, g, h, (max(g.max(), 0) + 1, max(h.max(), 0) + 1))
     if not blocks.sizes.any():
         raise ValueError("no observed cell has both a row label and a column label")
+    if family._is_compound and rho == 1:
+        sides = zip((g, h), matrix.observed_items, strict=True)
+        if any(labels[observed].min() < 0 for labels, observed in sides):
+            raise ValueError(f"the {family.name} family needs a label for every row and column")
+        sections = fitted_sections(family, matrix, Memberships(g, g.max() + 1), h)
+        return loglik_and_deviance(sections)[0] / matrix.summary.observed
     check_means(family, blocks.means / rho, "the block means, divided by rho,")
     return weighted_sum(family, blocks.sizes / blocks.sizes.sum(), blocks.means / rho)
 

@@ -52,6 +52,10 @@ class EffectKind(ABC):
     def is_uninformative(self, effects: Floats) -> Booleans:
         """Which effects make their row or column fit every cluster equally well."""
 
+    @abstractmethod
+    def halfway(self, a: Floats, b: Floats) -> Floats:
+        """The effects that, taken twice, do as much as these two together."""
+
     def adjustment(self, base: Adjustment, *effects: Floats | None) -> Adjustment:
         """The adjustment with these row and column effects added. A side may have None."""
         return self._adjust(base, *(self.neutral if e is None else e for e in effects))
@@ -104,6 +108,9 @@ class Additive(EffectKind):
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.zeros(len(effects), bool)
 
+    def halfway(self, a: Floats, b: Floats) -> Floats:
+        return (a + b) / 2
+
 
 class Multiplicative(EffectKind):
     """Effects in a Poisson mean. They are an exposure, and multiply the sizes."""
@@ -131,6 +138,9 @@ class Multiplicative(EffectKind):
 
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.asarray(effects == 0)
+
+    def halfway(self, a: Floats, b: Floats) -> Floats:
+        return np.asarray(np.sqrt(a) * np.sqrt(b))
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -23,6 +23,7 @@ from plbicl._utils.types import Array, Floats
 from plbicl._utils.validation import positive_number, whole_number
 from plbicl.expfam._base import Family, Kernel, Law
 from plbicl.expfam._effects import Additive, Multiplicative
+from plbicl.expfam._priors import BetaPrior, GammaPrior, NormalPrior
 from plbicl.expfam._special import divergence, log1mexp, log1p_ratio, log_ratio, times
 
 # A gamma draw of small shape can underflow to 0, which is outside the family's support.
@@ -43,7 +44,7 @@ class Gaussian(Family):
     name = "gaussian"
     domain = (-inf, inf)
     _has_scale = _is_location = True
-    _effect_kind = Additive()
+    _effect_kind, _prior = Additive(), NormalPrior
     _kernel = Kernel("gaussian", bounded=True)
     _variance_peak, _variance_power = inf, 0
     _is_scale_invariant = True
@@ -56,6 +57,9 @@ class Gaussian(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return (x - mu) ** 2
+
+    def _block_terms(self, sums: Floats, sizes: Array) -> Floats:
+        return np.asarray(sums**2 / (2 * np.maximum(sizes, 1)))
 
     def _as_squares(self, x: Floats) -> Floats:
         return np.asarray((x - np.nanmean(x, axis=0)) / math.sqrt(2))
@@ -78,7 +82,7 @@ class Poisson(Family):
     name = "poisson"
     domain = (0.0, inf)
     _takes_exposure = _counts_events = _can_thin = True
-    _effect_kind = Multiplicative()
+    _effect_kind, _prior = Multiplicative(), GammaPrior
     _kernel = Kernel("poisson", bounded=True, tabulated=True)
     _variance_peak, _variance_power = inf, 1
     _is_scale_invariant = _is_divisible = _has_hellinger_bound = _has_sparse_lindeberg = True
@@ -91,6 +95,9 @@ class Poisson(Family):
 
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         return 2 * divergence(x, mu, x - mu)
+
+    def _block_terms(self, sums: Floats, sizes: Array) -> Floats:
+        return _times_log_ratio(sums, sizes) - sums
 
     def _law(self, mean: float) -> Law:
         chance = -math.expm1(-mean)
@@ -135,6 +142,7 @@ class Binomial(Family):
 
     trials: int
     name = "binomial"
+    _prior = BetaPrior
     _can_thin = True
     _variance_power = 1
 
@@ -164,6 +172,10 @@ class Binomial(Family):
     def _deviance(self, x: Floats, mu: Floats) -> Floats:
         N = float(self.trials)
         return 2 * (divergence(x, mu, x - mu) + divergence(N - x, N - mu, mu - x))
+
+    def _block_terms(self, sums: Floats, sizes: Array) -> Floats:
+        trials = self.trials * sizes
+        return _times_log_ratio(sums, trials) + _times_log_ratio(trials - sums, trials)
 
     @property
     def _kernel(self) -> Kernel:
@@ -428,3 +440,8 @@ class InverseGaussian(Family):
 def _exponential_wait(rng: Generator, size: int, chance: float) -> Array:
     """Standard exponential draws, given that they fall below their ``chance`` quantile."""
     return -np.log1p(-chance * rng.random(size))
+
+
+def _times_log_ratio(x: Floats, y: Array) -> Floats:
+    """x log(x / y), where rounding may have left either just below 0."""
+    return np.asarray(x * log(np.maximum(x, 1e-150) / np.maximum(y, 1e-150)))

@@ -1,10 +1,13 @@
 """Which values a family can take, and which family suits a matrix."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from plbicl._matrix import AnyMatrix
+from plbicl._matrix.matrix import take_items
 from plbicl._utils.types import Booleans, Floats
 from plbicl.expfam._base import Family
 from plbicl.expfam._convexity import check_convex
@@ -54,6 +57,8 @@ def check_criterion(family: Family, matrix: AnyMatrix) -> None:
 def check_cells(family: Family, matrix: AnyMatrix) -> None:
     """Refuse a matrix for which the family's criterion is not finite."""
     low, high = matrix.summary.low, matrix.summary.high
+    if family._is_compound:
+        return _check_sections(family, matrix)
     if _outside(family, np.array([low, high])).any():
         own_formula = isinstance(family, Custom) and not family._reach
         hint = " (if f has a limit there, end its domain there)" * own_formula
@@ -61,6 +66,14 @@ def check_cells(family: Family, matrix: AnyMatrix) -> None:
             f"{_needs(family)}, but X has {matrix.describe_first(partial(_outside, family))}"
             f"{hint}; correct it, mark it as missing with NaN, or choose another family"
         )
+
+
+def _check_sections(family: Family, matrix: Any) -> None:
+    for part, columns in family._parts(matrix.shape[1]):
+        if not part._is_compound:
+            names = type(matrix.names)(matrix.names.rows, matrix.names.columns[columns])
+            if (cells := take_items(matrix, 1, columns)).summary.observed:
+                check_cells(part, replace(cells, names=names))
 
 
 def check_means(family: Family, means: Floats, what: str) -> None:

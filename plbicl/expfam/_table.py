@@ -5,6 +5,7 @@ from typing import Any
 
 from plbicl.expfam import _families
 from plbicl.expfam._base import Family
+from plbicl.expfam._compound import Categorical, GaussianUnequal, Mixed
 from plbicl.expfam._custom import Custom, StoredCustom
 from plbicl.expfam._tweedie import Tweedie
 
@@ -21,6 +22,7 @@ FAMILIES: dict[str, type[Family]] = {
         Tweedie,
     )
 }
+COMPOUND: dict[str, type[Family]] = {k.name: k for k in (Categorical, GaussianUnequal, Mixed)}
 
 
 def family(name: str | Family) -> Family:
@@ -30,7 +32,8 @@ def family(name: str | Family) -> Family:
     ----------
     name : str or Family
         ``"bernoulli"``, ``"poisson"``, ``"gaussian"``, ``"gamma"`` or ``"inverse-gaussian"``.
-        A `Family` is returned as it is.
+        A `Family` is returned as it is. ``"categorical"``, ``"gaussian-unequal"`` and ``"mixed"``
+        can be fitted too, but have no cumulant or conjugate of one mean.
 
     Returns
     -------
@@ -50,8 +53,10 @@ def family(name: str | Family) -> Family:
             f"expfam.Custom(f), not {name!r}"
         )
     key = table_key(name)
+    if key in COMPOUND:
+        return COMPOUND[key]()
     if key not in FAMILIES:
-        names = (name for name in FAMILIES if not required_parameter(name))
+        names = [*(name for name in FAMILIES if not required_parameter(name)), *COMPOUND]
         raise ValueError(f"unknown family {name!r}; the names are {', '.join(names)}")
     if parameter := required_parameter(key):
         hint = "; for 0/1 data the name is 'bernoulli'" * key.endswith("binomial")
@@ -79,7 +84,8 @@ def required_parameter(name: str) -> str | None:
 
 
 def parameters(family: Family) -> dict[str, float]:
-    return {field.name: getattr(family, field.name) for field in parameter_fields(family)}
+    fields = [] if family._is_compound else parameter_fields(family)
+    return {field.name: getattr(family, field.name) for field in fields}
 
 
 def description(family: Family) -> str:
@@ -100,6 +106,21 @@ def restore(name: str, parameters: dict[str, Any], custom: dict[str, Any] | None
         return FAMILIES[name](**parameters)
     low, high = map(float, custom["domain"])
     return StoredCustom(custom["text"], (low, high))
+
+
+def compound_record(family: Any) -> dict[str, Any]:
+    """What a saved result holds of a compound family, or of one of a mixed table's types."""
+    if isinstance(family, Mixed):
+        types = list(map(compound_record, family.types))
+        return {"name": family.name, "types": types, "column_types": family.column_types}
+    return {"name": family.name, "parameters": parameters(family), "levels": family._levels}
+
+
+def restore_compound(record: dict[str, Any]) -> Family:
+    if "types" in record:
+        return Mixed(tuple(map(restore_compound, record["types"])), tuple(record["column_types"]))
+    kind = (FAMILIES | COMPOUND)[record["name"]]
+    return kind(**record["parameters"])._with_levels(tuple(record["levels"]))
 
 
 def supplies_f(given: Family, stored: Family) -> bool:

@@ -28,7 +28,7 @@ BLOCK, _LARGEST_BLOCK = 2**22, 2**26  # bytes
 _COLUMNS_PER_BLOCK = 128
 _THREADS = min(os.cpu_count() or 1, 4)
 _EXCEL_HINT = re.compile(r'"?sep=([\t;,| ])"?[\t;,]*[\r\n]+')
-_REST_OF_ROW = re.compile(rb'[^"]*"(?:[^"\r\n]|"[^"]*")*+(?:\r\n?|\n|\Z)')
+_REST_OF_ROW = re.compile(rb'[^"]*"(?>(?:[^"\r\n]|"[^"]*")*)(?:\r\n?|\n|\Z)')
 _QUOTE, _LINE_END = b'"\n'
 
 

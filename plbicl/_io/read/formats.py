@@ -67,9 +67,10 @@ _SHEET, _VARIABLE = (*TABLE, "sheet", "skip", "header"), (*ARRAY, "variable")
 _LISTED = (*EDITS, "encoding", "unstored", "repeats")
 _GCT = (*EDITS, "encoding", "decimal")
 _MARKET = _bytes(rb"(?i)(\xef\xbb\xbf)?%*matrixmarket")
-_ARFF = _text(r"(?i)(%.*+|\s)*+@relation\s")
+_ARFF = _text(r"(?i)(?>(%.*+|\s)*)@relation\s")
 _PAIR = r"([ \t]+(qid|\d+):[-+\d.eE]+)"
-_LIBSVM = _text(rf"(#.*\n|[-+\d.]* *\n)*+[-+\d.,e]*({_PAIR}{{8}}|{_PAIR}++[ \t]*(#|\n|$))")
+# The groups are atomic, and not possessive, which Python before 3.11.5 matches wrongly.
+_LIBSVM = _text(rf"(?>(#.*\n|[-+\d.]* *\n)*)[-+\d.,e]*({_PAIR}{{8}}|(?>{_PAIR}+)[ \t]*(#|\n|$))")
 FORMATS = (
     Format("a Zarr store", zarr.is_store, zarr.read_store, ("variable",)),
     Format("a 10x folder", lambda source: source.folder, tenx.read_folder, ARRAY),

@@ -10,7 +10,7 @@ from plbicl._io.read.spellings import is_value
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 SPLIT_COLUMNS = "split its columns with pandas.read_fwf or a spreadsheet, and save it as CSV"
 
-_QUOTED = re.compile(r'(?<![^\t;,| \r\n])"((?:[^"]++|"")*+)"(?![^\t;,| \r\n])')
+_QUOTED = re.compile(r'(?<![^\t;,| \r\n])"((?>(?:[^"]++|"")*))"(?![^\t;,| \r\n])')
 _COMMA_OUTSIDE_NUMBER = re.compile(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,")
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from plbicl._analysis.new_items import NewItems
-from plbicl._analysis.sides import AxisName, sides
+from plbicl._analysis.densities import densities, log_densities
+from plbicl._analysis.new_items import NewItems, in_fitted_order, warn_of_unobserved
+from plbicl._analysis.sides import AxisName, FitSide, sides
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import Statistics
 from plbicl._utils.labels import NO_LABEL
@@ -17,26 +18,46 @@ from plbicl.expfam._criteria import added_deviance, deviance_of
 
 
 def predict(result: FitRecord, X_new: Any, axis: AxisName, **factors: Any) -> Integers:
-    items = NewItems(result, sides(result, axis), X_new, factors, "X_new")
-    items.warn_of_unobserved()
-    return np.where(items.observed, closest(result, items), NO_LABEL)
+    both = sides(result, axis)
+    if found := densities(result, X_new, axis, factors, "X_new"):
+        names, observed, labels = found.names, found.observed, _best(both[0], found.fits)
+    else:
+        items = NewItems(result, both, X_new, factors, "X_new")
+        names, observed, labels = items.names, items.observed, closest(result, items)
+    warn_of_unobserved(names, observed, both, "X_new")
+    return np.where(observed, labels, NO_LABEL)
 
 
 def closest(result: FitRecord, items: NewItems) -> Integers:
-    """The cluster of least added deviance. Ties and unobserved items go to the largest cluster."""
-    labels = items.side.labels
-    clusters = np.argsort(-np.bincount(labels[labels != NO_LABEL]), kind="stable")
+    """The cluster of least added deviance."""
     losses = [
-        added_deviance(result.family, items.in_cluster(k), items.blocks.take(k)) for k in clusters
+        added_deviance(result.family, items.in_cluster(k), items.blocks.take(k))
+        for k in range(items.side.n_clusters)
     ]
-    return np.asarray(clusters[np.argmin(losses, axis=0)])
+    return _best(items.side, -np.transpose(losses))
+
+
+def _best(side: FitSide, fits: Floats) -> Integers:
+    """The cluster that fits each item best. Ties and unobserved items go to the largest."""
+    clusters = np.argsort(-np.bincount(side.labels[side.labels != NO_LABEL]), kind="stable")
+    return np.asarray(clusters[fits[:, clusters].argmax(axis=1)])
 
 
 def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd.DataFrame:
-    side, other = sides(result, axis)
-    scale = _scale(result)
-    items = NewItems(result, (side, other), X, factors, "X")
-    items.warn_of_unobserved()
+    both = sides(result, axis)
+    _check_scale(result)
+    if found := densities(result, X, axis, factors, "X"):
+        names, observed, _, odds = found
+    else:
+        items = NewItems(result, both, X, factors, "X")
+        names, observed, odds = items.names, items.observed, _log_odds(result, items)
+    warn_of_unobserved(names, observed, both, "X")
+    probabilities = np.where(observed[:, None], softmax(odds, axis=1), np.nan)
+    return pd.DataFrame(probabilities, names, pd.RangeIndex(both[0].n_clusters, name="cluster"))
+
+
+def _log_odds(result: FitRecord, items: NewItems) -> Floats:
+    side, scale = items.side, result._dispersion
     sums, sizes = items.blocks.sums, items.blocks.sizes
     average_cell = np.array([sums.sum(), sizes.sum()]) / result._provenance.observed
     scores = np.empty((len(items.names), side.n_clusters))
@@ -52,26 +73,19 @@ def memberships(result: FitRecord, X: Any, axis: AxisName, **factors: Any) -> pd
         prior = np.log(np.count_nonzero(side.labels == k) - own[:, 0] + 1)
         deviance = added_deviance(result.family, totals, Statistics(S, N))
         scores[:, k] = prior - (deviance / scale + spread) / 2
-    probabilities = np.where(items.observed[:, None], softmax(scores, axis=1), np.nan)
-    return pd.DataFrame(probabilities, items.names, pd.RangeIndex(side.n_clusters, name="cluster"))
+    return scores
 
 
-def _scale(result: FitRecord) -> float:
-    """The dispersion: 1 for counts, and otherwise the deviance per residual degree of freedom."""
-    family = result.family
-    if not family._has_likelihood:
+def _check_scale(result: FitRecord) -> None:
+    if not result.family._has_likelihood:
         raise ValueError(
             "memberships need a likelihood, and a Custom f gives none; use stability() instead"
         )
-    if not family._has_scale:
-        return 1.0
-    df = result._residual_df(result._provenance.observed)
-    if df <= 0 or not result.deviance:
+    if not result._dispersion and not (result._provenance.soft or result._provenance.noise):
         raise ValueError(
             "memberships need the variance of the noise, but the blocks fit every cell exactly; "
             "use predict(), or fewer clusters"
         )
-    return result.deviance / df
 
 
 def held_out_deviance(result: FitRecord, X: Any) -> float:
@@ -82,10 +96,15 @@ def held_out_deviance(result: FitRecord, X: Any) -> float:
     """
     rows, columns = sides(result)
     even = np.argsort(columns.labels, kind="stable").argsort() % 2 == 0
-    halves = [
-        NewItems(result, (rows, columns._replace(labels=labels)), X, {}, "X")
-        for labels in (np.where(half, columns.labels, NO_LABEL) for half in (even, ~even))
-    ]
+    parts = [np.where(half, columns.labels, NO_LABEL) for half in (even, ~even)]
+    result._check_support("score")
+    if result.family._is_compound or result._provenance.noise:
+        matrix = in_fitted_order(result, (rows, columns), X, "X")
+        first, second = (log_densities(result, matrix, 0, labels) for labels in parts)
+        both = ((first, second), (second, first))
+        total = sum(b[np.arange(len(a)), _best(rows, a)].sum() for a, b in both)
+        return float(-2 * total / matrix.summary.observed)
+    halves = [NewItems(result, (rows, columns._replace(labels=x)), X, {}, "X") for x in parts]
     size, deviance, cells = result.sizes.sum(), 0.0, 0
     cell, overall = size / result._provenance.observed, result.sums.sum() / size
     means = predictions(result.family, result.means, result.sizes, cell, overall)

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from plbicl._fit.record import FitRecord
 from plbicl._matrix import blocks_of
 from plbicl._matrix.containers import named_like
+from plbicl._matrix.labelled import is_data_array
+from plbicl._matrix.levels import are_text
 from plbicl._matrix.matrix import values_at
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
@@ -21,6 +24,7 @@ _COPIES = 4
 
 
 def fitted(result: FitRecord, cells: Any) -> Floats:
+    result._check_support("fitted")
     return _means_at(result, *_positions(result, cells))
 
 
@@ -30,24 +34,48 @@ def impute(result: FitRecord, X: Any, cells: Any) -> Any:
     values, means = values_at(result._read_original(X), i, j), _means_at(result, i, j)
     if transform := result._provenance.transform:
         means = transform.inverse_at(means, i, j)
+    coded = result.family._has_levels(len(result.column_labels))[j]
+    if result.probabilities is not None:
+        likeliest = result.family._codes[np.nan_to_num(result.probabilities).argmax(axis=2)]
+        modes = likeliest[result.row_labels[i], result.column_labels[j]]
+        means = np.where(coded & ~np.isnan(means), modes, means)
     filled = np.where(np.isnan(values), means, values)
     if left := np.count_nonzero(np.isnan(filled)):
         warn(
             f"{left} of the cells stay missing, since their row or column has no label or "
             "their block has no observed cell"
         )
-    return filled if cells is not None else named_like(X, filled)
+    if result.levels and are_text(result.levels):
+        known, filled = coded & ~np.isnan(filled), filled.astype(object)
+        filled[known] = np.array(result.levels, object)[filled[known].astype(int)]
+    return filled if cells is not None else _named(result, X, filled)
+
+
+def _named(result: FitRecord, X: Any, values: Any) -> Any:
+    """The values with the names of X, or for a network, whose nodes were matched, of the fit."""
+    names = result._provenance.names
+    if result.network:
+        return pd.DataFrame(values, *names) if names.named(0) else values
+    if values.dtype == object and not is_data_array(X):
+        return pd.DataFrame(values, *names).infer_objects() if names.named(1) else values
+    return named_like(X, values)
 
 
 def residuals(result: FitRecord, X: Any, cells: Any, kind: str) -> Any:
     one_of("kind", kind, ("response", "pearson", "deviance"))
+    result._check_support("residuals")
     X = result._coded(X)
     family, (i, j), matrix = result.family, _positions(result, cells), result._read(X)
     check_cells(family, matrix)
     x, mu = values_at(matrix, i, j), _means_at(result, i, j)
     values = np.array(x - mu)
     differs = abs(values) > 0  # the rest are 0 or missing on any scale
-    if kind == "pearson":
+    if kind != "response" and result.variances is not None:
+        values /= np.sqrt(result.variances[result.row_labels[i], result.column_labels[j]])
+    elif kind == "deviance" and (noise := result._provenance.noise):
+        squares = (noise.df + 1) * np.log1p((values / noise.scale) ** 2 / noise.df)
+        values = np.copysign(np.sqrt(squares), values)
+    elif kind == "pearson":
         values[differs] = _pearson(family, x[differs], mu[differs])
     elif kind == "deviance":
         squares = family._unit_deviances(x[differs])(mu[differs], np.arange(differs.sum()))
@@ -55,10 +83,11 @@ def residuals(result: FitRecord, X: Any, cells: Any, kind: str) -> Any:
     if kind != "response" and "weights" in result.adjustments:
         weights = result._adjustment.weights.at(i, j)
         values = np.where(weights > 0, values, np.nan) * np.sqrt(weights)
-    return values if cells is not None else named_like(X, values)
+    return values if cells is not None else _named(result, X, values)
 
 
 def dispersion(result: FitRecord, X: Any) -> Floats:
+    result._check_support("dispersion")
     family, matrix = result.family, result._read_weighted(X)
     check_cells(family, matrix)
     matrix = result._with_effects(matrix)

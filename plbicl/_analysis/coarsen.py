@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from plbicl._fit.options import SIDES, SearchOptions
-from plbicl._fit.problem import FitProblem, Measures, Solution
+from plbicl._fit.problem import Measures, Solution
 from plbicl._fit.record import FitRecord, record_of
-from plbicl._fit.spec import ModelSpec
+from plbicl._fit.solve import problem_for
 from plbicl._matrix import ChunkedMatrix, Matrix, Statistics
 from plbicl._matrix.chunk_blocks import total_deviance
 from plbicl._search.callback import Callback
@@ -28,29 +28,18 @@ def coarsen(result: FitRecord, X: Any, n_clusters: Any) -> FitRecord:
     )
     merged = Optimum(Partition.of(g, pair[0]), Partition.of(h, pair[1]), 0.0, 0.0, 0, True)
 
-    plain, provenance = result._read_any(X), result._provenance
+    plain = result._read_any(X)
     matrix = result._weighted(result._transformed(plain))
     result._check_is_fitted(result._with_effects(matrix), "; give the fitted one")
     if result.transform:
         matrix = replace(matrix, original=result._weighted(plain))  # type: ignore[arg-type]
-    spec = ModelSpec(
-        family=result.family,
-        effects=result._effects,
-        family_reason=provenance.family_reason,
-        adjustments=result.adjustments,
-        callback=Callback.of(result.family, matrix.summary),
-        transform=provenance.transform,
-        coding=provenance.coding,
-    )
+    spec = replace(result._spec, callback=Callback.of(result.family, matrix.summary), soft=False)
     if isinstance(matrix, Matrix):
-        measures = FitProblem(matrix, spec, 0.0).measure(g, h, pair)
+        solution = problem_for(matrix, spec, 0.0).solution([merged])
     else:
-        measures = _measure_in_chunks(result, matrix, g, h, pair)
+        solution = Solution([merged], lambda _: _measure_in_chunks(result, matrix, g, h, pair))
     origin = "The clusters were merged from the {} × {} of another fit.".format(*result.n_clusters)
-    record = record_of(
-        Solution([merged], lambda _: measures), matrix, spec, SearchOptions(), origin
-    )
-    return record._with(search="merged")
+    return record_of(solution, matrix, spec, SearchOptions(), origin)._with(search="merged")
 
 
 def _measure_in_chunks(
@@ -72,6 +61,8 @@ def _check_counts(result: FitRecord, n_clusters: Any) -> tuple[int, int]:
     if isinstance(n_clusters, Integral):
         n_clusters = n_clusters, n_clusters
     if isinstance(n_clusters, tuple | list) and len(n_clusters) == 2:
+        if result.network:
+            n_clusters = n_clusters[0] or n_clusters[1], n_clusters[1] or n_clusters[0]
         kept = zip(n_clusters, result.n_clusters, strict=True)
         n_clusters = [fitted if count is None else count for count, fitted in kept]
     pair = two_whole_numbers("n_clusters", n_clusters)
@@ -81,4 +72,10 @@ def _check_counts(result: FitRecord, n_clusters: Any) -> tuple[int, int]:
                 f"n_clusters asks for {count} {side} clusters, but the fit has only {fitted}, and "
                 "coarsen can only merge; give (K, L), with None for a side that is to stay as it is"
             )
+    if result.network and pair[0] != pair[1]:
+        raise ValueError("a network has one labelling, so give one number of clusters")
+    if pair[1] < (types := len(result._provenance.sections)):
+        raise ValueError(
+            f"the {types} types of column need a cluster each, so L cannot be {pair[1]}"
+        )
     return pair

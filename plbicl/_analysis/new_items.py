@@ -8,10 +8,12 @@ import pandas as pd
 
 from plbicl._analysis.sides import FitSide
 from plbicl._fit.record import FitRecord
-from plbicl._matrix import AnyMatrix, Blocks, Matrix, Memberships, Statistics, blocks_of
+from plbicl._matrix import AnyMatrix, Blocks, Matrix, Memberships, Statistics, as_matrix, blocks_of
 from plbicl._matrix.adjust import as_factor, attach
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.chunked import as_any_matrix
+from plbicl._matrix.chunks import dask_array
+from plbicl._matrix.matrix import take_items
 from plbicl._matrix.names import quote
 from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._utils.labels import NO_LABEL
@@ -35,7 +37,7 @@ class NewItems:
     ) -> None:
         """``factors`` are the user's weights and exposure, and ``what`` is the name of X."""
         side, other = sides
-        self.side, self._other, self._what = side, other, what
+        self.side, self._other = side, other
         # The kind of effects that each new item gets, if the fit's items of this side have any.
         self._family, effects = result.family, result._item_effects
         self._own_kind = None if effects[side.axis] is None else result.family._effect_kind
@@ -63,14 +65,6 @@ class NewItems:
         self.labels = self._fitted_labels(result, matrix)
         if borrowed and (self.labels == NO_LABEL).all():
             raise _missing_factor(borrowed, side, what)
-
-    def warn_of_unobserved(self) -> None:
-        if not self.observed.all():
-            warn(
-                f"{np.count_nonzero(~self.observed)} of the {self.side.noun}s of {self._what}, "
-                f"first {quote(self.names[self.observed.argmin()])}, have no observed cell in a "
-                f"labelled {self._other.noun}, and get no cluster"
-            )
 
     def in_cluster(self, k: int) -> Statistics:
         """Each item's statistics, with its effect estimated as if it were in cluster k."""
@@ -109,7 +103,7 @@ class NewItems:
         side, unknown = self.side, np.full(len(self.names), NO_LABEL)
         if len(self.names) != len(side.labels):
             return unknown
-        order, raw = _own_order(side, matrix), self._stats
+        order, raw = own_order(side, matrix), self._stats
         own, clusters = raw, Memberships(side.labels[order], side.n_clusters)
         if self._own_kind and (effects := result._item_effects[side.axis]) is not None:
             own = self._own_kind.without(raw, effects[order])
@@ -123,7 +117,32 @@ class NewItems:
         return clusters.values
 
 
-def _own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
+def in_fitted_order(result: FitRecord, sides: tuple[FitSide, FitSide], X: Any, what: str) -> Matrix:
+    """New items after the fit's transform, with the other side in the fit's order."""
+    side, other = sides
+    result._check_support("a Dask array" * (dask_array(X) is not None))
+    given = as_matrix(result._with_codes(X), result._provenance.unstored, quiet=True)
+    places = _places(given, other, what)
+    names = [given.names[side.axis], given.names[other.axis][places]][:: -1 if side.axis else 1]
+    matrix: Any = replace(take_items(given, other.axis, places), names=type(given.names)(*names))
+    if result.transform:
+        matrix = _transformed(result, matrix, side, np.arange(len(places)), {}, what)
+    check_cells(result.family, matrix)
+    return matrix  # type: ignore[no-any-return]
+
+
+def warn_of_unobserved(
+    names: pd.Index, observed: Booleans, sides: tuple[FitSide, FitSide], what: str
+) -> None:
+    if not observed.all():
+        warn(
+            f"{np.count_nonzero(~observed)} of the {sides[0].noun}s of {what}, first "
+            f"{quote(names[observed.argmin()])}, have no observed cell in a labelled "
+            f"{sides[1].noun}, and get no cluster"
+        )
+
+
+def own_order(side: FitSide, matrix: AnyMatrix) -> Integers:
     """The position in the fit of each item of X, assuming that they are the fitted items."""
     names = matrix.names[side.axis]
     named = side.named and matrix.names.named(side.axis)
@@ -193,7 +212,7 @@ def _weighted(
         if not factor.varies_along(side.axis):
             factors.append(factor.take(side.axis, np.zeros(length, np.int64)))
         elif length == len(side.labels):
-            factors.append(factor.take(side.axis, _own_order(side, matrix)))
+            factors.append(factor.take(side.axis, own_order(side, matrix)))
             borrowed = name
         else:
             raise _missing_factor(name, side, what)

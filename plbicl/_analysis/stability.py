@@ -37,10 +37,11 @@ def stability(
     result: FitRecord, X: Any, n_resamples: int, rng: Any, progress: bool | None
 ) -> Stability:
     n_resamples, rng = whole_number("n_resamples", n_resamples), generator(rng)
+    result._check_support("stability")
     matrix, shares = result._read_weighted(X), []
     check_cells(result.family, matrix)
     sent, callback = SharedArrays(), Callback.of(result.family, matrix.summary)
-    spec = ModelSpec(family=result.family, effects=result._effects, callback=callback)
+    spec = replace(result._spec, callback=callback, soft=False)
     with reporting(2 * n_resamples, progress) as on_finish:
         for side, other in (sides(result), sides(result, "columns")):
             kept, seen = np.zeros((2, len(side.labels)))

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from plbicl import expfam
 from plbicl._analysis.fitted_blocks import fitted_blocks
 from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.record import FitRecord
-from plbicl._matrix.blocks import Blocks
+from plbicl._matrix.blocks import Blocks, blocks_of
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.warnings import warn
 from plbicl.expfam._criteria import pearson_squares
@@ -19,7 +20,8 @@ _TOLERATED_DISPERSION = 1.5
 
 def to_model(result: FitRecord, X: Any, equal_variances: bool) -> BlockModel:
     _check_has_model(result, equal_variances)
-    blocks, family = fitted_blocks(result, X), result.family
+    family, is_plain = result.family, result._models in ([], ["soft"])
+    blocks = fitted_blocks(result, X) if is_plain else _checked_blocks(result, X)
     heights, widths = (
         np.bincount(labels[labels != NO_LABEL])
         for labels in (result.row_labels, result.column_labels)
@@ -32,7 +34,15 @@ def to_model(result: FitRecord, X: Any, equal_variances: bool) -> BlockModel:
             "the model needs the variance of the noise, but the fit has a parameter for every "
             "cell; fit fewer clusters"
         )
-    if family._is_location:
+    if result.probabilities is not None:
+        parts["means"], family = result.probabilities, family._with_levels(())
+    elif result.variances is not None:
+        parts["sigma"], family = np.sqrt(result.variances), expfam.Gaussian()
+    elif noise := result._provenance.noise:
+        from scipy import stats  # takes a second to import
+
+        parts["noise"] = stats.t(noise.df, scale=noise.scale)
+    elif family._is_location:
         parts["sigma"] = _sigma(blocks, df, equal_variances)
     else:
         family = _with_dispersion(result, blocks)
@@ -44,7 +54,14 @@ def to_model(result: FitRecord, X: Any, equal_variances: bool) -> BlockModel:
     )
 
 
+def _checked_blocks(result: FitRecord, X: Any) -> Blocks:
+    matrix = result._with_effects(result._read(X))
+    result._check_is_fitted(matrix, "; give the fitted one")
+    return blocks_of(matrix, result.row_labels, result.column_labels, result.n_clusters)
+
+
 def _check_has_model(result: FitRecord, equal_variances: bool) -> None:
+    result._check_support("to_model")
     family = result.family
     if not family._has_likelihood:
         raise ValueError(

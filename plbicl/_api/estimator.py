@@ -13,9 +13,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from plbicl._analysis.assign import held_out_deviance
 from plbicl._api.fit import fit
 from plbicl._matrix.frames import is_foreign, take_cells
+from plbicl._matrix.network import Direction
 from plbicl._matrix.transform import TransformName
 from plbicl._utils.types import Booleans, EffectsName, Integers, Unstored
-from plbicl.expfam import Family
+from plbicl.expfam._columns import FamilyChoice, may_hold_text
 
 
 class _HiddenParameter:
@@ -37,11 +38,13 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     n_clusters : (int, int), int or "auto", default (2, 2)
-    family : str or Family, default "auto"
+    family : str, Family or dict, default "auto"
         As in `plbicl.fit`. Name it for cross-validation, where "auto" could differ by fold.
     random_state : int, RandomState or Generator, optional
         A whole number gives the fit of ``plbicl.fit(..., rng=random_state)``.
     search, n_init, min_proportion, unstored, effects, transform, max_iter, n_jobs
+        As in `plbicl.fit`.
+    network, assign, robust
         As in `plbicl.fit`.
 
     Attributes
@@ -65,11 +68,14 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     transform = _HiddenParameter()
+    network: bool | Direction = False
+    assign: Literal["hard", "soft"] = "hard"
+    robust: bool = False
 
     def __init__(
         self,
         n_clusters: Any = (2, 2),
-        family: str | Family = "auto",
+        family: FamilyChoice = "auto",
         random_state: Any = None,
         *,
         search: Literal["auto", "kl", "spectral"] = "auto",
@@ -78,6 +84,9 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         unstored: Unstored | None = None,
         effects: EffectsName | None = None,
         transform: TransformName | None = None,
+        network: bool | Direction = False,
+        assign: Literal["hard", "soft"] = "hard",
+        robust: bool = False,
         max_iter: int = 1000,
         n_jobs: int | None = None,
     ) -> None:
@@ -90,6 +99,9 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         self.unstored = unstored
         self.effects = effects
         self.transform = transform
+        self.network = network
+        self.assign = assign
+        self.robust = robust
         self.max_iter = max_iter
         self.n_jobs = n_jobs
 
@@ -111,8 +123,11 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         >>> plbicl.ProfileBiclustering(transform="sqrt").get_params()["transform"]
         'sqrt'
         """
-        # An estimator that the first release pickled has no transform.
-        return {name: vars(self).get(name) for name in self._get_param_names()}
+        # An estimator that the first release pickled lacks the later parameters.
+        return {
+            name: vars(self).get(name, getattr(self, name, None))
+            for name in self._get_param_names()
+        }
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters.
@@ -272,7 +287,10 @@ class ProfileBiclustering(BiclusterMixin, BaseEstimator):  # type: ignore[misc]
         # scikit-learn's check gives its users the messages they know, but drops names and masks.
         if type(X) is np.ndarray or isinstance(X, np.memmap) or not hasattr(X, "shape"):
             plain = not isinstance(X, list | tuple) or not any(map(np.ma.isMaskedArray, X))
-            X = check_array(X, ensure_all_finite=False) if plain else np.ma.asarray(X)
+            if may_hold_text(self.family):
+                X = np.asarray(X, object if isinstance(X, list | tuple) else None) if plain else X
+            else:
+                X = check_array(X, ensure_all_finite=False) if plain else np.ma.asarray(X)
         elif len(X.shape) != 2:
             return X  # for `fit` to refuse
         validate_data(self, X, reset=reset, skip_check_array=True)

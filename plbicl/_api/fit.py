@@ -1,33 +1,36 @@
 """`fit`, and `check_matrix`, which reads a matrix as `fit` does."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plbicl import expfam
 from plbicl._analysis.select.choose import fit_or_choose
 from plbicl._api.result import Biclustering
-from plbicl._fit.options import SearchOptions, check_n_clusters
+from plbicl._fit.options import SearchOptions, check_counts_by_type, check_n_clusters
 from plbicl._fit.record import record_of
 from plbicl._fit.solve import solve
-from plbicl._fit.spec import read_and_specify, read_chunked_and_specify
+from plbicl._fit.spec import check_models, check_names, read_and_specify, read_chunked_and_specify
+from plbicl._fit.support import check_support
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix import Dense, as_matrix
 from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.coding import TextRule
 from plbicl._matrix.layouts import as_floats
+from plbicl._matrix.network import Direction
 from plbicl._matrix.transform import TransformName
 from plbicl._utils.types import EffectsName, Unstored
+from plbicl.expfam._columns import FamilyChoice
 
 _Count: TypeAlias = int | Literal["auto"]
 
 
 def fit(
     X: Any,
-    n_clusters: _Count | tuple[_Count, _Count] = "auto",
+    n_clusters: _Count | tuple[_Count, _Count | Mapping[str, int]] = "auto",
     *,
-    family: str | expfam.Family = "auto",
+    family: FamilyChoice = "auto",
     search: Literal["auto", "kl", "spectral"] = "auto",
     n_init: int | None = None,
     init: tuple[ArrayLike, ArrayLike] | None = None,
@@ -38,6 +41,9 @@ def fit(
     effects: EffectsName | None = None,
     transform: TransformName | None = None,
     text: TextRule | None = None,
+    network: bool | Direction = False,
+    assign: Literal["hard", "soft"] = "hard",
+    robust: bool = False,
     max_iter: int = 1000,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -55,10 +61,14 @@ def fit(
     n_clusters : (int, int), int or "auto", default "auto"
         K and L, the numbers of row and column clusters, or one number for both. ``"auto"``
         chooses both from 1 to 10 as `select` does, and the summary says by which rule.
-        ``(4, "auto")`` fixes K and chooses L.
-    family : str or Family, default "auto"
+        ``(4, "auto")`` fixes K and chooses L. In a mixed table each type of column gets L clusters,
+        as far as it has columns; or give L by family, as ``{"gaussian": 3, "categorical": 2}``.
+    family : str, Family or dict, default "auto"
         A name that `plbicl.expfam.family` knows, or a family. ``"auto"`` takes Bernoulli
-        for 0/1 data, Poisson for counts, and Gaussian for anything else.
+        for 0/1 data, Poisson for counts, and Gaussian for anything else. ``"categorical"`` is for
+        cells that share a few levels, as text, categories or numbers, and ``"gaussian-unequal"``
+        gives each block a variance. For a table of mixed columns, give a dict from each column's
+        name to its family, or ``"mixed"``: categorical for text, Bernoulli for 0/1, else Gaussian.
     search : {"auto", "kl", "spectral"}
         ``"kl"`` is the paper's Kernighan–Lin search from random starts. ``"auto"`` also
         splits and merges clusters and recombines its optima, and finds better ones sooner.
@@ -96,6 +106,17 @@ def fit(
     text : {"code", "code-rows"}, optional
         Replace each column (or row) of text or of categories by a 0/1 column for each answer,
         named like ``colour=red``. By default, text is refused.
+    network : bool or {"directed", "undirected"}, default False
+        Take X for a network: the rows and the columns are the same nodes, which get one labelling,
+        and the diagonal is left out. With True it is undirected if X is symmetric. With
+        ``"undirected"``, an edge that is listed one way counts both ways. ``effects="both"``
+        corrects for the degrees.
+    assign : {"hard", "soft"}
+        ``"soft"`` goes on from the hard fit by variational Bayes, in which a doubtful row or column
+        counts partly in several clusters. The labels are the most probable ones.
+    robust : bool, default False
+        Take the noise about the block means for Student's t, and estimate its scale and degrees of
+        freedom, so that outlying cells count less.
     max_iter : int, default 1000
         The maximum number of sweeps in one local search.
     rng : int or numpy.random.Generator, optional
@@ -135,7 +156,8 @@ def fit(
     array([[8.5, 0.5],
            [0.5, 4.5]])
     """
-    K, L = check_n_clusters(n_clusters)
+    by_type = n_clusters[1] if _has_counts_by_type(n_clusters) else None  # type: ignore[index]
+    K, L = check_n_clusters((n_clusters[0], 1) if by_type is not None else n_clusters)  # type: ignore[index]
     options = SearchOptions(
         search=search,
         n_init=n_init,
@@ -151,17 +173,26 @@ def fit(
     if None in (K, L) and search == "spectral":
         raise ValueError('search="spectral" needs n_clusters=(K, L); plbicl.discover chooses them')
     model: dict[str, Any] = {"effects": effects, "transform": transform, "text": text}
+    kind: dict[str, Any] = {"network": network, "assign": assign, "robust": robust}
     if dask_array(X) is None:
         matrix, spec = read_and_specify(
-            X, family, unstored=unstored, weights=weights, exposure=exposure, **model
+            X, family, unstored=unstored, weights=weights, exposure=exposure, **model, **kind
         )
-        record = fit_or_choose(matrix, spec, (K, L), options)
+        counts = L if by_type is None else check_counts_by_type(by_type, spec.family, matrix)
+        record = fit_or_choose(matrix, spec, (K, counts), options)
     else:
+        family = "mixed" if isinstance(family, Mapping) else family
+        check_support(check_models(check_names(family, effects), **kind), "a Dask array")
         pair = _check_for_dask(K, L, weights, exposure)
         chunked, spec = read_chunked_and_specify(X, family, unstored=unstored, **model)
         record = record_of(solve(chunked, spec, pair, options), chunked, spec, options)
     warn_about(record)
     return Biclustering._of(record)
+
+
+def _has_counts_by_type(n_clusters: Any) -> bool:
+    is_pair = isinstance(n_clusters, tuple | list) and len(n_clusters) == 2
+    return is_pair and isinstance(n_clusters[1], Mapping)
 
 
 def _check_for_dask(K: int | None, L: int | None, weights: Any, exposure: Any) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The public `infer`: split the data, fit one part, and estimate on the other."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -18,7 +19,8 @@ from plbicl._api.inference import Inference
 from plbicl._api.result import Biclustering
 from plbicl._fit.options import SearchOptions, check_n_clusters
 from plbicl._fit.record import FitRecord
-from plbicl._fit.spec import read_and_specify
+from plbicl._fit.spec import check_models, check_names, read_and_specify
+from plbicl._fit.support import check_support
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix import as_matrix
 from plbicl._search.starts import Seeds
@@ -30,6 +32,7 @@ from plbicl._utils.warnings import warn
 # Listed explicitly, so that a new keyword of fit is not accepted until it is known to be valid
 # here.
 _PASSED_ON = ("search", "n_init", "min_proportion", "max_iter", "n_jobs", "progress")
+_OTHER_MODELS = {"network": False, "assign": "hard", "robust": False}
 _REFUSED = {
     "init": "labels that have seen the held-out cells would make the intervals too narrow",
     "weights": "the held-out means and their errors count every cell once",
@@ -132,6 +135,9 @@ def infer(
     one_of("method", method, ("holdout", "thinning"))
     n_splits, rng = whole_number("n_splits", n_splits), generator(rng)
     n_clusters_asked = check_n_clusters(n_clusters)
+    kind = {name: options.pop(name, usual) for name, usual in _OTHER_MODELS.items()}
+    named = check_names("mixed" if isinstance(family, Mapping) else family, None)
+    check_support(check_models(named, **kind), "infer")
     search_options = SearchOptions(rng=rng, **_checked_options(options))
     # The whole of X is checked, since the fit would miss a bad cell that is held out.
     matrix, spec = read_and_specify(X, family, unstored=unstored)

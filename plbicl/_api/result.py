@@ -68,9 +68,26 @@ class Biclustering(FitRecord):
         K and L.
     family : Family
         The family whose conjugate f was maximised.
+    levels : tuple or None
+        Of any categorical cells. Where they are text, `means` are those of their positions here.
+    probabilities : ndarray, K × L × R, or None
+        Each block's probability of each level; NaN for the other blocks of a mixed table.
+    variances : ndarray, K × L, or None
+        With ``"gaussian-unequal"`` or a mixed table, the variance of each Gaussian block.
+    cluster_families : tuple of Family
+        The family of each column cluster. They differ only in a mixed table.
+    network : {"directed", "undirected"} or None
+        For a network, whose row and column labels are the same. If it is undirected, `sums` and
+        `sizes` have each pair twice, as the matrix does, but the likelihood counts it once.
+    degrees_of_freedom, scale : float or None
+        Of the t noise of a robust fit. Its `means`, `sums` and `sizes` weigh outlying cells less.
+    evidence_bound : float or None
+        For soft labels, the variational lower bound on the log-probability of X.
+    evidence_bounds : ndarray or None
+        That bound at the start and after each step.
     loglik : float
         The profile log-likelihood Σ N f(X̄), without the terms that depend on the data alone.
-        The terms of any effects are included.
+        The terms of any effects are included. The manual gives that of each other model.
     criterion : float
         F, which is ``loglik`` per observed cell, or per unit of weight.
     deviance : float
@@ -211,7 +228,8 @@ class Biclustering(FitRecord):
 
         This assumes independent cells from the family, and correct labels on the other side. Real
         data seldom satisfy that, so these tend to be overconfident: see `stability`. The clusters'
-        sizes are the prior, so the likeliest cluster may not be the label.
+        sizes are the prior, so the likeliest cluster may not be the label. With ``assign="soft"``
+        they are the variational probabilities, which allow for the doubt on the other side.
 
         Parameters
         ----------
@@ -727,9 +745,10 @@ class Biclustering(FitRecord):
         return profile(side.variables(table, "the table"), side.labels, side.noun, ax)
 
     def __repr__(self) -> str:
+        kind = ", ".join(dict.fromkeys([self.family.name, *self._models]))
         return printable(
             f"<Biclustering: {len(self.row_labels)} × {len(self.column_labels)} matrix, "
-            f"{self.n_clusters[0]} × {self.n_clusters[1]} clusters, {self.family.name}, "
+            f"{self.n_clusters[0]} × {self.n_clusters[1]} clusters, {kind}, "
             f"loglik {self.loglik:.10g}>"
         )
 

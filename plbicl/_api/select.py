@@ -17,11 +17,12 @@ from plbicl._fit.options import SearchOptions
 from plbicl._fit.spec import read_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix.coding import TextRule
+from plbicl._matrix.network import Direction
 from plbicl._matrix.transform import TransformName
 from plbicl._utils.terminal import printable
 from plbicl._utils.types import EffectsName, Text, Unstored
 from plbicl._utils.validation import one_of, one_or_several, whole_number
-from plbicl.expfam import Family
+from plbicl.expfam._columns import FamilyChoice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,11 +43,11 @@ class Selection:
     picks : dict
         K and L by each rule that was computed.
     table : xarray.Dataset
-        Over ``K`` and ``L``: the ``loglik`` and ``deviance`` of each fit; ``explained``, its
-        share of the greatest fall in deviance from a single block; and ``icl``, of which more
-        is better. After cross-validation also ``cv``, the mean deviance of a held-out cell,
-        with ``cv_stderr``, and ``cv_gap_stderr`` for its excess over the least. The attribute
-        ``dispersion`` is there if ICL divided the deviance by one.
+        Over ``K`` and ``L``, or ``K`` alone for a network. It has the ``loglik`` and ``deviance``
+        of each fit; ``explained``, its share of the greatest fall in deviance from a single block;
+        and ``icl``, of which more is better. After cross-validation also ``cv``, the mean deviance
+        of a held-out cell, with ``cv_stderr``, and ``cv_gap_stderr`` for its excess over the least.
+        The attribute ``dispersion`` is there if ICL divided the deviance by one.
 
     Examples
     --------
@@ -81,9 +82,11 @@ class Selection:
         import xarray as xr  # slow to import, and `fit` does not need it
 
         dispersion = self._verdict.dispersion
+        sides = {"K": self._rows} | ({"L": self._columns} if self._columns else {})
+        shape, tables = list(map(len, sides.values())), self._verdict.tables
         return xr.Dataset(
-            {name: (("K", "L"), table.copy()) for name, table in self._verdict.tables.items()},
-            coords={"K": self._rows, "L": self._columns},
+            {name: (tuple(sides), table.reshape(shape).copy()) for name, table in tables.items()},
+            coords=sides,
             attrs={"family": self.best.family.name}
             | ({} if dispersion is None else {"dispersion": dispersion}),
         )
@@ -128,7 +131,7 @@ class Selection:
         Returns
         -------
         ndarray of matplotlib.axes.Axes
-            The two panels.
+            The two panels, or for a network the one.
 
         Examples
         --------
@@ -140,12 +143,12 @@ class Selection:
         """
         from plbicl._plot.scree import scree
 
-        marks = {NAMES[self.method] + " (chosen)": self.n_clusters}
+        marks = {NAMES[self.method] + " (chosen)": self.picks[self.method]}
         marks |= {NAMES[rule]: pair for rule, pair in self.picks.items() if rule != self.method}
         return scree(self._deviances(), marks, ax)
 
     def _deviances(self) -> pd.DataFrame:
-        return pd.DataFrame(self._verdict.tables["deviance"], self._rows, self._columns)
+        return pd.DataFrame(self._verdict.tables["deviance"], self._rows, self._columns or [""])
 
     def _grid(self) -> str:
         deviances = self._deviances()
@@ -153,7 +156,7 @@ class Selection:
         plain = 1e-2 <= largest < 1e7
         form = f".{max(0, 4 - math.floor(math.log10(largest)))}f" if plain else ".4g"
         table = deviances.to_string(float_format=f"{{:{form}}}".format, line_width=100)
-        return f"Deviance (K down, L across)\n{table}"
+        return f"Deviance (K down{', L across' * bool(self._columns)})\n{table}"
 
     def __repr__(self) -> str:
         K, L = self.n_clusters
@@ -171,7 +174,7 @@ def select(
     columns: int | Iterable[int] | None = None,
     *,
     method: Literal["auto", "icl", "cv", "elbow"] = "auto",
-    family: str | Family = "auto",
+    family: FamilyChoice = "auto",
     search: Literal["auto", "kl"] = "auto",
     n_init: int | None = None,
     min_proportion: float = 0.0,
@@ -181,6 +184,9 @@ def select(
     effects: EffectsName | None = None,
     transform: TransformName | None = None,
     text: TextRule | None = None,
+    network: bool | Direction = False,
+    assign: Literal["hard", "soft"] = "hard",
+    robust: bool = False,
     max_iter: int = 1000,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -205,6 +211,8 @@ def select(
         As in `fit`, for the fit at the chosen K and L. The grid's fits start from each other.
     family, min_proportion, unstored, weights, exposure, effects, transform, text
         As in `fit`.
+    network, assign, robust
+        As in `fit`. A network has one number of clusters, whose values are ``rows``.
     max_iter, rng, n_jobs, progress
         As in `fit`.
 
@@ -251,6 +259,9 @@ def select(
         effects=effects,
         transform=transform,
         text=text,
+        network=network,
+        assign=assign,
+        robust=robust,
     )
     if method == "icl" and not spec.family._has_likelihood:
         raise ValueError('a custom family has no likelihood, and so no ICL; use method="cv"')

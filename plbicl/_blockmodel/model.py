@@ -9,8 +9,16 @@ from numpy.typing import ArrayLike
 
 from plbicl import expfam
 from plbicl._blockmodel.counts import count_cells
-from plbicl._blockmodel.sampling import Cells, assemble, block_cells, missing_cells, sample_bytes
+from plbicl._blockmodel.sampling import (
+    Cells,
+    assemble,
+    block_cells,
+    missing_cells,
+    network_cells,
+    sample_bytes,
+)
 from plbicl._utils.distributions import Distribution, mend_pickling
+from plbicl._utils.labels import integer_labels
 from plbicl._utils.types import Floats, Integers
 from plbicl._utils.validation import (
     check_memory,
@@ -63,11 +71,12 @@ class BlockModel:
     Parameters
     ----------
     means : array_like, K × L
-        The mean of each pair of a row class and a column class.
+        The mean of each pair of a row class and a column class. For the categorical family it is
+        K × L × R, with the probabilities of the levels 0 to R − 1.
     row_proportions, column_proportions : array_like
         The chance of each class. Each must sum to 1.
     family : str or Family, default "gaussian"
-        The distribution of a cell.
+        The distribution of a cell. ``"gaussian-unequal"`` is the Gaussian one, with its ``sigma``.
     sigma : float or array_like, K × L, default 1
         The standard deviation of Gaussian cells: one for all, or one for each block. Only the
         second form may go with ``noise``, which it then multiplies.
@@ -126,11 +135,12 @@ class BlockModel:
         row_effects: Any = None,
         column_effects: Any = None,
     ) -> None:
+        family = _drawn_family(family)
         vars(self).update(
-            means=finite_array("means", means, ndim=2),
+            means=finite_array("means", means, ndim=2 + family._is_compound),
             row_proportions=proportions("row_proportions", row_proportions, ndim=1),
             column_proportions=proportions("column_proportions", column_proportions, ndim=1),
-            family=expfam.family(family),
+            family=family,
             noise=noise,
             missing=share_below_one("missing", missing),
             row_scales=row_scales,
@@ -141,7 +151,7 @@ class BlockModel:
         for array in (self.means, self.row_proportions, self.column_proportions):
             array.flags.writeable = False
         K, L = len(self.row_proportions), len(self.column_proportions)
-        if self.means.shape != (K, L):
+        if self.means.shape[:2] != (K, L):
             raise ValueError(
                 f"means has shape {self.means.shape}, but there are {K} row_proportions "
                 f"and {L} column_proportions"
@@ -156,7 +166,11 @@ class BlockModel:
         for name in _SCALES + _EFFECTS:
             if getattr(self, name) is not None:
                 (self._check_scales if name in _SCALES else self._check_effects)(name)
-        check_means(self.family, self.means, "the means")
+        if self.family._is_compound:
+            if self.means.min() < 0 or not np.allclose(self.means.sum(axis=2), 1, 0, 1e-8):
+                raise ValueError("each block's means are probabilities, from 0 and with the sum 1")
+        else:
+            check_means(self.family, self.means, "the means")
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._stated.items())
@@ -203,7 +217,14 @@ class BlockModel:
             raise ValueError(f"the {design} design needs n, since its means shrink as b/√n")
         return cls(means / whole_number("n", n) ** 0.5, *_PAPER_PROPORTIONS, family=design)
 
-    def sample(self, shape: tuple[int, int], rng: Any = None, sparse: bool = False) -> Sample:
+    def sample(
+        self,
+        shape: tuple[int, int],
+        rng: Any = None,
+        sparse: bool = False,
+        *,
+        row_classes: ArrayLike | None = None,
+    ) -> Sample:
         """Draw a class for each row and column independently, and then the cells.
 
         Parameters
@@ -215,6 +236,9 @@ class BlockModel:
         sparse : bool, default False
             Return the same numbers as a CSR array, at a cost in time and memory in
             proportion to the cells that are not zero. Missing cells are stored, as NaN.
+        row_classes : array_like of int, optional
+            The rows' classes, in place of drawing them. Samples of several models that share them
+            make a table of mixed columns.
 
         Returns
         -------
@@ -231,17 +255,78 @@ class BlockModel:
         """
         m, n = two_whole_numbers("shape", shape)
         rng = generator(rng)
-        check_memory(
-            self._sample_bytes((m, n), sparse),
-            f"a sample of {m:,} × {n:,} cells",
-            "ask for a smaller one" + ", or pass sparse=True if most cells are 0" * (not sparse),
-        )
+        self._check_room((m, n), sparse)
         p, q = self.row_proportions, self.column_proportions
         rows, columns = (
             rng.choice(len(p), m, p=p / p.sum()),
             rng.choice(len(q), n, p=q / q.sum()),
         )
+        if row_classes is not None:
+            rows = integer_labels("row_classes", row_classes, m, len(p))
+            if rows.min() < 0:
+                raise ValueError("row_classes hold -1, but every row needs a class, from 0")
         return Sample(assemble(self._cells(rows, columns, rng), (m, n), sparse), rows, columns)
+
+    def sample_network(
+        self, n_nodes: int, rng: Any = None, sparse: bool = False, *, directed: bool = False
+    ) -> Sample:
+        """Draw a network: one class for each node, and a cell for each pair. The diagonal is 0.
+
+        The model must have the same proportions on both sides. If the network is undirected, its
+        means must be symmetric, and each node has one effect, from ``row_effects``, for both.
+
+        Parameters
+        ----------
+        n_nodes : int
+            The number of rows, and of columns.
+        rng, sparse : optional
+            As for `sample`.
+        directed : bool, default False
+            Whether the two cells of a pair are drawn independently.
+
+        Returns
+        -------
+        Sample
+            Its ``row_classes`` and ``column_classes`` are the same.
+
+        Examples
+        --------
+        >>> import plbicl
+        >>> model = plbicl.BlockModel([[0.5, 0.1], [0.1, 0.5]], [0.5, 0.5], [0.5, 0.5], "bernoulli")
+        >>> X = model.sample_network(40, rng=0).X
+        >>> print((X == X.T).all(), X.trace())
+        True 0.0
+        """
+        n, rng, p = whole_number("n_nodes", n_nodes), generator(rng), self.row_proportions
+        self._check_network(directed)
+        self._check_room((n, n), sparse)
+        classes = rng.choice(len(p), n, p=p / p.sum())
+        cells = network_cells(self._cells(classes, classes, rng, tied=not directed), directed)
+        return Sample(assemble(cells, (n, n), sparse), classes, classes.copy())
+
+    def _check_room(self, shape: tuple[int, int], sparse: bool) -> None:
+        check_memory(
+            self._sample_bytes(shape, sparse),
+            "a sample of {:,} × {:,} cells".format(*shape),
+            "ask for a smaller one" + ", or pass sparse=True if most cells are 0" * (not sparse),
+        )
+
+    def _check_network(self, directed: bool) -> None:
+        if not np.array_equal(self.row_proportions, self.column_proportions):
+            raise ValueError(
+                "a network has one class for each node, so row_proportions and "
+                "column_proportions must be the same"
+            )
+        tables = self.means, np.atleast_2d(self.sigma)
+        if not (directed or all(np.allclose(x, x.swapaxes(0, 1), 1e-12, 0) for x in tables)):
+            raise ValueError(
+                "an undirected network needs symmetric means and sigma; or say directed=True"
+            )
+        if not directed and not (self.column_effects is None and self.column_scales is None):
+            raise ValueError(
+                "a node of an undirected network has one effect and one scale; give only "
+                "row_effects and row_scales, or say directed=True"
+            )
 
     @property
     def _effects(self) -> str | None:
@@ -264,19 +349,23 @@ class BlockModel:
             share = 0.0  # small effects may make nearly every count 0
         return sample_bytes(shape, self.missing + (1 - self.missing) * share if sparse else None)
 
-    def _cells(self, rows: Integers, columns: Integers, rng: Generator) -> Cells:
+    def _cells(
+        self, rows: Integers, columns: Integers, rng: Generator, tied: bool = False
+    ) -> Cells:
+        """With ``tied``, each column has the effect and the scale of its row."""
         if all(getattr(self, name) is None for name in _SCALES + _EFFECTS):
             yield from block_cells(self._laws(self.means), rows, columns, self.missing, rng)
             return
         m, n = len(rows), len(columns)
         neutral = self.family._effect_kind.neutral if self.family._effect_kind else 0.0
         a = self._draw("row_effects", m, neutral, rng)
-        b = self._draw("column_effects", n, neutral, rng)
+        b = a if tied else self._draw("column_effects", n, neutral, rng)
         if not self.family._is_location:
             yield from count_cells(self.means, rows, columns, a, b, rng)
             yield from missing_cells((m, n), self.missing, rng)
             return
-        r, s = self._draw("row_scales", m, 1.0, rng), self._draw("column_scales", n, 1.0, rng)
+        r = self._draw("row_scales", m, 1.0, rng)
+        s = r if tied else self._draw("column_scales", n, 1.0, rng)
         centred = self._laws(np.zeros_like(self.means))
         for i, j, noise in block_cells(centred, rows, columns, self.missing, rng):
             yield i, j, self.means[rows[i], columns[j]] + a[i] + b[j] + r[i] * s[j] * noise
@@ -294,10 +383,10 @@ class BlockModel:
         return values
 
     def _laws(self, means: Floats) -> list[list[Law]]:
-        sigmas = np.broadcast_to(self.sigma, means.shape).tolist()
+        sigmas = np.broadcast_to(self.sigma, means.shape[:2]).tolist()
         return [list(map(self._law, *pair)) for pair in zip(means.tolist(), sigmas, strict=True)]
 
-    def _law(self, mean: float, sigma: float) -> Law:
+    def _law(self, mean: Any, sigma: float) -> Law:
         if self.noise is not None:
             noise = Distribution(self.noise)
             return Law(1.0, lambda rng, size: mean + sigma * noise.sample(size, rng))
@@ -346,6 +435,18 @@ class BlockModel:
                 f"{name} {role} and cannot be negative, but {distribution} reaches down to "
                 f"{distribution.support[0]:g}; take a distribution such as lognorm, gamma or pareto"
             )
+
+
+def _drawn_family(given: str | expfam.Family) -> expfam.Family:
+    family = expfam.family(given)
+    if family._has_block_variances:
+        return expfam.Gaussian()
+    if family._is_compound and not family._is_categorical:
+        raise ValueError(
+            "a BlockModel has one family; for a table of mixed columns, make a model for each "
+            "type, and draw from them with the same row_classes"
+        )
+    return family
 
 
 def _checked_sigma(sigma: Any, shape: tuple[int, ...]) -> float | Floats:

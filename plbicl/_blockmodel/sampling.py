@@ -39,6 +39,15 @@ def missing_cells(shape: tuple[int, int], missing: float, rng: Generator) -> Cel
         yield i, j, np.full(len(places), np.nan)
 
 
+def network_cells(cells: Cells, directed: bool) -> Cells:
+    """The cells off the diagonal; or, if undirected, those above it and their mirror images."""
+    for i, j, values in cells:
+        kept = i != j if directed else i < j
+        yield i[kept], j[kept], values[kept]
+        if not directed:
+            yield j[kept], i[kept], values[kept]
+
+
 def sample_bytes(shape: tuple[int, int], stored_share: float | None) -> float:
     """The memory that it takes to draw a sparse matrix with this share of cells, or a dense one."""
     per_cell = 8 if stored_share is None else _BYTES_PER_STORED_CELL * float(stored_share)

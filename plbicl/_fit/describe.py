@@ -1,11 +1,13 @@
 """What a result keeps so that it can be read without X: trees, orders, markers and misfit."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from plbicl._fit.features import count_features, features
 from plbicl._fit.tree import cluster_tree, leaves_of
-from plbicl._matrix import AnyMatrix, Statistics
+from plbicl._matrix import AnyMatrix, Statistics, blocks_of
 from plbicl._matrix.moments import ItemMoments, moments_of
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
@@ -31,18 +33,51 @@ class SideDescription(NamedTuple):
 
 
 def describe(
-    matrix: AnyMatrix, family: Family, labels: tuple[Integers, Integers], blocks: Statistics
+    matrix: AnyMatrix,
+    family: Family,
+    labels: tuple[Integers, Integers],
+    blocks: Statistics,
+    trees: Sequence[Floats] = (),
 ) -> tuple[SideDescription, SideDescription]:
     """Describe both sides in one pass over the matrix, which must be adjusted for any effects."""
     moments, sides = cluster_moments(matrix, labels, blocks), []
+    found = (
+        feature_scores(matrix, family, labels, blocks.means.shape) if family._is_compound else []
+    )
     for axis, table in enumerate((blocks, blocks.transposed())):
-        tree, scores = cluster_tree(family, table), marker_scores(moments[1 - axis])
+        tree = trees[axis] if trees else cluster_tree(family, table)
+        scores = found[axis].scores if found else marker_scores(moments[1 - axis])
         markers = rank_markers(scores, KEPT_MARKERS)
         residuals, squares = _residuals(moments[axis], labels[axis], table)
         order = _order(residuals, labels[axis], table, leaves_of(tree))
         kept = np.take_along_axis(scores, markers, 1) * (markers != NO_LABEL)
-        sides.append(SideDescription(tree, order, markers, kept, _misfit(residuals, squares)))
+        misfit = found[axis].misfit if found else _misfit(residuals, squares)
+        sides.append(SideDescription(tree, order, markers, kept, misfit))
     return sides[0], sides[1]
+
+
+class FeatureScores(NamedTuple):
+    """For one side's clusters, the scores of the other side's features; and the worst misfit."""
+
+    scores: Floats
+    misfit: float
+
+
+def feature_scores(
+    matrix: Any, family: Family, labels: tuple[Integers, Integers], shape: Any
+) -> list[FeatureScores]:
+    """As `marker_scores`, for both sides of a compound family's fit."""
+    count, (m, n) = count_features(family, matrix.shape[1]), matrix.shape
+    scores, misfits = [np.zeros((shape[0], count * n)), np.zeros((shape[1], count * m))], [0.0, 0.0]
+    for feature in features(matrix, family, labels, shape):
+        blocks = blocks_of(feature.matrix, *feature.labels, shape)
+        moments = cluster_moments(feature.matrix, feature.labels, blocks)
+        for axis, table in enumerate((blocks, blocks.transposed())):
+            if axis == 0 or feature.matrix.shape[1] == n:  # rows cannot mark columns of one type
+                scores[axis][:, feature.numbers[1 - axis]] = marker_scores(moments[1 - axis])
+            misfit = _misfit(*_residuals(moments[axis], feature.labels[axis], table))
+            misfits[axis] = max(misfits[axis], misfit)
+    return list(map(FeatureScores, scores, misfits))
 
 
 def description_bytes(shape: tuple[int, int], n_clusters: tuple[int, int]) -> int:

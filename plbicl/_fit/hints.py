@@ -9,10 +9,23 @@ from plbicl._matrix import Statistics
 LITTLE_INTERACTION = 1 / 3
 # With fewer rows or columns, chance alone can give a large misfit.
 _FEWEST_ITEMS = 10
+_DEGREES = (
+    "the degrees vary more within the clusters than this model allows, so it may group the nodes "
+    'by degree. To group them by whom they link to, fit with effects="both" (--effects both).'
+)
 
 
 def hints(result: FitRecord) -> list[str]:
+    if result._models:
+        return [_DEGREES] * _needs_degrees(result)
     return [hint for hint in (effects_hint(result), _discover_hint(result)) if hint]
+
+
+def _needs_degrees(result: FitRecord) -> bool:
+    is_large = len(result.row_labels) >= _FEWEST_ITEMS
+    return bool(
+        result.network and not result._effects and is_large and result._misfit > MOST_MISFIT
+    )
 
 
 def _discover_hint(result: FitRecord) -> str | None:

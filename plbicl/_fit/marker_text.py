@@ -1,5 +1,6 @@
 """The first markers of each cluster, as the summary and the report name them."""
 
+from plbicl._fit.features import feature_names
 from plbicl._fit.options import SIDES
 from plbicl._fit.record import FitRecord
 from plbicl._matrix.names import short
@@ -17,17 +18,16 @@ def marker_lists(result: FitRecord) -> list[str]:
     named = result.recipe or provenance.names.named(1 - axis)
     if not (named and provenance.description) or result.n_clusters[axis] == 1:
         return []
-    names, found = provenance.names[1 - axis], provenance.description[axis]
-    return [
-        ", ".join(
-            short(names[item]) + " (low)" * int(score < 0)
-            for item, score in zip(items, scores, strict=True)
-            if item != NO_LABEL
-        )
-        for items, scores in zip(found.markers, found.marker_scores, strict=True)
-    ]
+    found, lines = provenance.description[axis], []
+    for items, scores in zip(found.markers, found.marker_scores, strict=True):
+        names = feature_names(result.family, provenance.names, 1 - axis, items[items != NO_LABEL])
+        marks = (" (low)" * int(score < 0) for score in scores)
+        lines.append(", ".join(map(str.__add__, map(short, names), marks)))
+    return lines
 
 
 def markers_title(result: FitRecord) -> str:
     axis = marked_axis(result)
+    if result.network:
+        return "Markers (the nodes to which each cluster's edges set it apart)"
     return f"Markers (the {SIDES[1 - axis]}s that set each {SIDES[axis]} cluster apart)"

@@ -18,6 +18,7 @@ from plbicl._utils.validation import (
     two_whole_numbers,
     whole_number,
 )
+from plbicl.expfam import Family
 
 Labels: TypeAlias = tuple[Integers, Integers]
 
@@ -69,6 +70,18 @@ def check_n_clusters(n_clusters: Any) -> tuple[int | None, int | None]:
     return K, L
 
 
+def check_counts_by_type(counts: Any, family: Family, matrix: AnyMatrix) -> int | tuple[int, ...]:
+    """The L of each type of column, from a dict by the families' names; or of the only type."""
+    names = [part.name for part, _ in family._parts(matrix.shape[1])]
+    if set(counts) != set(names):
+        raise ValueError(
+            f"n_clusters needs an L for each of the families {', '.join(dict.fromkeys(names))}, "
+            f"not for {', '.join(map(str, counts)) or 'none'}"
+        )
+    found = tuple(whole_number(f"the L of {name}", counts[name]) for name in names)
+    return found if len(found) > 1 else found[0]
+
+
 def check_feasible(
     matrix: AnyMatrix,
     n_clusters: tuple[int, int],
@@ -78,19 +91,23 @@ def check_feasible(
     """Refuse more clusters than the rows or columns can fill, naming the argument at fault."""
     sides = zip(SIDES, matrix.observed_items, n_clusters, arguments, strict=True)
     for side, observed, count, argument in sides:
-        items = int(observed.sum())
-        has = f"X has only {items} {side}{'s' * (items != 1)}"
-        has += "" if observed.all() else " with an observed cell"
-        if count > items:
-            raise ValueError(
-                f"{argument} asks for {count} {side} clusters, but {has}; ask for fewer"
-            )
-        fewest = min_cluster_size(min_proportion, items)
-        if count * fewest > items:
-            raise ValueError(
-                f"min_proportion={min_proportion} needs {fewest} or more {side}s in each of "
-                f"{count} clusters, but {has}; it must be below {items // count}/{items}"
-            )
+        some = "" if observed.all() else " with an observed cell"
+        check_room(count, int(observed.sum()), side, min_proportion, argument, some)
+
+
+def check_room(
+    count: int, items: int, noun: str, min_proportion: float, argument: str, which: str = ""
+) -> None:
+    """As `check_feasible`, for one side."""
+    has = f"X has only {items} {noun}{'s' * (items != 1)}{which}"
+    if count > items:
+        raise ValueError(f"{argument} asks for {count} {noun} clusters, but {has}; ask for fewer")
+    fewest = min_cluster_size(min_proportion, items)
+    if count * fewest > items:
+        raise ValueError(
+            f"min_proportion={min_proportion} needs {fewest} or more {noun}s in each of "
+            f"{count} clusters, but {has}; it must be below {items // count}/{items}"
+        )
 
 
 def check_start(

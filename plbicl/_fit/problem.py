@@ -1,19 +1,26 @@
 """A matrix in memory and its model: what to search, and how well a labelling fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from plbicl._fit.options import check_feasible
 from plbicl._fit.spec import ModelSpec
 from plbicl._matrix import Matrix, Statistics, blocks_of
 from plbicl._matrix.blocks import total_weight
 from plbicl._search.effects import EffectsFitter, FittedEffects
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.problem import SearchProblem
+from plbicl._search.soft import SoftFit
+from plbicl._search.student import StudentBlocks
 from plbicl._search.workers import Workers
-from plbicl._utils.types import Integers
+from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.types import Floats, Integers
 from plbicl.expfam._criteria import deviance_of, weighted_sum
 from plbicl.expfam._effects import TOLERANCE
+from plbicl.expfam._sections import FittedSection
 
 
 class Measures(NamedTuple):
@@ -23,6 +30,9 @@ class Measures(NamedTuple):
     effects: FittedEffects | None
     loglik: float
     deviance: float
+    sections: tuple[FittedSection, ...] = ()  # of a compound family
+    noise: StudentBlocks | None = None  # of a robust fit
+    trees: Sequence[Floats] = ()  # if merging single blocks does not give them
 
 
 class FitProblem:
@@ -33,12 +43,38 @@ class FitProblem:
 
     def __init__(self, matrix: Matrix, spec: ModelSpec, min_proportion: float) -> None:
         self.matrix, self.spec, self.family = matrix, spec, spec.family
-        fitter = EffectsFitter(matrix, spec.family, spec.effect_axes) if spec.effects else None
-        self._fitter = fitter
-        self.searched = fitter.applied(fitter.of_one_block) if fitter else matrix
-        self.search = SearchProblem(
-            self.searched, spec.family, (1, 1), min_proportion, prune=True, callback=spec.callback
+        self.min_proportion, self.searched = min_proportion, matrix
+        self._fitter: EffectsFitter | None = None
+        if spec.effects:
+            symmetric = spec.network == "undirected"
+            fitter = EffectsFitter(matrix, spec.family, spec.effect_axes, symmetric=symmetric)
+            self._fitter, self.searched = fitter, fitter.applied(fitter.of_one_block)
+
+    @cached_property
+    def search(self) -> SearchProblem:
+        share, callback = self.min_proportion, self.spec.callback
+        return SearchProblem(
+            self.searched, self.family, (1, 1), share, prune=True, callback=callback
         )
+
+    @property
+    def max_clusters(self) -> list[int]:
+        return self.search.max_clusters
+
+    def check_feasible(self, n_clusters: tuple[int, Any], arguments: tuple[str, str]) -> None:
+        check_feasible(self.matrix, n_clusters, self.min_proportion, arguments)
+
+    def single_block(self) -> tuple[Integers, Integers]:
+        """The labels of the simplest fit."""
+        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.matrix.observed_items)
+        return g, h
+
+    def solution(self, optima: list[Optimum]) -> "Solution":
+        def measure(optimum: Optimum) -> Measures:
+            g, h = optimum.labels()
+            return self.measure(g, h, (int(g.max()) + 1, int(h.max()) + 1))
+
+        return Solution(optima, measure)
 
     @property
     def alternates(self) -> bool:
@@ -92,3 +128,4 @@ class Solution(NamedTuple):
     optima: list[Optimum]
     measure: Callable[[Optimum], Measures]
     subsample: str | None = None  # on which part of a chunked matrix the starts were searched
+    soft: SoftFit | None = None

@@ -12,19 +12,26 @@ from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import Solution
 from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec
+from plbicl._fit.support import check_support
 from plbicl._fit.tree import cluster_tree
 from plbicl._matrix import Adjustment, AnyMatrix, Matrix, Memberships, Names, Statistics, as_matrix
 from plbicl._matrix.adjust import attach
 from plbicl._matrix.blocks import total_weight
 from plbicl._matrix.chunk_blocks import block_stats
 from plbicl._matrix.chunked import as_any_matrix
+from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.coding import Coding
+from plbicl._matrix.network import Direction, as_network
 from plbicl._matrix.transform import SomeMatrix, Transform
 from plbicl._search.optima import Partition
+from plbicl._search.soft import SoftFit
+from plbicl._search.student import StudentBlocks
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.trees import cut_tree
 from plbicl._utils.types import Array, EffectsName, Floats, Integers, Unstored
 from plbicl.expfam import Family
+from plbicl.expfam._columns import coded_like_fit
+from plbicl.expfam._sections import FittedSection
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,10 @@ class Provenance:
     original_means: Floats | None = None  # if there is a transform
     description: tuple[SideDescription, SideDescription] | None = None
     recipe: Recipe | None = None
+    sections: tuple[FittedSection, ...] = ()  # of a compound family
+    network: Direction | None = None
+    noise: StudentBlocks | None = None  # of a robust fit
+    soft: SoftFit | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,6 +116,85 @@ class FitRecord:
     @property
     def recipe(self) -> Recipe | None:
         return self._provenance.recipe
+
+    @property
+    def levels(self) -> tuple[Any, ...] | None:
+        return self.family._levels or None
+
+    @property
+    def probabilities(self) -> Floats | None:
+        if not self.levels:
+            return None
+        table = np.full((*self.n_clusters, len(self.levels)), np.nan)
+        for section, clusters, blocks in self._provenance.sections:
+            if section.family._levels:
+                table[:, clusters] = np.stack(
+                    [*map(blocks.per_size, blocks.totals.transpose(2, 0, 1))], -1
+                )
+        return table
+
+    @property
+    def variances(self) -> Floats | None:
+        table = np.full(self.n_clusters, np.nan)
+        for fitted in self._provenance.sections:
+            table[:, fitted.clusters] = fitted.variances
+        return None if np.isnan(table).all() else table
+
+    @property
+    def cluster_families(self) -> tuple[Family, ...]:
+        own = {l: x.section.family for x in self._provenance.sections for l in x.clusters.tolist()}
+        return tuple(own.get(l, self.family) for l in range(self.n_clusters[1]))
+
+    @property
+    def network(self) -> Direction | None:
+        return self._provenance.network
+
+    @property
+    def degrees_of_freedom(self) -> float | None:
+        return self._provenance.noise.df if self._provenance.noise else None
+
+    @property
+    def scale(self) -> float | None:
+        return self._provenance.noise.scale if self._provenance.noise else None
+
+    @property
+    def evidence_bound(self) -> float | None:
+        return float(self._provenance.soft.bounds[-1]) if self._provenance.soft else None
+
+    @property
+    def evidence_bounds(self) -> Floats | None:
+        return self._provenance.soft.bounds if self._provenance.soft else None
+
+    @property
+    def _spec(self) -> ModelSpec:
+        """The model that was fitted, without the compiled f of a custom family."""
+        provenance = self._provenance
+        return ModelSpec(
+            family=self.family,
+            effects=self._effects,
+            family_reason=provenance.family_reason,
+            adjustments=self.adjustments,
+            transform=provenance.transform,
+            coding=provenance.coding,
+            network=provenance.network,
+            soft=provenance.soft is not None,
+            robust=provenance.noise is not None,
+        )
+
+    @property
+    def _models(self) -> list[str]:
+        return self._spec.models
+
+    def _check_support(self, *uses: str) -> None:
+        check_support(self._models, *uses)
+
+    @property
+    def _dispersion(self) -> float:
+        """1 for counts, and otherwise the deviance per residual degree of freedom, or 0."""
+        if not self.family._has_scale:
+            return 1.0
+        df = self._residual_df(self._provenance.observed) / self._spec.times_listed
+        return self.deviance / df if df > 0 else 0.0
 
     @property
     def row_order(self) -> Integers:
@@ -196,14 +286,22 @@ class FitRecord:
     def _coded(self, X: Any) -> Any:
         return self._provenance.coding.apply(X) if self._provenance.coding else X
 
+    def _with_codes(self, X: Any) -> Any:
+        """X with numbers for its text, as in the fit. Unlike `_coded`, this cannot be repeated."""
+        return coded_like_fit(self._coded(X), self.family, self._provenance.names)
+
     def _read_original(self, X: Any) -> Matrix:
         """Read X as the fitted matrix was read. It must have the same rows and columns."""
-        matrix = as_matrix(self._coded(X), self._provenance.unstored, quiet=True)
+        matrix = as_matrix(self._with_codes(X), self._provenance.unstored, quiet=True)
+        matrix = as_network(matrix, self.network)[0] if self.network else matrix
         matrix.names.check_same(self._provenance.names)
         return matrix
 
     def _read_any(self, X: Any) -> AnyMatrix:
         """As `_read_original`, but X may be a Dask array."""
+        if self._models:
+            self._check_support("a Dask array" * (dask_array(X) is not None))
+            return self._read_original(X)
         matrix = as_any_matrix(self._coded(X), self._provenance.unstored)
         matrix.names.check_same(self._provenance.names)
         return matrix
@@ -227,6 +325,9 @@ class FitRecord:
         return attach(matrix, adjustment)  # type: ignore[return-value]
 
     def _with_effects(self, weighted: SomeMatrix) -> SomeMatrix:
+        """The matrix with the effects that the fit estimated, or a robust fit's weights."""
+        if (noise := self._provenance.noise) and isinstance(weighted, Matrix):
+            return noise.weighted(weighted, self.row_labels, self.column_labels)  # type: ignore[return-value]
         return replace(weighted, adjustment=self._adjustment) if self._effects else weighted
 
     def _check_is_fitted(self, adjusted: AnyMatrix, advice: str) -> None:
@@ -249,7 +350,9 @@ def record_of(
 ) -> FitRecord:
     """The record of the best optimum. ``choice`` says why K and L were chosen, if they were."""
     optima, best, summary = solution.optima, solution.optima[0], matrix.summary
-    labels, (blocks, effects, loglik, deviance) = best.labels(), solution.measure(best)
+    labels, measures = best.labels(), solution.measure(best)
+    blocks, effects, loglik, deviance, *_ = measures
+    weight = total_weight(matrix) if isinstance(matrix, Matrix) else summary.observed
     row_effects, column_effects = (
         np.where(labels[axis] == NO_LABEL, np.nan, effects[axis])
         if effects and axis in spec.effect_axes
@@ -282,7 +385,7 @@ def record_of(
             names=matrix.names,
             unstored=matrix.unstored,
             observed=summary.observed,
-            total_weight=total_weight(matrix) if isinstance(matrix, Matrix) else summary.observed,
+            total_weight=weight / spec.times_listed,
             adjustment=matrix.adjustment,
             family_reason=spec.family_reason,
             choice=choice,
@@ -293,9 +396,14 @@ def record_of(
             shortfalls=shortfalls,
             # The first gains from a random start can be as small as a thousandth of a cell's
             # deviance.
-            coarse=0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
+            coarse=not spec.models
+            and 0 < deviance / max(summary.observed - summary.zeros, 1) < 1e3 * best.rounding,
             unsettled=bool(effects and not effects.converged),
             coding=spec.coding,
+            sections=measures.sections,
+            network=spec.network,
+            noise=measures.noise,
+            soft=solution.soft,
             transform=spec.transform,
             original_means=(
                 block_stats(matrix.original, *labels, blocks.means.shape).means
@@ -305,7 +413,9 @@ def record_of(
         ),
     )
     adjusted = record._with_effects(matrix)
-    return record._with(description=describe(adjusted, spec.family, labels, record._blocks))
+    rows, columns = describe(adjusted, spec.family, labels, record._blocks, measures.trees)
+    columns = columns._replace(order=rows.order) if spec.network else columns
+    return record._with(description=(rows, columns))
 
 
 def _differences(side: str, partitions: list[Partition]) -> dict[str, list[float]]:

@@ -6,11 +6,13 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from plbicl._fit.block_text import families_text, numeric_clusters, probabilities_text
 from plbicl._fit.hints import hints
 from plbicl._fit.marker_text import marker_lists, markers_title
 from plbicl._fit.options import SIDES
 from plbicl._fit.record import FitRecord
 from plbicl._matrix.transform import DESCRIPTIONS
+from plbicl._search.student import LEAST_DF, MOST_DF
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers, Text
 from plbicl.expfam._table import description
@@ -48,7 +50,7 @@ def summarise(result: FitRecord) -> Text:
 
 def has_modes(result: FitRecord) -> bool:
     """Whether the modes tell how far to trust the search, as those of two starts or none do not."""
-    return result._provenance.search not in ("spectral", "merged")
+    return result._provenance.search not in ("spectral", "merged") and not result._provenance.soft
 
 
 def _markers_text(result: FitRecord) -> str:
@@ -105,12 +107,40 @@ def list_facts(result: FitRecord) -> dict[str, str]:
         "Deviance": _figure(result.deviance),
         "Search": _search(result),
     }
+    facts |= _model_facts(result)
+    if result.network:
+        facts = {name.replace("Rows", "Nodes"): x for name, x in facts.items() if name[:3] != "Col"}
     if provenance.min_proportion:
         facts["Clusters"] += f", each with a share above {provenance.min_proportion:g}"
     return facts
 
 
+def _model_facts(result: FitRecord) -> dict[str, str]:
+    """The facts that a model other than the paper's adds, or words in its own way."""
+    facts, provenance, m = {}, result._provenance, len(result.row_labels)
+    if len(provenance.sections) > 1:
+        facts["Family"] = families_text(result)
+        if result.transform:
+            facts["Transform"] = DESCRIPTIONS[result.transform].replace("each", "each gaussian")
+    if result.network:
+        missing = (m * (m - 1) - provenance.observed) // result._spec.times_listed
+        gaps = f"{_count(missing, 'pair')} missing" if missing else "no pair missing"
+        facts["Data"] = f"{result.network} network of {_count(m, 'node')}, {gaps}"
+        facts["Clusters"] = str(result.n_clusters[0])
+    if noise := provenance.noise:
+        limit = {LEAST_DF: ", the fewest allowed", MOST_DF: ", the most allowed"}.get(noise.df, "")
+        facts["Noise"] = (
+            f"t with scale {noise.scale:.4g} and {noise.df:.3g} degrees of freedom{limit}"
+        )
+    if result.evidence_bound is not None:
+        facts["Evidence bound"] = _figure(result.evidence_bound)
+        facts["Search"] = f"variational Bayes from the hard fit, in {_count(result.n_iter, 'step')}"
+    return facts
+
+
 def _adjustments(result: FitRecord) -> str:
+    if result.network:
+        return "the degrees of the nodes"
     sides = {"rows": "row", "columns": "column", "both": "row and column", None: ""}
     return ", ".join(result.adjustments).replace("effects", f"{sides[result._effects]} effects")
 
@@ -146,20 +176,24 @@ def means_text(result: FitRecord) -> str:
             f"{_means_table(title, result._merged_blocks((K, L)).means)}\nThe {fine} "
             f"{SIDES[axis]} clusters are merged here, as by coarsen(X, ({K}, {L}))."
         )
-    text = _means_table(title, means)
+    tables, numeric = {title: means}, numeric_clusters(result)
     if result.transform:
-        text += "\n\n" + _means_table("Block means before the transform", result.original_means)
-    return text
+        tables["Block means before the transform"] = result.original_means
+    if result.variances is not None:
+        tables["Block standard deviations"] = np.sqrt(result.variances)
+    texts = [_means_table(name, table, numeric) for name, table in tables.items() if numeric]
+    return "\n\n".join([*texts, probabilities_text(result)] if result.levels else texts)
 
 
-def _means_table(title: str, means: Floats) -> str:
+def _means_table(title: str, means: Floats, clusters: list[int] | None = None) -> str:
+    means = means if clusters is None else means[:, clusters]
     # Enough digits to tell the means apart, however far from 0 they lie.
     largest, spread = np.nanmax(abs(means)), np.nanmax(means) - np.nanmin(means)
     digits = min(15, 4 + max(0, int(math.log10(largest / spread)))) if spread else 6
     shown = means[:_MOST_ROWS, :_MOST_COLUMNS].ravel()
     while len({f"{x:.{digits}g}" for x in shown}) < len({f"{x:.12g}" for x in shown}):
         digits += 1
-    table = pd.DataFrame(means).to_string(
+    table = pd.DataFrame(means, columns=clusters).to_string(
         float_format=f"{{:.{digits}g}}".format,
         na_rep="missing",
         col_space=8,
@@ -172,6 +206,8 @@ def _means_table(title: str, means: Floats) -> str:
 def means_title(result: FitRecord) -> str:
     if result._effects and (kind := result.family._effect_kind):
         return f"Block means, {kind.preposition} the effects"
+    if result._provenance.noise:
+        return "Robust block means"
     exposed = "exposure" in result.adjustments
     return "Block rates, per unit of exposure" if exposed else "Block means"
 

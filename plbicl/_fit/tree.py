@@ -3,12 +3,10 @@
 import numpy as np
 
 from plbicl._matrix import Statistics
+from plbicl._utils.trees import with_ordered_leaves
 from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 from plbicl.expfam._criteria import added_deviance
-
-# Ordering the leaves of a tree takes a time that grows with the cube of their number.
-_MOST_ORDERED = 200
 
 
 def cluster_tree(family: Family, blocks: Statistics) -> Floats:
@@ -33,11 +31,7 @@ def cluster_tree(family: Family, blocks: Statistics) -> Floats:
         costs[a] = costs[:, a] = np.where(leaves > 0, fresh, np.inf)
         costs[a, a] = costs[b] = costs[:, b] = np.inf
     tree[:, 2] = tree[:, 2].cumsum()
-    if not 2 < K <= _MOST_ORDERED:
-        return tree
-    from scipy.cluster.hierarchy import optimal_leaf_ordering  # slow to import
-
-    return np.asarray(optimal_leaf_ordering(tree, distances), float)
+    return with_ordered_leaves(tree, distances)
 
 
 def leaves_of(tree: Floats) -> Integers:

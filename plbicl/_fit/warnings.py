@@ -13,10 +13,15 @@ from plbicl._utils.warnings import warn
 def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
     """Issue the warnings. A refit passes ``unlabelled=False``, so as not to repeat that one."""
     g, h = result._informative_labels
-    for axis, side, labels, informative, means, effects in (
-        (0, "row", result.rows, g, result.means, result.row_effects),
-        (1, "column", result.columns, h, result.means.T, result.column_effects),
-    ):
+    g = np.maximum(g, h) if result.network else g
+    table = _block_parameters(result)
+    what = "distributions" if result.family._is_compound else "means"
+    noun = "node" if result.network else "row"
+    rows = 0, noun, result.rows, g, np.hstack(table), result.row_effects
+    columns = 1, "column", result.columns, h, np.hstack([x.T for x in table]), result.column_effects
+    for axis, side, labels, informative, means, effects in (rows, columns)[
+        : 2 - bool(result.network)
+    ]:
         if unlabelled and len(names := labels.index[labels.to_numpy() == NO_LABEL]):
             warn(f"{side} {first_has(names)} no observed cell, and got the label -1")
         if axis == result._fine_axis:
@@ -35,7 +40,7 @@ def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
             )
         elif equal := _first_equal_rows(means):
             warn(
-                f"{side} clusters {equal[0]} and {equal[1]} have the same means, so the split "
+                f"{side} clusters {equal[0]} and {equal[1]} have the same {what}, so the split "
                 f"between them is arbitrary; ask for fewer {side} clusters"
             )
     if not result.converged:
@@ -47,6 +52,22 @@ def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
         warn(COARSE)
     if result._provenance.unsettled:
         warn(UNSETTLED)
+    for fitted in result._provenance.sections:
+        if count := np.count_nonzero(fitted.variances <= fitted.section.floor):
+            warn(
+                f"the cells of {count} block{'s' * (count > 1)} hardly vary, so their variance was "
+                f"held at a floor of {fitted.section.floor:.3g}; if such a block is tiny, ask for "
+                "fewer clusters, or set min_proportion"
+            )
+
+
+def _block_parameters(result: FitRecord) -> list[Floats]:
+    """The K × L tables that together tell two clusters apart."""
+    tables = [result.means, *[result.means.T] * bool(result.network)]
+    tables += [] if result.variances is None else [result.variances]
+    return tables + (
+        [] if result.probabilities is None else list(result.probabilities.transpose(2, 0, 1))
+    )
 
 
 def _first_equal_rows(means: Floats) -> tuple[int, int] | None:

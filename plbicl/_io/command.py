@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from plbicl._analysis.sides import ItemNames, match_items
@@ -18,6 +19,7 @@ from plbicl._fit.marker_text import marked_axis as marked_axis
 from plbicl._fit.marker_text import markers_title
 from plbicl._fit.record import FitRecord
 from plbicl._fit.summary import has_modes as has_modes
+from plbicl._io.dataset import model_figures
 from plbicl._io.read import api
 from plbicl._io.read.log import ReadLog, listed
 from plbicl._io.read.options import ReadOptions
@@ -26,6 +28,8 @@ from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.containers import names_of
 from plbicl._matrix.labelled import LabelledSparse
 from plbicl._utils.warnings import warn
+from plbicl.expfam._columns import may_hold_text as may_hold_text
+from plbicl.expfam._columns import usual_families
 
 
 def read_matrix(path: Path, options: dict[str, Any]) -> Any:
@@ -139,8 +143,12 @@ def json_record(result: FitRecord, X: Any) -> dict[str, Any]:
         "deviance": result.deviance,
         "converged": result.converged,
         "n_iter": result.n_iter,
-        # JSON has no NaN.
-        "means": [[x if x == x else None for x in row] for row in result.means.tolist()],
+        **{
+            name: _listed(getattr(result, name)) for name in ("means", "variances", "probabilities")
+        },
+        "levels": result.levels,
+        "cluster_families": [family.name for family in result.cluster_families],
+        **model_figures(result),
         "row_names": result.rows.index.tolist(),
         "row_labels": result.row_labels.tolist(),
         "column_names": result.columns.index.tolist(),
@@ -155,9 +163,24 @@ def json_record(result: FitRecord, X: Any) -> dict[str, Any]:
     }
 
 
+def _listed(table: Any) -> Any:
+    """A table as nested lists. JSON has no NaN."""
+    return None if table is None else np.where(np.isnan(table), np.array(None), table).tolist()
+
+
+def table_families(X: Any, given: dict[str, Any], rest: Any) -> dict[Any, Any]:
+    """A family for each column: that given for its name, or ``rest``, or else the usual one."""
+    names = names_of(X).columns
+    if strays := sorted(set(given) - set(map(str, names))):
+        known = listed(list(map(str, names)), 8)
+        raise ValueError(f"--column-families names {strays[0]!r}, but the columns are {known}")
+    others = usual_families(X) if rest is None else [rest] * len(names)
+    return {name: given.get(str(name), x) for name, x in zip(names, others, strict=True)}
+
+
 def _total(result: FitRecord, X: Any) -> float:
     """The sum of the observed cells. The block sums of an adjusted fit may differ from it."""
-    if not (result.adjustments or result.transform):
+    if not (result.adjustments or result.transform or result._provenance.noise):
         return float(result.sums.sum())
     labels = result.row_labels, result.column_labels, result.n_clusters
     return float(block_stats(result._read_any(X), *labels).sums.sum())

@@ -71,7 +71,9 @@ def with_codes(X: Any, levels: tuple[str, ...], choose: Callable[[pd.Index], Boo
         return X  # for `as_matrix` to refuse
     table = as_table(X, 1) if table is None else table
     columns, unknown = {}, []
-    for j, ((_, column), chosen) in enumerate(zip(table.items(), choose(table.columns), strict=True)):
+    for j, ((_, column), chosen) in enumerate(
+        zip(table.items(), choose(table.columns), strict=True)
+    ):
         columns[j] = column.array
         if chosen:
             places, cells = pd.factorize(column)

@@ -32,6 +32,13 @@ def as_network(matrix: Matrix, network: bool | Direction) -> tuple[Matrix, Direc
     return matrix, network  # type: ignore[return-value]
 
 
+def is_one_way(network: Matrix) -> bool:
+    """Whether chance would have given this network many edges that go back, and it has none."""
+    i, j, _ = _entries(network.mapped(lambda x: 1.0 * (abs(x) > 0)).cells, "zero")
+    edges = coo_array((np.ones(len(i)), (i, j)), network.shape).tocsr()
+    return len(i) ** 2 > 5 * network.shape[0] ** 2 and not edges.multiply(edges.T).nnz
+
+
 def with_same_nodes(matrix: Matrix) -> Matrix:
     """The matrix with its columns matched to its rows: by name where they share names."""
     rows, columns = matrix.names
@@ -114,7 +121,9 @@ def _symmetrised(cells: Layout, matrix: Matrix, fill: bool) -> tuple[Layout, boo
     else:
         x, y = cells.values, cells.values.T
     if fill:
-        x, y = (np.where(np.isnan(a) | ((a == 0) & ~np.isnan(b)), b, a) for a, b in ((x, y), (y, x)))
+        x, y = (
+            np.where(np.isnan(a) | ((a == 0) & ~np.isnan(b)), b, a) for a, b in ((x, y), (y, x))
+        )
     differs = ~np.isclose(x, y, _ROUNDING, 0, equal_nan=True)
     layout: Layout
     if differs.any() and not fill:

@@ -56,6 +56,15 @@ class Transform:
             return None
         return 0 if self.name.endswith("-rows") else 1
 
+    def sparing(self, groups: list[Integers]) -> Self:
+        """The transform that leaves these groups of items as they are."""
+        assert self.centres is not None
+        assert self.scales is not None
+        centres, scales = self.centres.copy(), self.scales.copy()
+        for items in groups:
+            centres[items], scales[items] = 0.0, 1.0
+        return replace(self, centres=centres, scales=scales)
+
     def take(self, items: Integers) -> Self:
         """The transform of a matrix that has these items of ``axis``."""
         assert self.centres is not None

@@ -10,12 +10,14 @@ from matplotlib.image import AxesImage
 from matplotlib.transforms import blended_transform_factory
 
 from plbicl._fit.record import FitRecord
+from plbicl._matrix import Matrix
 from plbicl._matrix.names import short
 from plbicl._plot import canvas
 from plbicl._plot.adjusted import neutral_mean, read
 from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import Scale, Wishes
 from plbicl._plot.dendrogram import DEPTH, draw_tree
+from plbicl._plot.levels import by_level, needs_palette
 from plbicl._plot.pixels import Grouping, View, by_value, resolution, three_colours
 from plbicl._plot.variables import Variable, as_variables, count_levels
 from plbicl._utils.labels import NO_LABEL
@@ -42,7 +44,11 @@ def heatmap(
     shape = resolution(matrix.shape, matrix.summary)
     rows = Grouping.of(result.row_labels, result.row_order, shape[0])
     columns = Grouping.of(result.column_labels, result.column_order, shape[1])
-    if style == "quartiles":
+    if needs_palette(result) and style != "auto":
+        raise ValueError('these cells share no scale, and so no quartiles; use style="auto"')
+    if needs_palette(result) and isinstance(matrix, Matrix):
+        view = by_level(result, matrix, rows, columns, wishes)
+    elif style == "quartiles":
         view = three_colours(matrix, meaning, rows, columns, wishes)
     else:
         neutral = neutral_mean(result) if adjusted else None

@@ -16,17 +16,22 @@ _MARKS = (("o", "#d62728", 170), ("s", "black", 90), ("D", "#e07b00", 50))
 
 def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -> Any:
     """Plot ``deviances``, which has K down and L across. The first of the ``marks`` is largest."""
-    panels = canvas.panels(ax, 2, (11, 4.8), across=2)
-    _draw_curves(panels[0], deviances, "row clusters, K", "L")
-    _draw_curves(panels[1], deviances.T, "column clusters, L", "K")
+    is_network = deviances.columns[0] == ""  # whose L is its K
+    panels = (
+        canvas.panels(ax, 1, (6.5, 4.8))
+        if is_network
+        else canvas.panels(ax, 2, (11, 4.8), across=2)
+    )
+    _draw_curves(panels[0], deviances, "clusters, K" if is_network else "row clusters, K", "L")
+    if not is_network:
+        _draw_curves(panels[1], deviances.T, "column clusters, L", "K")
     panels[0].set_ylabel("deviance")
     for side, panel in enumerate(panels):
         legend = panel.get_legend()
-        assert legend
         drawn = [
             panel.scatter(
                 pair[side],
-                deviances.loc[pair],
+                deviances.loc[pair[0], "" if is_network else pair[1]],
                 size,
                 marker=shape,
                 facecolors="none",
@@ -38,7 +43,8 @@ def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -
             for (name, pair), (shape, colour, size) in zip(marks.items(), _MARKS, strict=False)
         ]
         if side == 0:
-            panel.add_artist(legend).set_clip_on(False)  # or the next legend would replace it
+            if legend:  # the next would replace it
+                panel.add_artist(legend).set_clip_on(False)
             panel.legend(
                 handles=drawn, loc="lower left", bbox_to_anchor=(0.08, 1), ncols=2, frameon=False
             )
@@ -54,7 +60,8 @@ def _draw_curves(ax: Axes, deviances: pd.DataFrame, across: str, each: str) -> N
         for (count, curve), colour in zip(deviances.items(), colours, strict=True)
     ]
     named = curves[:: (len(curves) - 1) // _MOST_NAMED + 1]
-    ax.legend(handles=named, title=each, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    if deviances.columns[0] != "":
+        ax.legend(handles=named, title=each, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set_xlabel(across)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.spines[["top", "right"]].set_visible(False)

@@ -32,8 +32,12 @@ class FittedEffects(NamedTuple):
 class EffectsFitter:
     """Fits the effects of the sides ``axes``, by cycling over block means, rows and columns."""
 
-    def __init__(self, matrix: Matrix, family: Family, axes: tuple[int, ...]) -> None:
+    def __init__(
+        self, matrix: Matrix, family: Family, axes: tuple[int, ...], *, symmetric: bool = False
+    ) -> None:
+        """With ``symmetric``, as in an undirected network, both sides get the same effects."""
         assert family._effect_kind
+        self._symmetric = symmetric
         self._matrix, self._family, self._kind = matrix, family, family._effect_kind
         self._axes, self._base = axes, matrix.adjustment or Adjustment.none(matrix.shape)
         self._centre = median(matrix.cells) if family._is_location else 0.0
@@ -94,6 +98,9 @@ class EffectsFitter:
         return Statistics(stats.sums + self._centre * stats.sizes, stats.sizes)
 
     def _uncentred(self, effects: FittedEffects) -> FittedEffects:
+        if self._symmetric:
+            both = self._kind.halfway(effects.rows + self._centre, effects.columns)
+            return effects._replace(rows=both, columns=both)
         if 0 in self._axes:
             return effects._replace(rows=effects.rows + self._centre)
         return effects._replace(columns=effects.columns + self._centre)

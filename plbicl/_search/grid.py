@@ -57,6 +57,9 @@ class Grid:
         block = self._workers.run_locally(partial(one_block, problem))
         self._search_pair = partial(_search_pair, block, max_iter)
 
+    def count_fits(self) -> int:
+        return len(self.rows) * len(self.columns)
+
     def fill(self, on_finish: Callable[[], object]) -> None:
         """Fit every pair, smallest first, and call ``on_finish`` after each."""
         self._pass(_UP, (self.rows[-1], self.columns[-1]), on_finish)

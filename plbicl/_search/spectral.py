@@ -12,7 +12,7 @@ from plbicl._search.split_merge import Splitter, merge_back
 from plbicl._search.starts import Seeds, Start
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.trees import cut_tree
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.types import Booleans, Floats, Integers
 
 _COMPONENTS, _SPARE_COMPONENTS, _POWER_STEPS = 30, 10, 2
 # A tree takes time and memory in the square of its leaves. Other rows join the nearest group.
@@ -27,20 +27,27 @@ class RowTrees:
     Average linkage finds groups of unequal size that lie apart, and Ward's finds groups that touch.
     """
 
-    def __init__(self, matrix: Matrix, problem: SearchProblem, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scores: Floats, observed: Booleans, K: int, rng: np.random.Generator
+    ) -> None:
+        """``scores`` has the coordinates of all rows, and K is the most groups that are wanted."""
         from scipy.cluster.hierarchy import linkage  # slow to import
         from scipy.spatial.distance import squareform
 
-        self._observed = problem.rows.observed
-        self.scores = _scores(matrix, problem.inverse_deviation, rng)[self._observed]
+        self._observed, self.scores = observed, scores[observed]
         self.directions = unit_rows(self.scores)
-        most = max(_MOST_LEAVES, problem.n_clusters[0])
+        most = max(_MOST_LEAVES, K)
         self.leaves = np.sort(rng.permutation(len(self.scores))[:most])
         cosines = self.directions[self.leaves] @ self.directions[self.leaves].T
         distances = (1 - squareform(cosines, checks=False)).clip(min=0)
         self._trees = [np.empty((0, 4))]
         if len(self.leaves) > 1:
             self._trees = [linkage(distances, "average"), linkage(np.sqrt(distances), "ward")]
+
+    @classmethod
+    def of(cls, matrix: Matrix, problem: SearchProblem, rng: np.random.Generator) -> "RowTrees":
+        scores = _scores(matrix, problem.inverse_deviation, rng)
+        return cls(scores, problem.rows.observed, problem.n_clusters[0], rng)
 
     def groups(self, K: int) -> list[Integers]:
         """For each tree, the labels of the observed rows in K groups."""
@@ -75,7 +82,7 @@ def spectral_starts(
         labelling = merge_back(labelling)
         return labelling.rows.labels, labelling.columns.labels
 
-    trees = RowTrees(matrix, problem, seeds.stream(0))
+    trees = RowTrees.of(matrix, problem, seeds.stream(0))
     return (partial(start, g, seeds.stream(1 + i)) for i, g in enumerate(trees.labels(K)))
 
 

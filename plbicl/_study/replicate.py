@@ -18,7 +18,7 @@ from plbicl._study.sampler import UNSEEDED, Sampler, fingerprint
 from plbicl._utils.types import Integers
 from plbicl._utils.warnings import collecting
 from plbicl.baselines import sparse_bc
-from plbicl.baselines._methods import Method, function_of, labels_of
+from plbicl.baselines._methods import VARIANTS, Method, function_of, labels_of
 
 
 class Outcome(NamedTuple):
@@ -114,7 +114,7 @@ def _thread_pools() -> ThreadpoolController:
 
 def _can_fit_effects(method: Method) -> bool:
     """Whether this is profile likelihood, in the model's family or another that has effects."""
-    if isinstance(method, str) and method.startswith("pl-"):
+    if isinstance(method, str) and method.startswith("pl-") and method not in VARIANTS:
         return expfam.family(method.removeprefix("pl-"))._effect_kind is not None
     return method == "pl"
 

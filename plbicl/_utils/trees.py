@@ -1,8 +1,20 @@
-"""Cut a tree that is given as SciPy's linkage matrix."""
+"""Order and cut a tree that is given as SciPy's linkage matrix."""
 
 import numpy as np
 
 from plbicl._utils.types import Floats, Integers
+
+# Ordering the leaves of a tree takes a time that grows with the cube of their number.
+_MOST_ORDERED = 200
+
+
+def with_ordered_leaves(tree: Floats, distances: Floats) -> Floats:
+    """The tree with its branches turned so that neighbouring leaves are as near as they can be."""
+    if not 2 <= len(tree) < _MOST_ORDERED:
+        return tree
+    from scipy.cluster.hierarchy import optimal_leaf_ordering  # slow to import
+
+    return np.asarray(optimal_leaf_ordering(tree, distances), float)
 
 
 def cut_tree(tree: Floats, n_branches: int) -> Integers:

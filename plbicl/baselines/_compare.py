@@ -37,7 +37,8 @@ def compare(
         K and L, or one number for both.
     methods : list or dict, default ("pl", "kmeans", "disim", "sparse-bc")
         Those names, ``"convex-bc"``, ``"pl-"`` with a family's name, or functions. ``"pl"`` is
-        `plbicl.fit`. A function is called as ``f(X, (K, L), rng=rng)``, and returns
+        `plbicl.fit`, which ``"pl-soft"``, ``"pl-robust"`` and ``"pl-soft-robust"`` give those
+        options. A function is called as ``f(X, (K, L), rng=rng)``, and returns
         ``(row_labels, column_labels)`` or an object with those attributes. A dict's keys
         name the rows of the table.
     truth : (array_like or None, array_like or None), optional

@@ -24,6 +24,12 @@ RIVALS: dict[str, Callable[..., Any]] = {
     "sparse-bc": partial(sparse_bc, progress=False),
     "convex-bc": partial(convex_bc, progress=False),
 }
+# The fits that go on from that of "pl".
+VARIANTS: dict[str, dict[str, Any]] = {
+    "pl-soft": {"assign": "soft"},
+    "pl-robust": {"robust": True},
+    "pl-soft-robust": {"assign": "soft", "robust": True},
+}
 USUAL = ("pl", "kmeans", "disim", "sparse-bc")
 
 
@@ -52,6 +58,8 @@ def function_of(method: Method, family: str | expfam.Family, **options: Any) -> 
         return method
     if method in RIVALS:
         return RIVALS[method]
+    if method in VARIANTS:
+        return partial(fit, **{"progress": False, **options, **VARIANTS[method], "family": family})
     family = method.partition("-")[2] or family
     return partial(fit, **{"progress": False, **options, "family": family})
 
@@ -77,8 +85,8 @@ def _label(method: Any) -> str:
 def _check_name(name: Any, also: tuple[str, ...]) -> None:
     if not isinstance(name, str):
         raise TypeError(f"a method must be a name or a function, not {name!r}")
-    if name.startswith("pl-"):
+    if name.startswith("pl-") and name not in VARIANTS:
         expfam.family(name.removeprefix("pl-"))
-    elif name not in ("pl", *RIVALS, *also):
-        known = ", ".join(("pl", "pl-FAMILY", *RIVALS, *also))
+    elif name not in ("pl", *VARIANTS, *RIVALS, *also):
+        known = ", ".join(("pl", "pl-FAMILY", *VARIANTS, *RIVALS, *also))
         raise ValueError(f"there is no method {name!r}; the names are {known}")

@@ -116,7 +116,7 @@ def _check_data(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.clusters is None:
         raise ValueError("a data file needs --clusters K L; a model file must end in .toml")
     X = read_in_memory(arguments, "check")
-    result = plbicl.fit(X, tuple(arguments.clusters), **_options.fit_keywords(arguments))
+    result = plbicl.fit(X, tuple(arguments.clusters), **_options.fit_keywords(arguments, X))
     report = theory.check_fit(
         result,
         X,

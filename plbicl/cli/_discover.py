@@ -42,7 +42,9 @@ def run(arguments: argparse.Namespace) -> None:
     counts = arguments.clusters or ["auto"]
     if len(counts) > 2:
         raise ValueError(f"--clusters takes one number or two, not {len(counts)}")
-    _output.check_folder(arguments.out, _output.FILES, _input.input_files(arguments))
+    _output.check_folder(
+        arguments.out, [*_output.FILES, *_output.MODEL_FILES], _input.input_files(arguments)
+    )
     X = _input.read_file(arguments)
     annotations = _input.read_annotations(arguments, X)
     n_clusters = tuple(counts) if len(counts) == 2 else counts[0]

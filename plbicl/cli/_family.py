@@ -1,8 +1,10 @@
 """Families as ``--family`` and model files name them, taken from the table of families."""
 
+import argparse
 from typing import Any
 
 from plbicl import expfam
+from plbicl._io.command import table_families
 from plbicl.expfam._table import FAMILIES, parameter_fields, required_parameter
 
 _NEED_PARAMETER = {name: parameter for name in FAMILIES if (parameter := required_parameter(name))}
@@ -10,6 +12,23 @@ _EXAMPLES = (
     "the families with a parameter are written as binomial:10 (the trials), negative-binomial:5 "
     "(the size), gamma:2 and inverse-gaussian:2 (the shape), with a number above 0"
 )
+
+
+def from_flags(arguments: argparse.Namespace, X: Any) -> Any:
+    """The family that ``--family`` and ``--column-families`` give together."""
+    family, given = from_flag(arguments.family), {}
+    for word in arguments.column_families or ():
+        column, sign, name = word.rpartition("=")
+        if not sign:
+            raise ValueError(
+                f"--column-families takes COLUMN=FAMILY, as in age=gaussian, not {word!r}"
+            )
+        given[column] = from_flag(name)
+    return (
+        table_families(X, given, None if family in ("auto", "mixed") else family)
+        if given
+        else family
+    )
 
 
 def from_flag(text: str) -> str | expfam.Family:

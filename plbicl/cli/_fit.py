@@ -26,17 +26,19 @@ def run(arguments: argparse.Namespace) -> None:
     from plbicl.cli import _input, _output
     from plbicl.cli._run import Run
 
-    _output.check_folder(arguments.out, _output.FILES, _input.input_files(arguments))
+    _output.check_folder(
+        arguments.out, [*_output.FILES, *_output.MODEL_FILES], _input.input_files(arguments)
+    )
     X = _input.read_file(arguments)
     annotations = _input.read_annotations(arguments, X)
     K, L = (None if count == "auto" else count for count in arguments.clusters or (None, None))
     if K and L:
-        selection, result = None, plbicl.fit(X, (K, L), **_options.fit_keywords(arguments))
+        selection, result = None, plbicl.fit(X, (K, L), **_options.fit_keywords(arguments, X))
     elif is_chunked(X):
         raise ValueError("K and L are not chosen for a Zarr store; give --clusters K L")
     elif arguments.search == "spectral":
         raise ValueError("--search spectral needs --clusters K L; plbicl discover chooses them")
     else:  # fit would choose alike, but the report also shows the grid
-        selection = plbicl.select(X, K, L, **_options.fit_keywords(arguments))
+        selection = plbicl.select(X, K, L, **_options.fit_keywords(arguments, X))
         result = selection.best
     _output.write_and_print(Run(arguments, X, result, annotations, selection))

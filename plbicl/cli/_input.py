@@ -12,8 +12,14 @@ from plbicl.cli._options import READING, SIDES
 
 def read_file(arguments: argparse.Namespace) -> Any:
     options = {name: getattr(arguments, name) for name in READING}
-    if vars(arguments).get("text"):
+    given = vars(arguments)
+    if (
+        given.get("text")
+        or given.get("column_families")
+        or command.may_hold_text(given.get("family"))
+    ):
         options["text"] = "keep"
+    options["network"] = bool(given.get("network") or given.get("direction"))
     X = command.read_matrix(arguments.file, options)
     arguments.log.read(X.attrs["read"])
     return X

@@ -65,9 +65,36 @@ def add_fit_options(parser: Any) -> None:
         metavar="NAME",
         default="auto",
         help="bernoulli, poisson, gaussian, gamma, inverse-gaussian, binomial:TRIALS, "
-        "negative-binomial:SIZE or tweedie:POWER (default: bernoulli for 0/1 data, poisson for "
+        "negative-binomial:SIZE, tweedie:POWER, categorical, gaussian-unequal (a variance for each "
+        "block) or mixed (a family for each column) (default: bernoulli for 0/1 data, poisson for "
         "counts, else gaussian)",
     )
+    add(
+        "--column-families",
+        **_SEVERAL,
+        metavar="COLUMN=FAMILY",
+        help="for a table of mixed columns; the others get --family, or by default categorical "
+        "for text, bernoulli for 0/1 and else gaussian",
+    )
+    add(
+        "--network",
+        action="store_true",
+        help="the file is an edge list or a square matrix: give the nodes one labelling, and "
+        "leave out the diagonal; --effects both corrects for their degrees",
+    )
+    add(
+        "--direction",
+        choices=("directed", "undirected"),
+        help="of the network; undirected makes each edge count both ways (default: undirected if "
+        "the matrix is symmetric)",
+    )
+    add(
+        "--assign",
+        choices=("hard", "soft"),
+        default="hard",
+        help="soft goes on from the hard fit by variational Bayes (default: hard)",
+    )
+    add("--robust", action="store_true", help="fit Student's t noise, so that outliers count less")
     add(
         "--effects",
         choices=("rows", "columns", "both"),
@@ -109,12 +136,15 @@ def add_run_options(parser: Any) -> None:
     add_scheduler_option(parser)
 
 
-def fit_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+def fit_keywords(arguments: argparse.Namespace, X: Any) -> dict[str, Any]:
     """The options of `add_fit_options`, as keywords of `plbicl.fit` and `plbicl.select`."""
-    from plbicl.cli._family import from_flag
+    from plbicl.cli._family import from_flags
 
     return {
-        "family": from_flag(arguments.family),
+        "family": from_flags(arguments, X),
+        "network": arguments.direction or arguments.network,
+        "assign": arguments.assign,
+        "robust": arguments.robust,
         "effects": arguments.effects,
         "transform": arguments.transform,
         "text": arguments.text,

@@ -34,6 +34,13 @@ FILES: Files = {
     "heatmap.png": lambda run, path: path.write_bytes(run.pictures["heatmap"]),
     "report.html": lambda run, path: path.write_bytes(_report.render(run)),
 }
+# These are written if the fit has the attribute.
+MODEL_FILES = {
+    "probabilities.csv": "probabilities",
+    "variances.csv": "variances",
+    "row_memberships.csv": "evidence_bound",
+    "column_memberships.csv": "evidence_bound",
+}
 GRID_FILES: Files = {
     "grid.csv": lambda run, path: run.selection and run.selection.table.to_dataframe().to_csv(path),
     "scree.png": lambda run, path: path.write_bytes(run.pictures["scree"]),
@@ -74,12 +81,17 @@ def write_and_print(run: Run) -> None:
 
 
 def write_run(run: Run, more: Files | None = None) -> None:
-    folder, files = run.arguments.out, {**(more or {}), **FILES}
+    own = [name for name, field in MODEL_FILES.items() if getattr(run.result, field) is not None]
+    folder, files = (
+        run.arguments.out,
+        {**(more or {}), **dict.fromkeys(own, _write_model_file), **FILES},
+    )
     if folder is None:
         return
     replace_files(folder, {name: partial(writer, run) for name, writer in files.items()})
     print(f"plbicl: wrote {', '.join(files)} to {folder}", file=sys.stderr)
-    if stale := [name for name in GRID_FILES if name not in files and (folder / name).exists()]:
+    optional = *GRID_FILES, *MODEL_FILES
+    if stale := [name for name in optional if name not in files and (folder / name).exists()]:
         warn(f"{folder} also holds {' and '.join(stale)} from an earlier run")
 
 
@@ -94,6 +106,20 @@ def _is_source(target: Path, source: Path) -> bool:
 
 def _write_means(means: Any, path: Path) -> None:
     pd.DataFrame(means).to_csv(path, index_label="row_cluster")
+
+
+def _write_model_file(run: Run, path: Path) -> None:
+    result, (side, _, rest) = run.result, path.stem.partition("_")
+    if rest:
+        table = result.memberships(run.X, "rows" if side == "row" else "columns")
+        _write_table(table.set_axis(table.index.to_flat_index()).reset_index(names="name"), path)
+    elif side == "variances":
+        _write_means(result.variances, path)
+    else:
+        table = (
+            result.to_xarray()["probabilities"].to_series().dropna().reset_index(name="probability")
+        )
+        _write_table(table.rename(columns={"level": "name"}), path)
 
 
 def _write_labels(labels: pd.Series, path: Path) -> None:

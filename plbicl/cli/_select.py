@@ -44,10 +44,13 @@ def run(arguments: argparse.Namespace) -> None:
     from plbicl.cli import _input, _output
     from plbicl.cli._run import Run
 
-    files = {**_output.FILES, **_output.GRID_FILES}
+    files = [*_output.FILES, *_output.GRID_FILES, *_output.MODEL_FILES]
     _output.check_folder(arguments.out, files, _input.input_files(arguments))
     X = _input.read_in_memory(arguments, "select")
-    annotations, keywords = _input.read_annotations(arguments, X), _options.fit_keywords(arguments)
+    annotations, keywords = (
+        _input.read_annotations(arguments, X),
+        _options.fit_keywords(arguments, X),
+    )
     selection = plbicl.select(
         X, arguments.rows, arguments.columns, method=arguments.method, **keywords
     )

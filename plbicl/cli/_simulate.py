@@ -45,7 +45,8 @@ def register(commands: Any) -> None:
         "--methods",
         metavar="NAME",
         nargs="+",
-        help="pl, pl-FAMILY, kmeans, disim, sparse-bc, sparse-bc-best, convex-bc, or "
+        help="pl, pl-FAMILY, pl-soft, pl-robust, pl-soft-robust, "
+        "kmeans, disim, sparse-bc, sparse-bc-best, convex-bc, or "
         "MODULE:FUNCTION for your own (default: the paper's, or pl kmeans disim sparse-bc)",
     )
     add(

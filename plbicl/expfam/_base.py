@@ -115,6 +115,7 @@ class Family(ABC):
     # Whether a block needs several statistics, so that there is no f. See `_compound`.
     _is_compound = False
     _has_block_variances = False
+    _is_categorical = False
 
     # The facts below are for `theory`, which refuses a result or leaves it undecided without them.
     # The mean at which the variance is largest, or ∞ if it never falls. Giving it also promises
@@ -223,10 +224,6 @@ class Family(ABC):
         terms = self._block_terms(totals[..., 0], sizes)
         return terms - totals[..., 1] if self._has_scale else terms
 
-    def _features(self, centre: float) -> dict[str, Function]:
-        """The functions of a cell that can mark a cluster, by what they add to a marker's name."""
-        return {"": lambda x: x}
-
     @property
     def _n_parameters(self) -> int:
         """The number of free parameters of a block."""
@@ -248,7 +245,7 @@ class Family(ABC):
 
     def _has_levels(self, n_columns: int) -> Booleans:
         """Which columns are categorical."""
-        return np.zeros(n_columns, bool)
+        return np.full(n_columns, self._is_categorical)
 
     def _with_levels(self, levels: tuple[Any, ...]) -> "Family":
         return self

@@ -36,6 +36,12 @@ def family_for(X: Any, choice: FamilyChoice) -> Family:
     return of_columns(usual_families(X)) if family == Mixed() else family
 
 
+def may_hold_text(choice: Any) -> bool:
+    """Whether a user's choice of family, which may be invalid, takes text."""
+    name = _table.table_key(str(getattr(choice, "name", choice)))
+    return isinstance(choice, Mapping) or name in (Categorical.name, Mixed.name)
+
+
 def usual_families(X: Any) -> list[Family]:
     """For each column: categorical for text, Bernoulli for 0 and 1, and otherwise Gaussian."""
     texts, table = text_columns(X), table_of(X)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from plbicl._utils.types import Array, Booleans, Floats, Function, Integers
-from plbicl.expfam._base import Family
+from plbicl.expfam._base import Family, Law
 
 
 class CompoundFamily(Family):
@@ -33,6 +33,7 @@ class Categorical(CompoundFamily):
 
     levels: tuple[Any, ...] = ()  # until X has been read, there are none
     name = "categorical"
+    _is_categorical = True
 
     @property
     def _levels(self) -> tuple[Any, ...]:
@@ -42,8 +43,11 @@ class Categorical(CompoundFamily):
     def _n_parameters(self) -> int:
         return len(self.levels) - 1
 
-    def _has_levels(self, n_columns: int) -> Booleans:
-        return np.ones(n_columns, bool)
+    def _law(self, mean: Any) -> Law:
+        """``mean`` holds the probabilities of the codes 0, 1, ..."""
+        others = np.array(mean[1:], float)
+        chance = min(float(others.sum()), 1.0)
+        return Law(chance, lambda rng, size: 1 + rng.choice(len(others), size, p=others / chance))
 
     def _with_levels(self, levels: tuple[Any, ...]) -> "Categorical":
         return replace(self, levels=levels)
@@ -53,9 +57,6 @@ class Categorical(CompoundFamily):
 
     def _terms(self, totals: Floats, sizes: Array, floor: float) -> Floats:
         return np.asarray(_times_log(totals).sum(axis=-1) - _times_log(sizes))
-
-    def _features(self, centre: float) -> dict[str, Function]:
-        return dict(zip((f"={x}" for x in self.levels), self._statistics(centre), strict=True))
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,6 @@ class GaussianUnequal(CompoundFamily):
 
     def _terms(self, totals: Floats, sizes: Array, floor: float) -> Floats:
         return gaussian_loglik(sizes, variances_of(totals, sizes), floor)
-
-    def _features(self, centre: float) -> dict[str, Function]:
-        return {"": lambda x: x, " (spread)": lambda x: abs(x - centre)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +106,7 @@ class Mixed(CompoundFamily):
     def _has_levels(self, n_columns: int) -> Booleans:
         chosen = np.zeros(n_columns, bool)
         for family, columns in self._parts(n_columns):
-            chosen[columns] = family._has_levels(len(columns))
+            chosen[columns] = family._is_categorical
         return chosen
 
     def _with_levels(self, levels: tuple[Any, ...]) -> "Mixed":

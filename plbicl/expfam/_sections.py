@@ -15,7 +15,7 @@ from plbicl._matrix.matrix import take_items
 from plbicl._utils.types import Array, Floats, Function, Integers
 from plbicl._utils.validation import check_memory
 from plbicl.expfam._base import Family
-from plbicl.expfam._compound import gaussian_loglik
+from plbicl.expfam._compound import gaussian_loglik, variances_of
 
 _MOST_SORTED = 100_000  # values, to find the step in which they were recorded
 _FEWEST_FOR_SPARSE = 20_000  # cells
@@ -72,6 +72,16 @@ class FittedSection(NamedTuple):
     @property
     def total(self) -> float:
         return float(self.section.terms(self.blocks.totals, self.blocks.sizes).sum())
+
+    @property
+    def variances(self) -> Floats:
+        """The variance of each block's cells, if they are Gaussian; else NaN."""
+        section, blocks = self.section, self.blocks
+        if not section.family._has_block_variances:
+            common = section.scale(self.total) if section.family._is_location else np.nan
+            return np.full(blocks.sizes.shape, common)
+        fitted = variances_of(blocks.totals, blocks.sizes).clip(min=section.floor)
+        return np.where(blocks.sizes > 0, fitted, np.nan)
 
 
 class SectionCells:

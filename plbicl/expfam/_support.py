@@ -30,6 +30,29 @@ def suitable_family(matrix: AnyMatrix, has_exposure: bool) -> tuple[Family, str]
     return Poisson(), "every value is a count"
 
 
+def usual_family(matrix: AnyMatrix, robust: bool, has_degrees: bool) -> tuple[Family, str] | None:
+    """What ``"auto"`` stands for, and the reason, where the model and not the values decide."""
+    if robust:
+        return Gaussian(), "the fit is robust"
+    if has_degrees and matrix.summary.low >= 0:
+        return Poisson(), "the degrees of a network are corrected"
+    return None
+
+
+def check_model_family(
+    family: Family, reason: str | None, network: bool, soft: bool, robust: bool
+) -> None:
+    """Refuse a family that a network, soft labels or a robust fit cannot have."""
+    found = f"the family is {family.name}" + (f", since {reason}" if reason else "")
+    if robust and not family._is_location:
+        raise ValueError(f"robust=True puts t noise in the place of gaussian noise, but {found}")
+    if soft and not family._prior:
+        names = ", ".join(name for name, kind in FAMILIES.items() if kind._prior)
+        raise ValueError(f'assign="soft" is for the families {names}, but {found}')
+    if network and not family._has_likelihood:
+        raise ValueError("a Custom family does not work with a network; use a named one")
+
+
 def check_adjustments(family: Family, reason: str | None, exposure: bool, effects: bool) -> None:
     """Refuse an exposure or effects in a family without them. ``reason`` is why it was chosen."""
     found = f"the family is {family.name}" + (f", since {reason}" if reason else "")

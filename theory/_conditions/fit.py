@@ -12,7 +12,7 @@ from theory._conditions.model_free import model_free_checks
 from theory._conditions.report import TITLES, Condition, FitReport
 from theory._conditions.smoothness import smoothness
 from theory._core.arguments import AssumptionError, between
-from theory._core.data import LabelledData, source_of_dependence
+from theory._core.data import LabelledData, check_is_covered, source_of_dependence
 from theory._core.guarantee import DERIVED, listed, percent, sentence, shares_text
 from theory._core.lack_of_fit import LackOfFit, lack_of_fit
 from theory._core.residuals import Residuals
@@ -75,6 +75,7 @@ def check_fit(
     """
     if not isinstance(result, Biclustering):
         raise TypeError(f"result must come from plbicl.fit, not be a {type(result).__name__}")
+    check_is_covered(result)
     alpha = between("alpha", alpha, 0, 1)
     if thorough is not None and not isinstance(thorough, bool | np.bool_):
         raise TypeError(f"thorough must be True, False or None, not {thorough!r}")

@@ -31,6 +31,7 @@ class LabelledData:
     def of(cls, result: Any, X: Any) -> "LabelledData":
         """From a fit, or a pair of label vectors, and the matrix."""
         if isinstance(result, plbicl.Biclustering):
+            check_is_covered(result)
             if result.adjustments:
                 raise AssumptionError(unadjusted_only(result))
             values, unstored = plbicl.check_matrix(X, like=result)
@@ -107,6 +108,14 @@ class LabelledData:
             return stored
         matrix = self.values
         return type(matrix)((stored, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def check_is_covered(result: plbicl.Biclustering) -> None:
+    """Refuse a fit of any model but the paper's, with or without adjustments."""
+    try:
+        result._check_support("theory")
+    except ValueError as error:
+        raise AssumptionError(f"the {error}") from None
 
 
 def unadjusted_only(result: plbicl.Biclustering) -> str:

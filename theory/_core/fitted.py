@@ -9,7 +9,7 @@ import pandas as pd
 import plbicl
 from plbicl import expfam
 from theory._core.arguments import SIDES, AssumptionError
-from theory._core.data import LabelledData
+from theory._core.data import LabelledData, check_is_covered
 from theory._core.simulation import quiet_fit
 
 _EFFECTS = {(True, True): "both", (True, False): "rows", (False, True): "columns"}
@@ -73,6 +73,7 @@ def refit_options(result: plbicl.Biclustering) -> dict[str, Any]:
 def check_is_fit(result: Any) -> None:
     if not isinstance(result, plbicl.Biclustering):
         raise TypeError(f"result must be what plbicl.fit returns, not {type(result).__name__}")
+    check_is_covered(result)
 
 
 def observed_nonzeros(data: LabelledData) -> Any:

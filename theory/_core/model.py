@@ -19,6 +19,11 @@ Models: TypeAlias = BlockModel | Callable[[int], BlockModel]
 def check_model(model: Any) -> BlockModel:
     if not isinstance(model, BlockModel):
         raise TypeError(f"model must be a plbicl.BlockModel, not {type(model).__name__}")
+    if model.family._is_compound:
+        raise AssumptionError(
+            f"the theory does not cover the {model.family.name} family; its results are proved "
+            "for cells that are numbers, with one mean for each block"
+        )
     size = float(abs(model.means).max())
     if size and not 1e-120 <= size <= 1e120:
         raise ValueError(
@@ -35,7 +40,13 @@ def check_model(model: Any) -> BlockModel:
 
 def criterion_for(model: BlockModel, criterion: Criterion) -> expfam.Family:
     """The criterion's family; by default, that of the data."""
-    return model.family if criterion is None else expfam.family(criterion)
+    family = model.family if criterion is None else expfam.family(criterion)
+    if family._is_compound:
+        raise AssumptionError(
+            f"the theory does not cover the {family.name} criterion; its results are proved for a "
+            "function of each block's mean"
+        )
+    return family
 
 
 def model_at(model: Models, n: int) -> BlockModel:

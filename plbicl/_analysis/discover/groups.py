@@ -14,7 +14,7 @@ NEARLY_AS_GOOD = 0.1
 
 def silhouettes(problem: FitProblem, most: int, rng: np.random.Generator) -> dict[int, float]:
     """For each number of groups from 2, the silhouette of the better of the two trees' cuts."""
-    trees = RowTrees(problem.searched, problem.search, rng)
+    trees = RowTrees.of(problem.searched, problem.search, rng)
     directions = unit_rows(trees.scores[:, :COMPONENTS])
     counts = range(2, max(2, min(most, len(directions) // 2)) + 1)
     return {K: max(silhouette(directions, g) for g in trees.groups(K)) for K in counts}

@@ -49,7 +49,7 @@ def decide(fits: Fits, validation: CrossValidation | None, method: str) -> Decis
     rule, why = _choose_rule(fits, picks, method)
     reason = f"{_times(picks[rule])} was chosen by {NAMES[rule]}, from {_ranges(fits)}. {why}"
     if rule == "elbow":
-        share = explained[fits.rows.index(picks[rule][0]), fits.columns.index(picks[rule][1])]
+        share = explained.flat[list(fits.optima).index(picks[rule])]
         if (closest := fits.highest(explained)) != picks[rule]:
             reason += f" {_times(picks[rule])} explains {share:.0%} as much deviance as"
             reason += f" {_times(closest)}."
@@ -98,7 +98,7 @@ def _advice(fits: Fits, rule: str) -> str:
 
 def _at_edge(fits: Fits, pair: Pair) -> bool:
     """Whether the pick is at the grid's upper edge, on a side that is neither fixed nor full."""
-    sides = zip(pair, (fits.rows, fits.columns), fits.problem.search.max_clusters, strict=True)
+    sides = zip(pair, (fits.rows, fits.columns), fits.problem.max_clusters, strict=True)
     return any(counts[0] < count == counts[-1] < most for count, counts, most in sides)
 
 
@@ -108,7 +108,7 @@ def _ranges(fits: Fits) -> str:
         unbroken = len(counts) > 2 and counts[-1] - counts[0] == len(counts) - 1
         listed = f"{counts[0]} to {counts[-1]}" if unbroken else ", ".join(map(str, counts))
         texts.append(f"{letter} = {listed}")
-    return " and ".join(texts)
+    return texts[0] if fits.problem.spec.network else " and ".join(texts)
 
 
 def _times(pair: Pair) -> str:

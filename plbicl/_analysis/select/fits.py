@@ -2,13 +2,13 @@
 
 from collections.abc import Container
 from functools import cache
-from itertools import product
+from typing import Any
 
 import numpy as np
 
 from plbicl._fit.problem import FitProblem
-from plbicl._search.grid import Grid, Pair
-from plbicl._utils.labels import NO_LABEL
+from plbicl._search.grid import Pair
+from plbicl._search.optima import Optimum
 from plbicl._utils.types import Booleans, Floats
 
 # A deviance is taken from the search's own figures only if they give it to this precision.
@@ -18,12 +18,18 @@ _PRECISION = 1e-10
 class Fits:
     """The log-likelihoods and deviances of a grid as it stands."""
 
-    def __init__(self, problem: FitProblem, grid: Grid, measured: Container[Pair] = ()) -> None:
-        """The ``measured`` pairs are recomputed from the data, to match their results exactly."""
+    def __init__(self, problem: FitProblem, grid: Any, measured: Container[Pair] = ()) -> None:
+        """``grid`` is a `Grid` or a `BatchGrid`. The tables of a network have one column, L = K.
+
+        The ``measured`` pairs are recomputed from the data, to match their results exactly.
+        """
         self.problem, self.family = problem, problem.family
         self.rows, self.columns = grid.rows, grid.columns
         self.K, self.L = np.meshgrid(grid.rows, grid.columns, indexing="ij")
-        self.optima = {pair: grid.optima[pair] for pair in product(grid.rows, grid.columns)}
+        if problem.spec.network:
+            self.K = self.L = self.K[:, :1]
+        pairs = zip(self.K.ravel().tolist(), self.L.ravel().tolist(), strict=True)
+        self.optima: dict[Pair, Optimum] = {pair: grid.optima[pair] for pair in pairs}
         self.measures = cache(lambda pair: problem.measure(*self.optima[pair].labels(), pair))
 
         # Measuring every fit would cost as much as finding it. So measure the largest, and get the
@@ -31,13 +37,13 @@ class Fits:
         last = grid.rows[-1], grid.columns[-1]
         values = np.reshape([optimum.value for optimum in self.optima.values()], self.K.shape)
         shortfalls = self.optima[last].value - values
-        *_, loglik, deviance = self.measures(last)
+        loglik, deviance = self.measures(last)[2:4]
         self.loglik: Floats = loglik - shortfalls
         deviances = deviance + 2 * shortfalls
         rounding = 4 * max(optimum.rounding for optimum in self.optima.values())
         for place, pair in enumerate(self.optima):
             if pair in measured or rounding > _PRECISION * deviances.flat[place]:
-                *_, self.loglik.flat[place], deviances.flat[place] = self.measures(pair)
+                self.loglik.flat[place], deviances.flat[place] = self.measures(pair)[2:4]
 
         # Where more clusters gain nothing, rounding must not show as a rise.
         lowest = np.minimum.accumulate(np.minimum.accumulate(deviances, axis=0), axis=1)
@@ -53,8 +59,7 @@ class Fits:
         """The deviance of a single block, which need not be on the grid."""
         if (1, 1) in self.optima:
             return float(self.deviance[0, 0])
-        g, h = (np.where(seen, 0, NO_LABEL) for seen in self.problem.matrix.observed_items)
-        return self.problem.measure(g, h, (1, 1)).deviance
+        return self.problem.measure(*self.problem.single_block(), (1, 1)).deviance
 
     def simplest(self, allowed: Booleans) -> Pair:
         """Of the allowed pairs, that with the fewest blocks, and then the least deviance."""

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,21 +10,29 @@ from plbicl import expfam
 from plbicl._analysis.select.fits import Fits
 from plbicl._matrix import Blocks, blocks_of
 from plbicl._search.grid import Pair
+from plbicl._search.optima import Optimum
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, Booleans, Floats, Integers
 from plbicl.expfam._criteria import pearson_squares
 
 # With this many cells per block on average, overfitting cannot lower the dispersion by this factor.
 _AMPLE_CELLS, _DISPERSION_DROP = 20, 10
+_FEWEST_FOR_VARIANCE = 5  # cells
 
 
 def icl(fits: Fits) -> tuple[Floats, float | None]:
     """The ICL of each fit, and the one dispersion by which it divides the deviance, if any."""
+    if fits.family._is_compound:
+        scores = [compound_icl(fits.problem, optimum) for optimum in fits.optima.values()]
+        return np.reshape(scores, fits.K.shape), None
     K, L, size = fits.K, fits.L, _SampleSize.of(fits)
-    (m, n), N, means = size.items, max(size.df, 1), size.free_means(K, L)
-    labels = [sum(map(_label_loglik, size.informative(*o.labels()))) for o in fits.optima.values()]
-    penalty = (K - 1) * math.log(m) + (L - 1) * math.log(n) + means * math.log(N)
-    rest = np.reshape(labels, K.shape) - penalty / 2
+    N, means, sides = max(size.df, 1), size.free_means(K, L), 1 if size.network else 2
+    labels = [
+        sum(map(_label_loglik, size.informative(*optimum.labels())[:sides]))
+        for optimum in fits.optima.values()
+    ]
+    proportions = [(count - 1) * math.log(m) for count, m in zip((K, L), size.items, strict=True)]
+    rest = np.reshape(labels, K.shape) - (sum(proportions[:sides]) + means * math.log(N)) / 2
     if not fits.family._has_scale:
         dispersion = _estimate_dispersion(fits, size, rest)
         return rest - fits.net_deviance / (2 * dispersion), dispersion
@@ -34,12 +42,31 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
     return np.where(max(N, 2) >= 2 * means, profile + rest - math.log(N) / 2, np.nan), None
 
 
+def compound_icl(problem: Any, optimum: Optimum) -> float:
+    """The ICL of a compound family's fit. Each section pays for its own labels and parameters."""
+    rows, *columns = labels = problem.landscape.parted(*optimum.labels())
+    K, score = int(rows.max()) + 1, optimum.value
+    score += sum(_label_loglik(x) - int(x.max()) * math.log(len(x)) / 2 for x in labels)
+    for section, own in zip(problem.landscape.sections, columns, strict=True):
+        family, smallest = section.family, np.bincount(rows).min() * np.bincount(own).min()
+        parameters = K * (int(own.max()) + 1) * family._n_parameters + family._has_scale
+        score -= parameters * math.log(section.cells) / 2
+        # A variance can be fitted to nearly 0 in any data, if it rests on too few cells.
+        if family._has_block_variances and smallest < min(_FEWEST_FOR_VARIANCE, section.cells):
+            return math.nan
+        if family._has_scale and section.cells < 2 * (parameters - 1) > 2:
+            return math.nan
+    return float(score)
+
+
 class _SampleSize(NamedTuple):
     """The sample sizes in ICL's penalty. Unexposed items fit any cluster, and are left out."""
 
     used: list[Booleans]  # the items of each side that are observed and have exposure
     cells: int  # observed, in those items
     with_effects: tuple[int, ...]  # the axes
+    network: bool
+    times_listed: int  # 2 if each observation has a mirror image
 
     @classmethod
     def of(cls, fits: Fits) -> "_SampleSize":
@@ -50,7 +77,9 @@ class _SampleSize(NamedTuple):
             used[0][unexposed[0]] = used[1][unexposed[1]] = False
             g, h = (np.where(side, 0, NO_LABEL) for side in used)
             cells = int(blocks_of(matrix, g, h, (1, 1)).counts.sum())
-        return cls(used, cells, fits.problem.spec.effect_axes)
+        spec = fits.problem.spec
+        used = [used[0] | used[1]] * 2 if spec.network else used
+        return cls(used, cells, spec.effect_axes, bool(spec.network), spec.times_listed)
 
     @property
     def items(self) -> list[int]:
@@ -60,11 +89,12 @@ class _SampleSize(NamedTuple):
     def df(self) -> int:
         """The degrees of freedom that are left after fitting the effects."""
         effects = sum(self.items[axis] for axis in self.with_effects)
-        return self.cells - effects + (len(self.with_effects) == 2)
+        return (self.cells - effects + (len(self.with_effects) == 2)) // self.times_listed
 
     def free_means(self, K: Array, L: Array) -> Array:
         """The number of free block means. Row effects absorb K of them, and column effects L."""
-        return np.asarray((K - (1 in self.with_effects)) * (L - (0 in self.with_effects)))
+        K, L = K - (1 in self.with_effects), L - (0 in self.with_effects)
+        return np.asarray(K * L if self.times_listed == 1 else K * (K + 1) // 2)
 
     def informative(self, g: Integers, h: Integers) -> tuple[Integers, Integers]:
         """The labels, with −1 for the items that are left out."""
@@ -98,7 +128,7 @@ def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
             return _dispersion(blocks, fits.family)
         # The cells of a block differ in variance, so each is compared with its own.
         df = size.df - size.free_means(*np.array(pair))
-        return float(pearson_squares(fits.family, blocks).sum() / max(df, 1))
+        return float(pearson_squares(fits.family, blocks).sum() / size.times_listed / max(df, 1))
 
     def pick(dispersion: float) -> Pair:
         return fits.highest(rest - fits.net_deviance / (2 * dispersion))

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 from plbicl import expfam
 from plbicl._fit.record import FitRecord, Provenance
 from plbicl._io.dataset import MODE_COLUMNS, attributes_of, variables_of
-from plbicl._io.netcdf import extras, names
+from plbicl._io.netcdf import extras, models, names
 from plbicl._io.netcdf.file import NetcdfContents, SavedFormat, damaged, read_file, write_file
 from plbicl._matrix.adjustment import Adjustment, Factor
 from plbicl._matrix.names import ColumnNames, Names, Positions
@@ -28,7 +28,7 @@ from plbicl._utils.version import __version__
 from plbicl.expfam import Family
 from plbicl.expfam._table import custom_record, restore, supplies_f
 
-_FORMAT = SavedFormat("result", 2)
+_FORMAT = SavedFormat("result", 3)
 _SIDES, _FACTORS = ("row", "column"), ("weights", "exposure")
 _PLAIN_FIELDS = (
     "unstored",
@@ -57,9 +57,11 @@ def save(result: FitRecord, path: str | os.PathLike[str]) -> None:
         for name in _FACTORS:
             variables |= _factor_variables(name, getattr(provenance.adjustment, name))
     variables["mode_shortfall"] = ("mode",), provenance.shortfalls
-    more_variables, more_record = extras.encode(provenance)
-    variables |= more_variables
-    text = json.dumps(record | more_record, allow_nan=False, default=np.generic.item)
+    if result.levels:  # netCDF cannot hold every text, but the record has them exactly
+        variables["level"] = ("level",), names.encode(pd.Index(result.levels))[0]
+    for more_variables, more_record in (extras.encode(provenance), models.encode(result)):
+        variables, record = variables | more_variables, record | more_record
+    text = json.dumps(record, allow_nan=False, default=np.generic.item)
     variables["record"] = ("record_byte",), np.frombuffer(text.encode(), np.uint8)
     attributes = attributes_of(result) | {"plbicl_version": __version__}
     write_file(Path(path), _FORMAT, NetcdfContents(variables, attributes))
@@ -87,6 +89,9 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
     modes = {name: arrays[f"mode_{name}"] for name in MODE_COLUMNS}
     prefix = "family_"
     parameters = {k.removeprefix(prefix): v for k, v in attributes.items() if k.startswith(prefix)}
+    family = models.decode_family(record) or restore(
+        attributes["family"], parameters, record["custom"]
+    )
     return FitRecord(
         row_labels=arrays["row_labels"],
         column_labels=arrays["column_labels"],
@@ -95,7 +100,7 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
         sizes=arrays["sizes"],
         row_effects=arrays.get("row_effects"),
         column_effects=arrays.get("column_effects"),
-        family=restore(attributes["family"], parameters, record["custom"]),
+        family=family,
         adjustments=tuple(filter(None, attributes.get("adjustments", "").split(", "))),
         loglik=attributes["loglik"],
         deviance=attributes["deviance"],
@@ -108,6 +113,7 @@ def _assemble(arrays: dict[str, Array], attributes: dict[str, Any]) -> FitRecord
             shortfalls=arrays["mode_shortfall"],
             **{field: record[field] for field in _PLAIN_FIELDS},
             **extras.decode(arrays, attributes, record),
+            **models.decode(arrays, record, family),
         ),
     )
 
@@ -121,7 +127,8 @@ def _check_labels(result: FitRecord) -> None:
 
 def _with_family(result: FitRecord, family: Family, path: Path) -> FitRecord:
     if not supplies_f(family, result.family):
-        if family != result.family:
+        is_named = result.family._is_compound and family.name == result.family.name
+        if family != result.family and not is_named:
             raise ValueError(f"{path} was fitted with {result.family!r}, not {family!r}")
         return result
     used = result.sizes > 0

@@ -45,6 +45,7 @@ def read(
     sheet: str | None = None,
     variable: str | None = None,
     text: Literal["drop", "keep"] = "drop",
+    network: bool = False,
 ) -> "xr.DataArray | LabelledSparse | pd.DataFrame":
     r"""Read a matrix from a file, with its names as they were typed.
 
@@ -91,6 +92,9 @@ def read(
         The matrix to take from a file that holds several.
     text : {"drop", "keep"}, default "drop"
         Whether to set a table's text columns aside, or to keep them beside the numeric ones.
+    network : bool, default False
+        Take a long table for an edge list: its values are optional, pairs that it does not list are
+        zero, and both sides get the names of all the nodes, in one order.
 
     Returns
     -------

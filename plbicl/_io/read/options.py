@@ -41,6 +41,7 @@ class ReadOptions:
     sheet: str | None = None
     variable: str | None = None
     text: str = "drop"
+    network: bool = False
 
     @classmethod
     def checked(cls, **given: Any) -> "ReadOptions":
@@ -48,7 +49,7 @@ class ReadOptions:
         for name, value in given.items():
             if name in ("missing", "drop_rows", "drop_columns", "long_columns"):
                 given[name] = tuple(map(str, one_or_several(value)))
-            elif name in ("header", "row_names", "long", "presence"):
+            elif name in ("header", "row_names", "long", "presence", "network"):
                 if not isinstance(value, bool):
                     raise TypeError(f"{name} must be True or False, not {value!r}")
             elif name == "recode":
@@ -65,9 +66,9 @@ class ReadOptions:
         return options
 
     def given(self) -> list[str]:
-        """The options that must apply to the file. ``text`` suits a file without text too."""
+        """The options that must apply to the file. ``text`` and ``network`` suit any file."""
         names = [f.name for f in fields(self) if getattr(self, f.name) not in (None, (), {})]
-        return [name for name in names if name != "text"]
+        return [name for name in names if name not in ("text", "network")]
 
     def to_drop(self, side: str) -> list[str]:
         return [name.strip() for name in getattr(self, f"drop_{side}s") if name != SUMS]

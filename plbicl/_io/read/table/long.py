@@ -38,6 +38,8 @@ class _NameCodes:
 def read_long(table: Table, columns: list[int]) -> Contents:
     log, keys, valued = table.log, columns[:2], columns[2:]
     sides, cells = (_NameCodes(), _NameCodes()), array("d")
+    if log.options.network:
+        sides[1].places = sides[0].places
     for block in table.blocks(valued, keys):
         for j, side in zip(keys, sides, strict=True):
             side.add(block[j])
@@ -66,7 +68,7 @@ def read_long(table: Table, columns: list[int]) -> Contents:
     rule = log.options.repeats or (None if valued else "max")
     matrix = as_sparse(values, (rows, across), (len(names[0]), len(names[1])), rule, log, names)
     contents = Contents(matrix, names[0], names[1])
-    if valued and not log.options.unstored:
+    if valued and not (log.options.unstored or log.options.network):
         complete = matrix.nnz == len(names[0]) * len(names[1])
         contents = contents._replace(unstored=_unstored_meaning(table, valued[0], values, complete))
     others = [name for name in log.options.to_drop("column") if not table.matches(name)]
@@ -124,7 +126,9 @@ def long_columns(table: Table) -> list[int] | None:
     first = columns[0]
     if table.header and not table.name(first).strip() and ids.are_whole(table.fields(first)):
         columns = columns[1:]  # the line numbers that R and pandas write
-    declared = options.long or options.presence
+    is_edge_list = options.network and len(columns) <= 3 < len(table.rows)
+    is_edge_list |= options.network and len(columns) > 1 and all(map(table.is_text, columns[:2]))
+    declared = options.long or options.presence or is_edge_list
     if not declared and (options.row_names is not None or not 2 <= len(columns) <= _WIDEST):
         return None
     texts = [j for j in columns if table.is_text(j)]
@@ -132,7 +136,7 @@ def long_columns(table: Table) -> list[int] | None:
         texts = [
             j for j in columns[:2] if 2 * table.count(j, Kind.TEXT) > table.count(j, Kind.NUMBER)
         ]
-    keys = texts if len(texts) == 2 else columns[:2]
+    keys = texts if len(texts) == 2 and not is_edge_list else columns[:2]
     chosen = keys + [j for j in columns if j not in keys and j not in texts][:1]
     if declared:
         return _checked(table, chosen)
@@ -165,7 +169,7 @@ def long_columns(table: Table) -> list[int] | None:
 
 def _checked(table: Table, columns: list[int]) -> list[int]:
     log = table.log
-    needed = 2 if log.options.presence else 3
+    needed = 2 if log.options.presence or (log.options.network and len(columns) == 2) else 3
     if len(set(columns[:needed])) < needed:
         raise log.refusal(
             "a long table needs a column for the row, one for the column and one of numbers; name "

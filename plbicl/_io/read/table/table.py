@@ -124,6 +124,7 @@ class Table:
             line, last = levels
         else:
             is_long = options.long or options.long_columns or options.presence
+            is_long = is_long or (options.network and self.width <= 3)
             line, is_header = top.find(declared, not is_long)
             if not is_header:
                 return line.number

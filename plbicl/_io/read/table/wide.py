@@ -109,13 +109,19 @@ def _with_text(
     """Read every column. One with any text is text, unless most of its cells are numbers."""
     if not others:
         raise table.log.refusal("the table has no cells")
-    columns, unknown = {}, [*UNKNOWN, *table.log.options.missing]
+    texts, unknown, worded = {}, [*UNKNOWN, *table.log.options.missing], {}
     for j in (j for j in others if cells[j].dtype.kind not in "biuf"):
         column = text_of(cells[j]).str.strip()
         kinds = column.map({x: table.numbers.kind(x) for x in column.unique()}).tolist()
+        is_category = isinstance(cells[j].dtype, pd.CategoricalDtype)
+        column = cells[j] if is_category else column.mask(column.isin(unknown))
         if j in table.grid.text_columns or kinds.count(Kind.TEXT) > kinds.count(Kind.NUMBER):
-            is_category = isinstance(cells[j].dtype, pd.CategoricalDtype)
-            columns[j] = cells[j] if is_category else column.mask(column.isin(unknown))
+            texts[j] = column
+        elif Kind.WORD in kinds and not table.log.options.recode:
+            worded[j] = column
+    # Where "yea" is an answer beside "abstain", it must not become 1 in a column without that.
+    answers = {x for column in texts.values() for x in column.dropna().unique()}
+    columns = texts | {j: x for j, x in worded.items() if x.isin(answers).any()}
     numeric = [j for j in others if j not in columns]
     if columns:
         table.log.note(f"kept {counted(len(columns), 'text column')}")

@@ -1,0 +1,32 @@
+"""Versions of a matrix with light tails, on which the Gaussian search can start a robust fit."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from plbicl._matrix import Dense, Matrix, Memberships
+from plbicl._search.student import StudentCells
+from plbicl._utils.types import Floats, Integers
+
+_RADIUS = 2.5  # scales
+_TOLERANCE = 0.1
+
+
+def normal_scores(matrix: Matrix) -> Matrix:
+    """Each cell's rank as a normal quantile. Any function of each cell keeps the blocks."""
+    values = matrix.as_array()
+    ordered = np.sort(values[~np.isnan(values)])
+    ranks = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
+    scores = np.where(np.isnan(values), np.nan, ndtri(ranks / (2 * len(ordered))))
+    return matrix.with_cells(Dense(scores))
+
+
+def pulled_in(matrix: Matrix, labels: tuple[Integers, Integers]) -> Matrix:
+    """The matrix with each cell brought to within a few scales of its block's robust mean.
+
+    Unlike normal scores, this leaves the noise of one size in all blocks, as ICL assumes.
+    """
+    cells, (g, h) = StudentCells(matrix), labels
+    shares: list[Floats] = [Memberships(x, int(x.max()) + 1).shares() for x in labels]
+    blocks, _ = cells.fit(shares, _TOLERANCE)
+    means, radius = blocks.means[np.ix_(g, h)], _RADIUS * blocks.scale
+    return matrix.with_cells(Dense(cells.values.clip(means - radius, means + radius)))

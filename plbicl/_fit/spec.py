@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from plbicl import expfam
 from plbicl._fit.support import MODELS, check_support, transform_uses
 from plbicl._matrix import AnyMatrix, ChunkedMatrix, Matrix, as_matrix
 from plbicl._matrix.adjust import adjust
 from plbicl._matrix.chunked import as_chunked
 from plbicl._matrix.coding import TEXT_RULES, Coding, TextRule
-from plbicl._matrix.network import NETWORKS, Direction, as_network, is_one_way
+from plbicl._matrix.network import Direction, as_network, is_one_way
 from plbicl._matrix.transform import TRANSFORMS, SomeMatrix, Transform, TransformName
 from plbicl._search.callback import Callback
 from plbicl._utils.types import EffectsName, Unstored
@@ -147,9 +149,11 @@ def read_and_specify(
 
 def check_models(family: expfam.Family | None, network: Any, assign: Any, robust: Any) -> list[str]:
     """Check these keywords of `plbicl.fit` and their combination, and name the models."""
-    one_of("network", network, NETWORKS)
+    if not isinstance(network, bool | np.bool_) and network not in ("directed", "undirected"):
+        raise ValueError(f'network must be True, False, "directed" or "undirected", not {network!r}')
     one_of("assign", assign, ("hard", "soft"))
-    one_of("robust", robust, (False, True))
+    if not isinstance(robust, bool | np.bool_):
+        raise TypeError(f"robust must be True or False, not {robust!r}")
     models = models_of(family, bool(network), assign == "soft", robust)
     check_support(models, *(MODELS[x] for x in ("network", "soft", "robust") if x in models))
     return models
@@ -167,7 +171,7 @@ def _read_network(matrix: Matrix, network: Any, effects: Any) -> tuple[Matrix, D
             f'the degrees of a network are corrected by effects="both", not {effects!r}'
         )
     matrix, direction = as_network(matrix, network)
-    if network is True and direction == "directed" and is_one_way(matrix):
+    if network != direction and direction == "directed" and is_one_way(matrix):
         warn(
             "no edge of X has one that goes back, as when an undirected network lists each edge "
             'once; it was fitted as directed. Say network="undirected" (--direction undirected) if '

@@ -13,7 +13,6 @@ from plbicl._matrix.names import Names, Positions, quote
 from plbicl._utils.types import Floats, Integers
 
 Direction: TypeAlias = Literal["directed", "undirected"]
-NETWORKS = (False, True, "directed", "undirected")
 
 # Correlations and the like are often symmetric only to this precision.
 _ROUNDING = 1e-12

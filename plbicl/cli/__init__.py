@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from plbicl import BiclusteringWarning, __version__
@@ -35,9 +34,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.register(commands)
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = parser.parse_args(_options.shield_codes(words))
-    for name, value in vars(arguments).items():
-        if isinstance(value, Path):  # a shell leaves the ~ in --out=~/results, and Windows always
-            setattr(arguments, name, Path(os.path.expanduser(value)))
     if argv is None:  # run as a program, and not called from Python
         _collect_less_garbage()
     arguments.log = _CommandLog(words)

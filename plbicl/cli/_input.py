@@ -1,7 +1,6 @@
 """Reading the matrix, and the annotations that the pictures show beside it."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,6 @@ def _annotation_options(arguments: argparse.Namespace) -> dict[str, list[str]]:
 
 def _file_and_sheet(table: str) -> tuple[Path, str | None]:
     """The file, and the sheet if the table is given as WORKBOOK:SHEET."""
-    table = os.path.expanduser(table)
     file, _, sheet = table.rpartition(":")
     if not user_path(table).exists() and user_path(file).is_file():
         return user_path(file), sheet

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from itertools import filterfalse
-from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
@@ -21,6 +20,7 @@ from charset_normalizer import from_bytes
 
 from plbicl._io.read.limits import check_bytes
 from plbicl._io.read.log import ReadLog, listed
+from plbicl._utils.files import user_path
 
 _BLOCK = 2**20
 _MOST_LAYERS = 4
@@ -39,7 +39,7 @@ class Source(ExitStack):
         super().__init__()
         self.where, self.log, self.encoding = where, log, log.options.encoding
         is_path = isinstance(where, str | os.PathLike)
-        self.path = Path(os.path.expanduser(where)) if is_path else None
+        self.path = user_path(where) if is_path else None
         self.folder = self.path if self.path and self.path.is_dir() else None
 
     @cached_property

@@ -51,9 +51,9 @@ def densities(
         )
     parts = _section_statistics(result, matrix, side.axis, other.labels)
     own = _fitted_labels(parts, side, matrix)
-    fits = sum(_joins(*part, np.full(len(own), NO_LABEL))[0] for part in parts)
+    fits = np.sum([_joins(*part, np.full(len(own), NO_LABEL))[0] for part in parts], axis=0)
     odds = sum(np.subtract(*_joins(*part, own)) for part in parts) + _log_prior(side, own)
-    return Densities(names, observed, np.asarray(fits), odds)
+    return Densities(names, observed, fits, odds)
 
 
 def log_densities(result: FitRecord, matrix: Matrix, axis: int, others: Integers) -> Floats:

@@ -148,7 +148,8 @@ class Selection:
         return scree(self._deviances(), marks, ax)
 
     def _deviances(self) -> pd.DataFrame:
-        return pd.DataFrame(self._verdict.tables["deviance"], self._rows, self._columns or [""])
+        columns: list[Any] = [*self._columns] or [""]
+        return pd.DataFrame(self._verdict.tables["deviance"], self._rows, columns)
 
     def _grid(self) -> str:
         deviances = self._deviances()

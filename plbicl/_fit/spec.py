@@ -150,11 +150,13 @@ def read_and_specify(
 def check_models(family: expfam.Family | None, network: Any, assign: Any, robust: Any) -> list[str]:
     """Check these keywords of `plbicl.fit` and their combination, and name the models."""
     if not isinstance(network, bool | np.bool_) and network not in ("directed", "undirected"):
-        raise ValueError(f'network must be True, False, "directed" or "undirected", not {network!r}')
+        raise ValueError(
+            f'network must be True, False, "directed" or "undirected", not {network!r}'
+        )
     one_of("assign", assign, ("hard", "soft"))
     if not isinstance(robust, bool | np.bool_):
         raise TypeError(f"robust must be True or False, not {robust!r}")
-    models = models_of(family, bool(network), assign == "soft", robust)
+    models = models_of(family, bool(network), assign == "soft", bool(robust))
     check_support(models, *(MODELS[x] for x in ("network", "soft", "robust") if x in models))
     return models
 

@@ -53,7 +53,7 @@ def warn_about(result: FitRecord, *, unlabelled: bool = True) -> None:
     if result._provenance.unsettled:
         warn(UNSETTLED)
     for fitted in result._provenance.sections:
-        if count := np.count_nonzero(fitted.variances <= fitted.section.floor):
+        if count := int((fitted.variances <= fitted.section.floor).sum()):
             warn(
                 f"the cells of {count} block{'s' * (count > 1)} hardly vary, so their variance was "
                 f"held at a floor of {fitted.section.floor:.3g}; if such a block is tiny, ask for "

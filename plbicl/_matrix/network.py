@@ -28,12 +28,12 @@ def as_network(matrix: Matrix, network: bool | Direction) -> tuple[Matrix, Direc
     matrix = matrix.with_cells(cells)
     if not matrix.summary.observed:
         raise ValueError("a network leaves out the diagonal, and X has no other observed cell")
-    return matrix, network  # type: ignore[return-value]
+    return matrix, network
 
 
 def is_one_way(network: Matrix) -> bool:
     """Whether chance would have given this network many edges that go back, and it has none."""
-    i, j, _ = _entries(network.mapped(lambda x: 1.0 * (abs(x) > 0)).cells, "zero")
+    i, j, _ = _entries(network.mapped(lambda x: (abs(x) > 0).astype(float)).cells, "zero")
     edges = coo_array((np.ones(len(i)), (i, j)), network.shape).tocsr()
     return len(i) ** 2 > 5 * network.shape[0] ** 2 and not edges.multiply(edges.T).nnz
 

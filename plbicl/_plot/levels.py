@@ -52,7 +52,7 @@ def by_level(
     if len(result._provenance.sections) > 1:
         entries += [("high number", _GREYS[-1]), ("low number", _GREYS[0])]
     palette = ListedColormap([*colours, *_GREYS]).with_extremes(bad="w")
-    title = "" if image.shape == matrix.shape else "a sample of the cells"
+    title = "" if image.size == np.prod(matrix.shape) else "a sample of the cells"
     return View(image, Scale(palette, Normalize(-0.5, palette.N - 0.5)), title, entries)
 
 

@@ -46,7 +46,8 @@ class Callback:
     @classmethod
     def of(cls, family: Family, summary: MatrixSummary) -> "Callback | None":
         """The callback for a custom family, or None if the kernels have the family's formula."""
-        return cls(family, summary.low, summary.high) if family._kernel.function else None
+        is_custom = not family._is_compound and family._kernel.function
+        return cls(family, summary.low, summary.high) if is_custom else None
 
     def raise_failure(self) -> NoReturn:
         low, high = self._range

@@ -93,8 +93,8 @@ class StudentCells:
         variance, df = fitted.scale**2, fitted.df
         for _ in range(_MOST_STEPS):
             weights = p * (df + 1) / (df + squares / variance)
-            sums, totals = (np.bincount(block, y, len(sizes)) for y in (weights * x, weights))
-            totals = totals + has_prior * variance / self._spread
+            sums, own = (np.bincount(block, y, len(sizes)) for y in (weights * x, weights))
+            totals = own + has_prior * variance / self._spread
             old, means = means, np.where(totals > 0, sums / np.where(totals > 0, totals, 1), means)
             variances = variance / totals if has_prior else variances
             squares = (x - means[block]) ** 2 + variances[block]
@@ -106,8 +106,8 @@ class StudentCells:
             is_still = abs(means - old).max() <= 1e-11 * (math.sqrt(variance) + abs(means).max())
             if value - before <= tolerance if tolerance else is_still and value - before < 1e-9:
                 break
-        means, variances = means.reshape(shape) + self._centre, variances.reshape(shape)
-        return StudentBlocks(means, variances, math.sqrt(variance), df), value
+        tables = means.reshape(shape) + self._centre, variances.reshape(shape)
+        return StudentBlocks(*tables, math.sqrt(variance), df), value
 
     def _cells_by_block(self, shares: list[Floats]) -> tuple[Floats, Floats, Integers]:
         """The centred cells of each block in turn, their shares in it, and how many each has."""

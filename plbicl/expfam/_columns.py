@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from plbicl._matrix import Matrix, Names, as_matrix
 from plbicl._matrix.containers import names_of
@@ -80,7 +79,7 @@ def coded_like_fit(X: Any, family: Family, fitted: Names) -> Any:
         return X
     chosen = family._has_levels(len(fitted.columns))
 
-    def choose(names: pd.Index) -> Booleans:
+    def choose(names: Any) -> Booleans:
         if fitted.named(1) and names.isin(fitted.columns).all() and fitted.columns.is_unique:
             return np.asarray(names.isin(fitted.columns[chosen]))
         if len(names) != len(chosen) and not chosen.all():
@@ -95,14 +94,14 @@ def known_cells(matrix: Matrix, family: Family) -> Matrix:
     return without_unknown(matrix, family._levels) if family._levels else matrix
 
 
-def _column_names(X: Any) -> pd.Index:
+def _column_names(X: Any) -> Any:
     table = table_of(X)
     if table is None and len(getattr(X, "shape", ())) != 2:
         return as_matrix(X).names.columns  # which refuses most such input, and says why
     return names_of(X if table is None else table).columns
 
 
-def _from_dict(choice: Mapping[Any, str | Family], names: pd.Index) -> list[Family]:
+def _from_dict(choice: Mapping[Any, str | Family], names: Any) -> list[Family]:
     known = set(names)
     if strays := [name for name in choice if name not in known]:
         raise ValueError(

@@ -18,7 +18,7 @@ class CompoundFamily(Family):
     domain = (-np.inf, np.inf)
     _is_compound = True
 
-    def _refuse(self, *arguments: Any) -> NoReturn:
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise ValueError(
             f"this needs a criterion that is a function of each block's mean, and the {self.name} "
             "family has none; use a family such as bernoulli, poisson or gaussian"

@@ -95,7 +95,8 @@ class SectionCells:
             "take a part of X",
         )
         x = as_floats(cells.values, cells.missing_code)
-        self._parts = [self._part(matrix, x, f) for f in (*statistics, np.ones_like)]
+        statistics.append(np.ones_like)
+        self._parts = [self._part(matrix, x, f) for f in statistics]
 
     def line_stats(self, axis: int, memberships: Memberships) -> Statistics:
         """As `Matrix.line_stats`, with an entry of ``totals`` for each statistic."""
@@ -112,7 +113,7 @@ class SectionCells:
         values = np.where(np.isnan(x), 0, statistic(x)) - usual
         if isinstance(cells, Sparse):
             return cells.csr_with(values), usual
-        is_rare = x.size > max(10 * np.count_nonzero(values), _FEWEST_FOR_SPARSE)
+        is_rare = x.size > max(10 * int(np.count_nonzero(values)), _FEWEST_FOR_SPARSE)
         return csr_array(values) if is_rare else values, usual
 
 

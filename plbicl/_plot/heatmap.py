@@ -18,7 +18,7 @@ from plbicl._plot.canvas import SMALL, VERBATIM, Key
 from plbicl._plot.colours import Scale, Wishes
 from plbicl._plot.dendrogram import DEPTH, draw_tree
 from plbicl._plot.levels import by_level, needs_palette
-from plbicl._plot.pixels import Grouping, View, by_value, resolution, three_colours
+from plbicl._plot.pixels import Grouping, Picture, by_value, resolution, three_colours
 from plbicl._plot.variables import Variable, as_variables, count_levels
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats
@@ -112,7 +112,7 @@ def _draw_borders(ax: Axes, rows: Grouping, columns: Grouping) -> None:
 
 
 def _draw_legend(
-    ax: Axes, drawn: AxesImage, view: View, strips: list[Variable], offset: float
+    ax: Axes, drawn: AxesImage, view: Picture, strips: list[Variable], offset: float
 ) -> None:
     missing = [("missing", view.scale.missing)] * int(np.isnan(view.image).any())
     keys, down = [Key(view.title if view.entries else "", view.entries + missing)], 0.0

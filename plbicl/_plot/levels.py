@@ -15,7 +15,7 @@ from plbicl._matrix.names import short
 from plbicl._plot import canvas
 from plbicl._plot.canvas import Key
 from plbicl._plot.colours import LEVELS, Scale, Wishes, text_colour
-from plbicl._plot.pixels import Grouping, View
+from plbicl._plot.pixels import Grouping, Picture
 from plbicl._utils.types import Floats
 
 # Numbers are grey, so that no level looks like one.
@@ -31,7 +31,7 @@ def needs_palette(result: FitRecord) -> bool:
 
 def by_level(
     result: FitRecord, matrix: Matrix, rows: Grouping, columns: Grouping, wishes: Wishes
-) -> View:
+) -> Picture:
     """A colour for each level, and greys for numbers. Levels have no mean, so cells are sampled."""
     if wishes.limits:
         raise ValueError(
@@ -53,7 +53,7 @@ def by_level(
         entries += [("high number", _GREYS[-1]), ("low number", _GREYS[0])]
     palette = ListedColormap([*colours, *_GREYS]).with_extremes(bad="w")
     title = "" if image.size == np.prod(matrix.shape) else "a sample of the cells"
-    return View(image, Scale(palette, Normalize(-0.5, palette.N - 0.5)), title, entries)
+    return Picture(image, Scale(palette, Normalize(-0.5, palette.N - 0.5)), title, entries)
 
 
 def block_tiles(result: FitRecord, ax: Axes) -> list[Key]:

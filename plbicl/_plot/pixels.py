@@ -77,7 +77,7 @@ def _quartiles(matrix: Matrix) -> tuple[float, float]:
     return quantile(0.25), quantile(0.75)
 
 
-class View(NamedTuple):
+class Picture(NamedTuple):
     """A heatmap's pixels and colours, with legend ``entries``, or none for a colour bar."""
 
     image: Floats
@@ -93,7 +93,7 @@ def by_value(
     columns: Grouping,
     wishes: Wishes,
     neutral: float | None,
-) -> View:
+) -> Picture:
     """Colour each pixel by the mean of its cells, computed as the fit computes a block mean."""
     shape, summary = (rows.n_pixels, columns.n_pixels), matrix.summary
     blocks = block_stats(matrix, rows.pixels, columns.pixels, shape)
@@ -103,20 +103,20 @@ def by_value(
     colours = wishes.colours(BINARY)
     if binary and shape == matrix.shape and not wishes.limits:
         entries = [(str(x), to_hex(colours(float(x)))) for x in (1, 0)]
-        return View(image, Scale(colours, Normalize(0, 1)), "", entries)
+        return Picture(image, Scale(colours, Normalize(0, 1)), "", entries)
     # Without the trim, a few extreme values would leave all others one colour.
     scale = scale_for(image, trim=0.01, neutral=neutral, wishes=wishes)
     if shape == matrix.shape:
-        return View(image, scale, meaning, [])
+        return Picture(image, scale, meaning, [])
     if binary:
         scale = scale._replace(colours=colours) if wishes.center is None else scale
-        return View(image, scale, f"share of 1s {_pixel_size(matrix, image)}", [])
-    return View(image, scale, f"{meaning},\naveraged {_pixel_size(matrix, image)}", [])
+        return Picture(image, scale, f"share of 1s {_pixel_size(matrix, image)}", [])
+    return Picture(image, scale, f"{meaning},\naveraged {_pixel_size(matrix, image)}", [])
 
 
 def three_colours(
     matrix: AnyMatrix, meaning: str, rows: Grouping, columns: Grouping, wishes: Wishes
-) -> View:
+) -> Picture:
     """Colour by quartile. Cells are classed before averaging, as means would all be middling."""
     if not isinstance(matrix, Matrix):
         raise ValueError('style="quartiles" would have to sort a Dask array; use style="auto"')
@@ -148,7 +148,7 @@ def three_colours(
         if image.shape == matrix.shape
         else f"{meaning},\nmixed {_pixel_size(matrix, image)}"
     )
-    return View(image, Scale(colours, Normalize(-1, 1)), title, entries)
+    return Picture(image, Scale(colours, Normalize(-1, 1)), title, entries)
 
 
 def _pixel_size(matrix: AnyMatrix, image: Floats) -> str:

@@ -92,9 +92,7 @@ def _solve_from_plain_fit(
         optima = problem.optima_from(optima, options)
     if not spec.soft:
         return problem.solution(optima)
-    soft, labels, converged = soften(
-        matrix, spec.family, spec.robust, optima[0].labels(), options.max_iter
-    )
+    soft, labels, converged = soften(matrix, spec.family, spec.robust, optima, options.max_iter)
     if (found := soft.blocks[0].shape) != n_clusters:
         warn(
             "with soft labels, some clusters are the most probable for no row or column, and were "

@@ -9,6 +9,7 @@ from scipy.special import digamma, entr, gammaln, softmax
 
 from plbicl._matrix import Adjustment, Matrix, Memberships
 from plbicl._matrix.contributions import Contributions
+from plbicl._search.optima import Optimum
 from plbicl._search.student import StudentBlocks, StudentCells
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
@@ -17,6 +18,7 @@ from plbicl.expfam import Family
 # Of the Dirichlet prior on the clusters' proportions. Keribin and others take 4, against emptying.
 _CONCENTRATION = 4.0
 _TOLERANCE = 1e-4  # of the bound
+_MOST_STARTS, _MOST_CELLS = 6, 2_000_000  # the cells are those of all starts together
 
 
 class NaturalBlocks(NamedTuple):
@@ -55,9 +57,22 @@ class SoftFit(NamedTuple):
 
 
 def soften(
+    matrix: Matrix, family: Family, robust: bool, optima: list[Optimum], max_iter: int
+) -> tuple[SoftFit, list[Integers], bool]:
+    """The soft fit, its most probable labels, and whether it converged.
+
+    Where the signal is weak, the best hard optimum need not lead to the highest bound, so the
+    next best are tried too. Only fits with as many clusters have comparable bounds.
+    """
+    starts = optima[: max(1, min(_MOST_STARTS, _MOST_CELLS // matrix.cells.values.size))]
+    fits = (soften_labels(matrix, family, robust, x.labels(), max_iter) for x in starts)
+    return max(fits, key=lambda x: (x[0].blocks[0].size, x[0].bounds[-1]))
+
+
+def soften_labels(
     matrix: Matrix, family: Family, robust: bool, labels: tuple[Integers, ...], max_iter: int
 ) -> tuple[SoftFit, list[Integers], bool]:
-    """The soft fit from these labels, its most probable labels, and whether it converged.
+    """As `soften`, from one start.
 
     A cluster that is the most probable for no item is dropped, and the rest are fitted again.
     """

@@ -24,8 +24,10 @@ CRITERIA = {
     "gaussian": ["pl-gaussian"],
     "student-t4": ["pl-gaussian"],
 }
+SOFT = ["pl-soft", "pl-robust", "pl-soft-robust"]
 RIVALS = ["kmeans", "disim", "sparse-bc-best"]
 LEAST_SD, FACTOR, TARGET = 0.002, 1.5, 0.8
+LEAST_GAINS = {"bernoulli": ("pl-soft", 0.18), "student-t4": ("pl-soft-robust", 0.2)}
 PAPER_MODES = [368, 27, 604]
 
 
@@ -55,6 +57,7 @@ VARIANTS = {
 def study_of(design, arguments):
     family = CRITERIA[design][0].removeprefix("pl-")
     methods = {name: name for name in CRITERIA[design] + RIVALS} | VARIANTS
+    methods |= {name: name for name in SOFT[: 3 if design == "student-t4" else 1]}
     methods["default search"] = partial(plbicl.fit, family=family, progress=False)
     if design == "student-t4":
         methods["default search, 5%"] = partial(methods["default search"], min_proportion=0.05)
@@ -131,6 +134,22 @@ def show_contest(studies):
     show(["method", *studies], pd.DataFrame(columns).fillna("").itertuples())
 
 
+def show_soft(studies):
+    """By how much soft labels, robust for t noise, lower the mean error of the hard fit."""
+    for design, study in studies.items():
+        name, target = LEAST_GAINS.get(design, ("pl-soft", 0))
+        points = [x for x in study["cell_error"].dims if x not in ("method_name", "replicate")]
+        errors = study["cell_error"].mean(points)
+        hard, soft = (errors.sel(method_name=x).values for x in (CRITERIA[design][0], name))
+        ratio = soft.mean() / hard.mean()
+        error = stats.sem(soft - ratio * hard) / hard.mean()
+        print(
+            f"{design}: {name} lowers the mean error by {1 - ratio:.1%} ± {error:.1%}; the target "
+            f"of {target:.0%} is {'met' if 1 - ratio >= target else 'MISSED'}."
+        )
+    print()
+
+
 def show_cells(design, table):
     methods = CRITERIA[design] + RIVALS
     text = "{0.cell_error_mean:.4f}; {0.cell_error_sd:.4f} ({0.sd_misclassification:.4f})"
@@ -148,6 +167,7 @@ def simulations(arguments):
     tables = {design: beside_paper(design, study) for design, study in studies.items()}
     show_agreement(pd.concat(tables.values()))
     show_contest(studies)
+    show_soft(studies)
     for design, table in tables.items():
         show_cells(design, table)
     print(sum(int(study["failures"].sum()) for study in studies.values()), "runs failed.\n")

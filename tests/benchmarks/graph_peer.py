@@ -1,0 +1,48 @@
+"""Time graph-tool where it is installed: here, or for the Python that GRAPH_TOOL_PYTHON names."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from scipy import sparse
+
+_PYTHON = os.environ.get("GRAPH_TOOL_PYTHON", sys.executable)
+_TIMER = """
+import json, sys, time
+import graph_tool as gt, graph_tool.inference as inference, numpy as np
+gt.openmp_set_num_threads(1), gt.seed_rng(1), np.random.seed(1)
+data, K = np.load(sys.argv[1]), int(sys.argv[2])
+graph = gt.Graph(len(data["sides"]), directed=False)
+counts = graph.new_ep("int")
+graph.add_edge_list(data["edges"], eprops=[counts])
+model = {"deg_corr": True, "eweight": counts}
+if data["sides"].any():
+    model["pclabel"] = model["clabel"] = graph.new_vp("int", vals=data["sides"])
+limits = {"B_min": K, "B_max": K} if K else {}
+begun = time.process_time()
+state = inference.minimize_blockmodel_dl(graph, state_args=model, multilevel_mcmc_args=limits)
+print(json.dumps([time.process_time() - begun, state.get_blocks().a.tolist()]))
+"""
+
+
+def is_installed():
+    return not subprocess.run([_PYTHON, "-c", "import graph_tool"], capture_output=True).returncode
+
+
+def fit_network(X, K):
+    """Processor seconds and labels, for K degree-corrected blocks in an undirected network."""
+    upper = sparse.triu(X, 1, "coo")
+    return _run(np.column_stack([upper.row, upper.col, upper.data]), np.zeros(X.shape[0]), K)
+
+
+def _run(edges, sides, K):
+    with TemporaryDirectory() as name:
+        np.savez(path := Path(name, "graph.npz"), edges=edges.astype(int), sides=sides.astype(int))
+        command = [_PYTHON, "-c", _TIMER, path, str(K)]
+        output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    seconds, labels = json.loads(output)
+    return seconds, np.unique(labels, return_inverse=True)[1]

@@ -88,6 +88,7 @@ def _joins(fitted: FittedSection, items: Statistics, own: Integers) -> tuple[Flo
     """What each item adds to each cluster, after leaving its ``own``; and Laplace's term."""
     section, blocks = fitted.section, fitted.blocks
     scale, cell = section.scale(fitted.total), blocks.totals.sum(axis=(0, 1)) / blocks.sizes.sum()
+    parameters = section.family._count_parameters(blocks.totals)
     added, spread = np.empty((2, len(own), len(blocks.sizes)))
     for k in range(len(blocks.sizes)):
         is_own = (own == k)[:, None]
@@ -98,8 +99,8 @@ def _joins(fitted: FittedSection, items: Statistics, own: Integers) -> tuple[Flo
         change = section.terms(totals + items.totals, sizes + items.sizes)
         change = (change - section.terms(totals, sizes)) / scale - items.sizes * np.log(scale) / 2
         added[:, k] = change.sum(axis=1)
-        spread[:, k] = np.log1p(items.sizes / sizes).sum(axis=1)
-    return added, spread * section.family._n_parameters / 2
+        spread[:, k] = np.log1p(items.sizes / sizes) @ parameters / 2
+    return added, spread
 
 
 def _fitted_labels(

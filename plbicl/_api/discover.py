@@ -7,13 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from plbicl import expfam
 from plbicl._analysis.discover.plan import Planner
 from plbicl._api.result import Biclustering
 from plbicl._fit.chunked import draw_subsample
 from plbicl._fit.options import SearchOptions, check_feasible, check_n_clusters
 from plbicl._fit.record import record_of
 from plbicl._fit.solve import solve
-from plbicl._fit.spec import transform_and_specify
+from plbicl._fit.spec import read_and_specify, transform_and_specify
 from plbicl._fit.warnings import warn_about
 from plbicl._matrix import AnyMatrix, Matrix, as_matrix
 from plbicl._matrix.chunked import as_chunked
@@ -21,6 +22,7 @@ from plbicl._matrix.chunks import dask_array
 from plbicl._matrix.coding import Coding
 from plbicl._matrix.frames import as_pandas
 from plbicl._utils.validation import one_of
+from plbicl._utils.warnings import collecting
 
 
 def discover(
@@ -43,8 +45,8 @@ def discover(
     ----------
     X : matrix
         Anything that `fit` takes, as it was recorded: give raw counts, not normalised ones.
-        Columns of text or of categories are coded. For a Dask array the choices are made on a
-        subsample, and the whole is then fitted in chunks.
+        Columns of text or of categories are coded, unless a categorical or mixed model fits. For a
+        Dask array the choices are made on a subsample, and the whole is then fitted in chunks.
     n_clusters : int, (int, int) or "auto", default "auto"
         One number is the number of groups on ``axis``. A pair fixes K and L.
     axis : {"rows", "columns"}
@@ -84,25 +86,30 @@ def discover(
     seed = int(rng) if isinstance(rng, Integral) else int(options.rng.integers(2**31))
 
     coding = Coding.fitted("code-rows" if side and not _has_typed_columns(X) else "code", X)
-    X = coding.apply(X) if coding else X
-    plain: AnyMatrix = as_matrix(X) if dask_array(X) is None else as_chunked(X)
+    coded, is_chunked = coding.apply(X) if coding else X, dask_array(X) is not None
+    plain: AnyMatrix = as_chunked(coded) if is_chunked else as_matrix(coded)
     check_feasible(plain, (counts[0] or 1, counts[1] or 1), 0.0)
     # The choices have a stream of their own, so that the fit's is that of `fit`.
     options = replace(options, rng=np.random.default_rng([seed, 1]))
     sample = (
         plain if isinstance(plain, Matrix) else plain.gather(*draw_subsample(plain, options.rng)[0])
     )
-    recipe = Planner(sample, coding, side, counts, options).recipe()
+    recipe = Planner(None if is_chunked else X, sample, coding, side, counts, options).recipe()
     recipe = replace(recipe, keywords=recipe.keywords | {"rng": seed})
     if sample.shape != plain.shape:
         where = "These choices were made on a subsample of {} × {}.".format(*sample.shape)
         recipe = replace(recipe, reasons=(*recipe.reasons, where))
 
     chosen = recipe.keywords
-    matrix, spec = transform_and_specify(
-        plain, chosen["family"], chosen.get("effects"), chosen.get("transform")
-    )
-    spec = replace(spec, coding=coding)
+    matrix: AnyMatrix
+    if expfam.family(chosen["family"])._is_compound:
+        with collecting():  # reading X has given its warnings already
+            matrix, spec = read_and_specify(X, chosen["family"], transform=chosen.get("transform"))
+    else:
+        matrix, spec = transform_and_specify(
+            plain, chosen["family"], chosen.get("effects"), chosen.get("transform")
+        )
+        spec = replace(spec, coding=coding)
     options = replace(options, search=chosen.get("search", "auto"), rng=seed)
     solution = solve(matrix, spec, chosen["n_clusters"], options)
     record = record_of(solution, matrix, spec, options)._with(recipe=recipe)

@@ -22,6 +22,7 @@ class Feature(NamedTuple):
     matrix: Matrix
     labels: tuple[Integers, Integers]
     numbers: tuple[Integers, Integers]  # of this feature of each row, and of each column
+    is_measurement: bool
 
 
 def features(
@@ -35,7 +36,8 @@ def features(
             means = blocks_of(cells, *own, shape).means[np.ix_(*own)]
             found = [cells, cells.with_cells(Dense(abs(cells.as_array() - means)))]
         for r, feature in enumerate(found):
-            yield Feature(feature, own, (r * m + np.arange(m), r * n + columns))
+            numbers = r * m + np.arange(m), r * n + columns
+            yield Feature(feature, own, numbers, part._is_location and r == 0)
 
 
 def count_features(family: Family, n_columns: int) -> int:

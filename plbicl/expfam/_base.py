@@ -224,10 +224,9 @@ class Family(ABC):
         terms = self._block_terms(totals[..., 0], sizes)
         return terms - totals[..., 1] if self._has_scale else terms
 
-    @property
-    def _n_parameters(self) -> int:
-        """The number of free parameters of a block."""
-        return 1
+    def _count_parameters(self, totals: Floats) -> Integers:
+        """The number of free parameters of a block, for each column of this table of sums."""
+        return np.full(totals.shape[1], 1 + self._has_block_variances)
 
     def _parts(self, n_columns: int) -> list[tuple["Family", Integers]]:
         """The family and the columns of each section."""

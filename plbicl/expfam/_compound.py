@@ -39,9 +39,9 @@ class Categorical(CompoundFamily):
     def _levels(self) -> tuple[Any, ...]:
         return self.levels
 
-    @property
-    def _n_parameters(self) -> int:
-        return len(self.levels) - 1
+    def _count_parameters(self, totals: Floats) -> Integers:
+        # Columns with answers of their own have no parameter for the answers of the others.
+        return np.asarray((np.count_nonzero(totals.sum(axis=0), axis=1) - 1).clip(min=0))
 
     def _law(self, mean: Any) -> Law:
         """``mean`` holds the probabilities of the codes 0, 1, ..."""
@@ -68,10 +68,6 @@ class GaussianUnequal(CompoundFamily):
 
     name = "gaussian-unequal"
     _is_location = _has_block_variances = True
-
-    @property
-    def _n_parameters(self) -> int:
-        return 2
 
     def _statistics(self, centre: float) -> list[Function]:
         return [lambda x: x - centre, lambda x: (x - centre) ** 2]

@@ -13,7 +13,7 @@ from scipy import sparse
 _PYTHON = os.environ.get("GRAPH_TOOL_PYTHON", sys.executable)
 _TIMER = """
 import json, sys, time
-import graph_tool as gt, graph_tool.inference as inference, numpy as np
+import graph_tool.all as gt, numpy as np
 gt.openmp_set_num_threads(1), gt.seed_rng(1), np.random.seed(1)
 data, K = np.load(sys.argv[1]), int(sys.argv[2])
 graph = gt.Graph(len(data["sides"]), directed=False)
@@ -24,7 +24,7 @@ if data["sides"].any():
     model["pclabel"] = model["clabel"] = graph.new_vp("int", vals=data["sides"])
 limits = {"B_min": K, "B_max": K} if K else {}
 begun = time.process_time()
-state = inference.minimize_blockmodel_dl(graph, state_args=model, multilevel_mcmc_args=limits)
+state = gt.minimize_blockmodel_dl(graph, state_args=model, multilevel_mcmc_args=limits)
 print(json.dumps([time.process_time() - begun, state.get_blocks().a.tolist()]))
 """
 
@@ -42,7 +42,7 @@ def fit_network(X, K):
 def _run(edges, sides, K):
     with TemporaryDirectory() as name:
         np.savez(path := Path(name, "graph.npz"), edges=edges.astype(int), sides=sides.astype(int))
-        command = [_PYTHON, "-c", _TIMER, path, str(K)]
+        command = [_PYTHON, "-Wignore", "-c", _TIMER, path, str(K)]
         output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     seconds, labels = json.loads(output)
     return seconds, np.unique(labels, return_inverse=True)[1]

@@ -88,6 +88,11 @@ def has_groups(
     return False
 
 
+def leaves_pattern(residuals: Floats, variables: Integers, rng: np.random.Generator) -> bool:
+    """Whether the residuals of a search are more than noise. ``variables`` is as above."""
+    return _has_pattern(residuals, _LEAST_RATIO_AFTER_SEARCH, rng, variables=variables)
+
+
 def _column_variances(residuals: Floats, roots: Floats) -> Floats:
     return np.asarray((residuals**2).sum(axis=0) / roots.sum(axis=0).clip(min=1))
 

@@ -46,7 +46,7 @@ def choose_model(matrix: Matrix, has_text: bool) -> Model:
             "gaussian",
             effects="both",
         )
-    if summary.whole and summary.low >= 0 and summary.high <= _HIGHEST_RATING and _is_full(matrix):
+    if is_rating_scale(matrix) and _is_full(matrix):
         return Model(
             "The values look like points on a rating scale, so the family is gaussian, and each "
             "{column} is taken about its own mean.",
@@ -69,6 +69,11 @@ def choose_model(matrix: Matrix, has_text: bool) -> Model:
     if omits(matrix.cells, "zero"):
         return Model(reason, "gaussian", effects="columns")  # the same fit, and it stays sparse
     return Model(reason, "gaussian", "center")
+
+
+def is_rating_scale(matrix: Matrix) -> bool:
+    summary = matrix.summary
+    return bool(summary.whole and summary.low >= 0 and 1 < summary.high <= _HIGHEST_RATING)
 
 
 def differ_in_unit(deviations: Floats) -> bool:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from plbicl._analysis.discover import groups, tails
+from plbicl._analysis.discover import compound, groups, tails
 from plbicl._analysis.discover.checks import GENEROUS_CLUSTERS, block_model_noise, has_groups
-from plbicl._analysis.discover.model import choose_model
+from plbicl._analysis.discover.model import choose_model, is_rating_scale
 from plbicl._analysis.select.choose import Choice, choose
 from plbicl._fit.describe import MOST_MISFIT, misfit_of_row_totals
 from plbicl._fit.hints import LITTLE_INTERACTION, interaction_share
@@ -17,8 +17,11 @@ from plbicl._fit.recipe import Recipe
 from plbicl._fit.spec import ModelSpec, specify, transform_and_specify
 from plbicl._matrix import Matrix, blocks_of
 from plbicl._matrix.coding import Coding
+from plbicl._utils.types import EffectsName, Floats
 
 _FINE_CLUSTERS = 30
+# With fewer rows or columns, the generous blocks leave too little to judge the spreads by.
+_FEWEST_FOR_SPREADS = 2 * GENEROUS_CLUSTERS
 # An ICL this far below the best stands for odds of 20 to 1.
 _NEAR_ICL = 3.0
 
@@ -28,12 +31,15 @@ class Planner:
 
     def __init__(
         self,
+        X: Any,
         matrix: Matrix,
         coding: Coding | None,
         axis: int,
         n_clusters: tuple[int | None, int | None],
         options: SearchOptions,
     ) -> None:
+        """``matrix`` is X with its text coded. X is None if the compound families cannot fit it."""
+        self._X, self._n_clusters = X, n_clusters
         self._given, self._coding, self._axis, self._options = matrix, coding, axis, options
         self._matrix = matrix.transposed() if axis else matrix
         self._K, self._L = n_clusters[::-1] if axis else n_clusters
@@ -48,6 +54,9 @@ class Planner:
 
     def recipe(self) -> Recipe:
         if coding := self._coding:
+            candidate = compound.candidate_for_text(coding, self._axis)
+            if candidate and self._has_any_groups() and (found := self._compound_recipe(candidate)):
+                return found
             noun, count = SIDES[coding.axis], coding.n_coded
             self._say(
                 f"The text of {count} {noun}{'s' * (count > 1)} is coded as a 0/1 {noun} for each "
@@ -68,6 +77,9 @@ class Planner:
                 "do not leave independent noise."
             )
             return None
+        candidate = self._candidate_for_spreads(noise, spec)
+        if candidate and (found := self._compound_recipe(candidate)):
+            return found
         choice, alternatives = None, []
         clipped = spec.family._is_location and tails.has_heavy_tails(noise)
         if not (K and L):
@@ -89,17 +101,62 @@ class Planner:
             f"plain fit. The family is {spec.family.name}, since {spec.family_reason}."
         )
         if choice:
-            chosen = [noun for noun, n in (("{row}", self._K), ("{column}", self._L)) if not n]
-            self._say(
-                f"The number of {' and of '.join(chosen)} clusters is the choice of ICL."
-                + _mention(alternatives)
-            )
+            self._say_chosen_by_icl(self._L, alternatives)
             if clipped:
                 self._say(
                     "The noise has heavy tails, so for that choice the highest and the lowest "
                     f"{tails.CLIPPED_SHARE:.0%} of the values were pulled in."
                 )
         return self._finish((K, L), {"family": spec.family.name}, alternatives)
+
+    def _candidate_for_spreads(self, noise: Floats, spec: ModelSpec) -> compound.Candidate | None:
+        """The model to try, if the size of the plain model's residuals has a pattern."""
+        is_rated = is_rating_scale(self._matrix)
+        if min(noise.shape) < _FEWEST_FOR_SPREADS or not noise.any():
+            return None
+        if not (is_rated or spec.family._is_location):
+            return None
+        spreads, variables = compound.spreads_of(noise), np.arange(noise.shape[1])
+
+        def differ(effects: EffectsName) -> bool:
+            levels = specify(spreads, "gaussian", effects)
+            return has_groups(spreads, levels, variables, self._options.rng)
+
+        if not differ("columns"):
+            return None
+        candidate = compound.LEVELS if is_rated else compound.VARIANCES
+        if differ("both"):
+            return candidate
+        # Some rows are merely noisier than others. That makes groups only if the means make none.
+        return None if self._has_any_groups() else candidate._replace(needs_gaps=True)
+
+    def _compound_recipe(self, candidate: compound.Candidate) -> Recipe | None:
+        """The recipe of a compound family, if it fits and finds groups."""
+        if self._X is None:
+            return None
+        n_coded = self._coding.n_coded if self._coding else 0
+        choice = compound.fitting_choice(
+            self._X, candidate, self._n_clusters, self._axis, n_coded, self._options
+        )
+        if not choice or (not self._K and choice.best.n_clusters[self._axis] == 1):
+            return None
+        self._say(candidate.reason)
+        alternatives = [] if self._K else _near_best_icl(choice, self._axis)
+        self._say_chosen_by_icl(self._L or candidate is compound.MIXED, alternatives)
+        keywords = {"n_clusters": choice.decision.n_clusters, **candidate.keywords}
+        return Recipe(keywords, tuple(self._reasons), f"{SIDES[self._axis]}s", tuple(alternatives))
+
+    def _say_chosen_by_icl(self, has_L: object, alternatives: list[int]) -> None:
+        if chosen := [noun for noun, n in (("{row}", self._K), ("{column}", has_L)) if not n]:
+            self._say(
+                f"The number of {' and of '.join(chosen)} clusters is the choice of ICL."
+                + _mention(alternatives)
+            )
+
+    def _has_any_groups(self) -> bool:
+        """Whether the values have a pattern, once each column is standardized."""
+        matrix, _ = transform_and_specify(self._matrix, "gaussian", None, "standardize")
+        return self._has_groups(matrix, specify(matrix, "gaussian", "columns"))
 
     def _has_only_levels(self, choice: Choice) -> bool:
         """Whether these are counts whose clusters merely follow their totals."""
@@ -194,12 +251,12 @@ def _is_no_block_model(choice: Choice, matrix: Matrix) -> bool:
     return misfit_of_row_totals(matrix, labels, blocks) > MOST_MISFIT
 
 
-def _near_best_icl(choice: Choice) -> list[int]:
+def _near_best_icl(choice: Choice, axis: int = 0) -> list[int]:
     if "icl" not in choice.decision.picks:
         return []
-    best = np.nan_to_num(choice.decision.tables["icl"], nan=-np.inf).max(axis=1)
-    near = np.array(choice.rows)[best >= best.max() - _NEAR_ICL]
-    return [int(K) for K in near if choice.best.n_clusters[0] != K]
+    best = np.nan_to_num(choice.decision.tables["icl"], nan=-np.inf).max(axis=1 - axis)
+    near = np.array(choice.columns if axis else choice.rows)[best >= best.max() - _NEAR_ICL]
+    return [int(K) for K in near if choice.best.n_clusters[axis] != K]
 
 
 def _mention(alternatives: list[int]) -> str:

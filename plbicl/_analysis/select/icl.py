@@ -45,11 +45,11 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
 def compound_icl(problem: Any, optimum: Optimum) -> float:
     """The ICL of a compound family's fit. Each section pays for its own labels and parameters."""
     rows, *columns = labels = problem.landscape.parted(*optimum.labels())
-    K, score = int(rows.max()) + 1, optimum.value
+    score, counts = optimum.value, problem.view(*optimum.labels()).count_parameters()
     score += sum(_label_loglik(x) - int(x.max()) * math.log(len(x)) / 2 for x in labels)
-    for section, own in zip(problem.landscape.sections, columns, strict=True):
+    for section, own, count in zip(problem.landscape.sections, columns, counts, strict=True):
         family, smallest = section.family, np.bincount(rows).min() * np.bincount(own).min()
-        parameters = K * (int(own.max()) + 1) * family._n_parameters + family._has_scale
+        parameters = count + family._has_scale
         score -= parameters * math.log(section.cells) / 2
         # A variance can be fitted to nearly 0 in any data, if it rests on too few cells.
         if family._has_block_variances and smallest < min(_FEWEST_FOR_VARIANCE, section.cells):

@@ -46,7 +46,7 @@ class SectionLandscape(Landscape):
         sections = zip(self.sections, self.lengths[1:], counts[1:], strict=True)
         m, K = self.lengths[0], counts[0]
         return sum(
-            (section.family._n_parameters + 1) * ((m + n) * K * L + m * n / 20)
+            (len(section.family._statistics(0.0)) + 1) * ((m + n) * K * L + m * n / 20)
             for section, n, L in sections
         )
 
@@ -101,6 +101,13 @@ class SectionView(View):
         self.value = sum(self._logliks.values())
         cells = sum(section.cells for section in landscape.sections)
         self.rounding = _ROUNDING * (cells + sum(map(abs, self._logliks.values())))
+
+    def count_parameters(self) -> list[int]:
+        """The number of free block parameters in each section. The side must be the rows."""
+        return [
+            self.n_clusters * int(part.section.family._count_parameters(part.blocks.totals).sum())
+            for part in self._parts.values()
+        ]
 
     def gains(self) -> Floats:
         gains = np.zeros((len(self.own), self.n_clusters))

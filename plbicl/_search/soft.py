@@ -112,7 +112,7 @@ def _iterate(
     while True:
         blocks, bound, log_densities = update(shares)
         bounds.append(bound + sum(map(_label_bound, shares)))
-        converged = len(bounds) > 1 and bounds[-1] - bounds[-2] < _TOLERANCE
+        converged = len(bounds) > 1 and bool(bounds[-1] - bounds[-2] < _TOLERANCE)
         if converged or len(bounds) > max_iter:
             return SoftFit((shares[0], shares[1]), blocks, np.array(bounds)), converged
         for axis in (0, 1):

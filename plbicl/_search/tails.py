@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from plbicl._matrix import Dense, Matrix, Memberships
-from plbicl._search.student import StudentCells
+from plbicl._search.student import MAD_TO_SIGMA, StudentCells
 from plbicl._utils.types import Floats, Integers
 
-_RADIUS = 2.5  # scales
+_RADIUS = 2.5  # robust standard deviations
 _TOLERANCE = 0.1
 
 
@@ -21,12 +21,14 @@ def normal_scores(matrix: Matrix) -> Matrix:
 
 
 def pulled_in(matrix: Matrix, labels: tuple[Integers, Integers]) -> Matrix:
-    """The matrix with each cell brought to within a few scales of its block's robust mean.
+    """The matrix with each cell brought close to its block's robust mean.
 
     Unlike normal scores, this leaves the noise of one size in all blocks, as ICL assumes.
     """
     cells, (g, h) = StudentCells(matrix), labels
     shares: list[Floats] = [Memberships(x, int(x.max()) + 1).shares() for x in labels]
     blocks, _ = cells.fit(shares, _TOLERANCE)
-    means, radius = blocks.means[np.ix_(g, h)], _RADIUS * blocks.scale
+    means = blocks.means[np.ix_(g, h)]
+    # Wild cells shrink the scale of t, and so narrow a radius would imprint these labels on X.
+    radius = _RADIUS * max(MAD_TO_SIGMA * np.nanmedian(abs(cells.values - means)), blocks.scale)
     return matrix.with_cells(Dense(cells.values.clip(means - radius, means + radius)))

@@ -10,7 +10,7 @@ import plbicl
 from plbicl._utils.files import user_path
 from plbicl.cli import _options
 
-_DATA_OPTIONS = ("clusters", "n_init", "sigma", "interval", "thorough", "effects", "scheduler")
+_FOR_BOTH = ("file", "max_error", "alpha", "json", "seed")
 
 
 def register(commands: Any) -> None:
@@ -54,7 +54,7 @@ def register(commands: Any) -> None:
         help="certify the search and the labels even where that takes long",
     )
     _options.add_reading_options(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, usual=vars(parser.parse_args(["FILE"])))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -92,11 +92,10 @@ def _check_model(arguments: argparse.Namespace) -> dict[str, Any]:
     import theory
     from plbicl.cli._model_file import read_model_file
 
-    names = *_DATA_OPTIONS, *_options.READING
-    given = [name for name in names if getattr(arguments, name) is not None]
-    if given or arguments.family != "auto":
-        flag = (given or ["family"])[0].replace("_", "-")
-        raise ValueError(f"--{flag} is for a data file; a model file holds all its settings")
+    for name, usual in arguments.usual.items():
+        if name not in _FOR_BOTH and getattr(arguments, name) != usual:
+            flag = name.replace("_", "-")
+            raise ValueError(f"--{flag} is for a data file; a model file holds all its settings")
     model, shape, criterion, regime, n_clusters = read_model_file(arguments.file)
     fitted: dict[str, Any] = {"criterion": criterion, "n_clusters": n_clusters}
     try:

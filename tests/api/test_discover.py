@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import plbicl
 from plbicl._analysis.discover.groups import silhouette
-from tests.support import fields, real_data
+from tests.support import fields, models, real_data
 from tests.support.fields import CLASSES, cells
 
 needs_data = pytest.mark.skipif(bool(real_data.ABSENT), reason=real_data.ABSENT)
@@ -136,6 +136,42 @@ def test_tiny_and_constant_matrices_are_fitted(X):
     result = plbicl.discover(X, rng=0)
     assert result.row_labels.shape == (len(X),)
     assert result.loglik == eval(result.recipe.call).loglik
+
+
+def words(shape, rng):
+    sample = models.likert(shape, rng)
+    return sample._replace(X=models.WORDS[sample.X.astype(int)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("draw", "family"),
+    [(models.likert, "categorical"), (words, "categorical"), (models.unequal, "gaussian-unequal")],
+)
+def test_blocks_that_differ_only_in_spread_get_a_compound_family(draw, family):
+    X, rows, columns = draw((100, 50), 0)
+    result = plbicl.discover(X, rng=0)
+    assert (result.family.name, result.n_clusters) == (family, (2, 2))
+    assert adjusted_rand_score(rows, result.row_labels) == 1
+    assert eval(result.recipe.call).loglik == result.loglik
+    assert adjusted_rand_score(columns, plbicl.discover(X, 2, axis="columns").column_labels) == 1
+
+
+@pytest.mark.slow
+def test_a_table_of_numbers_and_words_gets_the_mixed_family():
+    table, classes = models.mixed(200, 0)
+    X = table.iloc[:, :36]
+    result = plbicl.discover(X, rng=0)
+    assert (result.family.name, result.n_clusters) == ("mixed", (4, 36))
+    assert adjusted_rand_score(classes, result.row_labels) > 0.95
+    assert eval(result.recipe.call).loglik == result.loglik
+
+
+@pytest.mark.slow
+def test_rows_of_ever_more_noise_are_one_group():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 40)) * rng.lognormal(0, 0.4, (150, 1))
+    assert plbicl.discover(X, rng=0).n_clusters[0] == 1
 
 
 def test_the_silhouette_is_that_of_scikit_learn():

@@ -31,7 +31,9 @@ def record(run, *arguments):
 
 
 def test_the_flags_are_the_keywords_of_read():
-    assert ["path", *_options.READING, "text"] == list(inspect.signature(plbicl.read).parameters)
+    assert ["path", *_options.READING, "text", "network"] == list(
+        inspect.signature(plbicl.read).parameters
+    )
 
 
 @pytest.mark.parametrize(

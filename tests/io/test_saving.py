@@ -18,6 +18,8 @@ from scipy import sparse
 import plbicl
 import theory
 from plbicl import expfam
+from plbicl._matrix import Statistics
+from tests.support import models
 
 X = np.array([[9, 8, 1, 1], [1, 2, 5, 4], [8, 9, 1, 2], [1, 1, 4, 6], [7, 9, 2, 1]], float)
 WEIGHTS = np.arange(1.0, 21).reshape(X.shape)
@@ -38,6 +40,8 @@ def assert_same(a, b):
     elif dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
             assert_same(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, Statistics):
+        assert_same((a.totals, a.sizes), (b.totals, b.sizes))
     elif isinstance(a, tuple):
         for pair in zip(a, b, strict=True):
             assert_same(*pair)
@@ -75,6 +79,16 @@ def test_a_result_comes_back_whole(data, options, path):
     assert_same(loaded, result)
     assert loaded.summary() == result.summary()
     assert_same(loaded.residuals(data), result.residuals(data))
+
+
+@pytest.mark.parametrize("name", models.NAMES)
+def test_a_result_of_any_other_model_comes_back_whole(name, path):
+    data, keywords = models.case(name)
+    result = plbicl.fit(data, 2, n_init=1, rng=0, **keywords)
+    result.save(path)
+    loaded = plbicl.load(path)
+    assert_same(loaded, result)
+    assert_same(loaded.memberships(data), result.memberships(data))
 
 
 DAYS = pd.date_range("2024-03-29 12:00", periods=5, name="day")
@@ -148,8 +162,8 @@ def test_a_named_family_must_be_the_fitted_one(path):
 
 def test_a_newer_version_is_refused(path):
     with h5py.File(path, "a") as stored:
-        stored.attrs["plbicl_format_version"] = 3
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade plbicl"):
+        stored.attrs["plbicl_format_version"] = 4
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade plbicl"):
         plbicl.load(path)
 
 

@@ -14,7 +14,7 @@ from plbicl._utils.types import Booleans, Integers
 from plbicl._utils.validation import generator, two_whole_numbers, whole_number
 from theory._core.arguments import AssumptionError, between
 from theory._core.certificate import ErrorCertificate, doubts_from
-from theory._core.data import LabelledData, as_dense, indicators
+from theory._core.data import LabelledData, as_dense, check_is_covered, indicators
 from theory._core.lack_of_fit import lack_of_fit
 from theory._core.noise_checks import against_gaussian, against_poisson
 from theory._core.residuals import Residuals
@@ -203,7 +203,8 @@ def _checked_family(X: Any, data: LabelledData, given: str | expfam.Family) -> e
             "the held-out certificate assumes that no cell is missing; for cells with known "
             "limits, theory.certify allows missing ones"
         )
-    family = quiet_fit(X, 1, given, 0, n_init=1).family
+    check_is_covered(trial := quiet_fit(X, 1, given, 0, n_init=1))
+    family = trial.family
     if family._is_location:
         return family
     if not family._is_equivalent(expfam.Poisson()):

@@ -122,7 +122,10 @@ def _choose_by_plain_fits(
     judged, note = matrix, " The table is of the hard fits."
     if spec.robust:
         K, L = (min(_GENEROUS_CLUSTERS, int(seen.sum()) // 4 + 1) for seen in matrix.observed_items)
-        rough = SearchOptions(n_init=1, rng=options.rng, progress=False)
+        # No cluster is small, since an outlier with a block to itself would not be pulled in.
+        rough = SearchOptions(
+            n_init=1, min_proportion=0.5 / max(K, L), rng=options.rng, progress=False
+        )
         labels = solve(normal_scores(matrix), spec.plain(), (K, L), rough).optima[0].labels()
         judged = pulled_in(matrix, labels)
         note = " The table is of hard gaussian fits, with the outlying cells pulled in."

@@ -11,7 +11,12 @@ from plbicl import expfam
 from plbicl._analysis.discover.plan import Planner
 from plbicl._api.result import Biclustering
 from plbicl._fit.chunked import draw_subsample
-from plbicl._fit.options import SearchOptions, check_feasible, check_n_clusters
+from plbicl._fit.options import (
+    SearchOptions,
+    check_counts_by_type,
+    check_feasible,
+    check_n_clusters,
+)
 from plbicl._fit.record import record_of
 from plbicl._fit.solve import solve
 from plbicl._fit.spec import read_and_specify, transform_and_specify
@@ -111,7 +116,9 @@ def discover(
         )
         spec = replace(spec, coding=coding)
     options = replace(options, search=chosen.get("search", "auto"), rng=seed)
-    solution = solve(matrix, spec, chosen["n_clusters"], options)
+    K, L = chosen["n_clusters"]
+    L = check_counts_by_type(L, spec.family, matrix) if isinstance(L, dict) else L
+    solution = solve(matrix, spec, (K, L), options)
     record = record_of(solution, matrix, spec, options)._with(recipe=recipe)
     warn_about(record)
     return Biclustering._of(record)

@@ -35,6 +35,10 @@ def families_text(result: FitRecord) -> str:
     )
 
 
+def has_block_variances(result: FitRecord) -> bool:
+    return any(family._has_block_variances for family in result.cluster_families)
+
+
 def numeric_clusters(result: FitRecord) -> list[int]:
     """The column clusters whose blocks have means."""
     coded = [x.clusters for x in result._provenance.sections if x.section.family._levels]

@@ -29,5 +29,5 @@ def marker_lists(result: FitRecord) -> list[str]:
 def markers_title(result: FitRecord) -> str:
     axis = marked_axis(result)
     if result.network:
-        return "Markers (the nodes to which each cluster's edges set it apart)"
+        return "Markers (the nodes that each cluster links to more, or less, than the others do)"
     return f"Markers (the {SIDES[1 - axis]}s that set each {SIDES[axis]} cluster apart)"

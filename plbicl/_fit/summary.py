@@ -6,7 +6,12 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from plbicl._fit.block_text import families_text, numeric_clusters, probabilities_text
+from plbicl._fit.block_text import (
+    families_text,
+    has_block_variances,
+    numeric_clusters,
+    probabilities_text,
+)
 from plbicl._fit.hints import hints
 from plbicl._fit.marker_text import marker_lists, markers_title
 from plbicl._fit.options import SIDES
@@ -120,6 +125,9 @@ def _model_facts(result: FitRecord) -> dict[str, str]:
     facts, provenance, m = {}, result._provenance, len(result.row_labels)
     if len(provenance.sections) > 1:
         facts["Family"] = families_text(result)
+        if result.variances is not None and not has_block_variances(result):
+            deviation = math.sqrt(np.nanmax(result.variances))
+            facts["Noise"] = f"a standard deviation of {deviation:.4g} in the gaussian columns"
         if result.transform:
             facts["Transform"] = DESCRIPTIONS[result.transform].replace("each", "each gaussian")
     if result.network:
@@ -179,7 +187,7 @@ def means_text(result: FitRecord) -> str:
     tables, numeric = {title: means}, numeric_clusters(result)
     if result.transform:
         tables["Block means before the transform"] = result.original_means
-    if result.variances is not None:
+    if result.variances is not None and has_block_variances(result):
         tables["Block standard deviations"] = np.sqrt(result.variances)
     texts = [_means_table(name, table, numeric) for name, table in tables.items() if numeric]
     return "\n\n".join([*texts, probabilities_text(result)] if result.levels else texts)

@@ -12,7 +12,7 @@ def register(commands: Any) -> None:
         "discover",
         help="find the groups in a data file, choosing the model too",
         description="Choose a model that suits the matrix in a file, fit it, and say what was "
-        "chosen and why. Columns of text are coded.",
+        "chosen and why. It takes columns of text too.",
     )
     _options.add_file_argument(parser)
     parser.add_argument(

@@ -119,7 +119,7 @@ def _write_model_file(run: Run, path: Path) -> None:
         table = (
             result.to_xarray()["probabilities"].to_series().dropna().reset_index(name="probability")
         )
-        _write_table(table.rename(columns={"level": "name"}), path)
+        _write_table(table, path, "level")
 
 
 def _write_labels(labels: pd.Series, path: Path) -> None:
@@ -137,12 +137,12 @@ def _write_order(labels: pd.Series, order: Any, path: Path) -> None:
     _write_table(pd.DataFrame({"name": names, "cluster": clusters, "position": order}), path)
 
 
-def _write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write a table whose column ``name`` holds the user's text."""
-    names = [spreadsheet_text(str(name)) for name in table["name"].tolist()]
+def _write_table(table: pd.DataFrame, path: Path, column: str = "name") -> None:
+    """Write a table in which this column holds the user's text."""
+    names = [spreadsheet_text(str(name)) for name in table[column].tolist()]
     # A spreadsheet may also start a cell after any of these, unless it stands in quotes.
     splits = re.search("[;\t\r]", "".join(names))
-    table.assign(name=names).to_csv(
+    table.assign(**{column: names}).to_csv(
         path,
         index=False,
         lineterminator="\n",

@@ -158,13 +158,23 @@ def test_blocks_that_differ_only_in_spread_get_a_compound_family(draw, family):
 
 
 @pytest.mark.slow
-def test_a_table_of_numbers_and_words_gets_the_mixed_family():
-    table, classes = models.mixed(200, 0)
-    X = table.iloc[:, :36]
+def test_a_table_of_numbers_and_words_gets_the_mixed_family(tmp_path):
+    X, classes = models.mixed(120, 0)
     result = plbicl.discover(X, rng=0)
-    assert (result.family.name, result.n_clusters) == ("mixed", (4, 36))
-    assert adjusted_rand_score(classes, result.row_labels) > 0.95
+    assert result.recipe.keywords["n_clusters"] == (4, {"gaussian": 1, "categorical": 2})
+    assert adjusted_rand_score(classes, result.row_labels) == 1
     assert eval(result.recipe.call).loglik == result.loglik
+    result.save(tmp_path / "fit.nc")
+    assert plbicl.load(tmp_path / "fit.nc").recipe == result.recipe
+
+
+@pytest.mark.slow
+def test_a_few_mixed_columns_each_keep_a_cluster():
+    rng = np.random.default_rng(0)
+    numbers, answers = pd.DataFrame(fields.measurements(rng)[:, :4]), fields.survey(rng).iloc[:, :4]
+    result = plbicl.discover(numbers.join(answers + answers.columns), rng=0)
+    assert (result.family.name, result.n_clusters) == ("mixed", (3, 8))
+    assert adjusted_rand_score(CLASSES, result.row_labels) == 1
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import argparse
 import time
 import warnings
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,10 @@ from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import plbicl
+from plbicl._analysis.discover import compound
 from plbicl.confusion import misclassification
 from tests.benchmarks.selection import NOISE
-from tests.support import real_data
+from tests.support import models, real_data
 
 # These sets were not scored until the rules of `discover` were fixed.
 HELD_OUT = ["armstrong-v2", "cell-lines", "digits", "hitech", "house-84", "mushroom", "vltava"]
@@ -106,7 +108,43 @@ def noise(arguments):
         print(f"| {name} | {picks.pop(1, 0)} | {dict(picks)} |", flush=True)
 
 
-PARTS = {"labelled": labelled, "designs": designs, "noise": noise}
+def answers(rng, shape, n_kinds, concentration):
+    """Words with random probabilities for each of three classes and each kind of question."""
+    chances = rng.dirichlet([concentration] * len(models.WORDS), (3, n_kinds))
+    kinds = np.arange(shape[1]) % n_kinds
+    classes = rng.choice(3, shape[0], p=[0.6, 0.25, 0.15])
+    codes = rng.multinomial(1, chances[classes][:, kinds]).argmax(axis=2)
+    return pd.DataFrame(models.WORDS[codes]).add_prefix("q"), classes
+
+
+def few_mixed(rng):
+    words, classes = answers(rng, (200, 5), 5, 1)
+    return words.join(pd.DataFrame(rng.normal(rng.normal(size=(3, 5))[classes]))), classes
+
+
+FURTHER = {
+    "40 questions of three kinds": lambda rng: answers(rng, (200, 40), 3, 2),
+    "ratings with one mean and two spreads": lambda rng: models.likert((200, 40), rng)[:2],
+    "measurements with one mean and two variances": lambda rng: models.unequal((200, 40), rng)[:2],
+    "6 measurements and 40 questions": lambda rng: models.mixed(200, rng),
+    "5 measurements and 5 questions": few_mixed,
+}
+
+
+def further(arguments):
+    def agreement(samples):
+        found = ((plbicl.discover(X, rng=0).row_labels, classes) for X, classes in samples)
+        return np.mean([adjusted_rand_score(*pair) for pair in found])
+
+    print("| Data | With | Without |")
+    for name, draw in FURTHER.items():
+        samples = [draw(np.random.default_rng(seed)) for seed in range(5)]
+        with mock.patch.object(compound, "fitting_choice", return_value=None):
+            without = agreement(samples)
+        print(f"| {name} | {agreement(samples):.2f} | {without:.2f} |", flush=True)
+
+
+PARTS = {"labelled": labelled, "further": further, "designs": designs, "noise": noise}
 
 
 def main():

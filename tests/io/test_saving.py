@@ -258,6 +258,24 @@ def test_a_result_of_version_1_has_what_came_later():
     assert plain.linkage()[:, 3].tolist() == [2]
 
 
+def test_files_of_version_3_still_open():
+    mixed = plbicl.load(SAVED / "version-3-mixed.nc")
+    table = pd.DataFrame({"cm": [150, 152, 190, 196], "pet": ["cat", "cat", "dog", "cat"]})
+    assert mixed.levels == ("cat", "dog")
+    assert mixed.probabilities[:, 1].tolist() == [[1, 0], [0.5, 0.5]]
+    assert mixed.variances[:, 0].tolist() == pytest.approx([1, 9])
+    assert mixed.predict(table[::-1]).tolist() == [1, 1, 0, 0]
+
+    network = plbicl.load(SAVED / "version-3-network.nc")  # two triangles
+    assert (network.network, network.row_labels.tolist()) == ("undirected", [0, 0, 0, 1, 1, 1])
+    assert network.loglik == pytest.approx(-6)
+
+    soft = plbicl.load(SAVED / "version-3-soft-robust.nc")
+    assert soft.memberships(X).round().to_numpy().tolist() == np.eye(2)[[0, 1, 0, 1, 0]].tolist()
+    assert soft.evidence_bound == soft.evidence_bounds.max()
+    assert "degrees of freedom" in soft.summary()
+
+
 def test_a_file_of_version_2_still_opens():
     result = plbicl.load(SAVED / "version-2-discovered.nc")
     table = pd.DataFrame({"cm": [150, 152, 190, 194], "pet": ["cat", "cat", "dog", "dog"]})

@@ -1,6 +1,7 @@
 """Try categorical cells, block variances or mixed columns. Such a model is kept if it fits."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Candidate(NamedTuple):
 
     keywords: dict[str, Any]
     reason: str
+    has_fine_columns: bool = False  # each alone in its cluster
     needs_gaps: bool = False  # between the groups, which could else be cuts of a continuum
 
 
@@ -51,21 +53,37 @@ VARIANCES = Candidate(
 )
 MIXED = Candidate(
     {"family": "mixed", "transform": "standardize"},
+    "X holds both numbers and text, and blocks of each type leave no pattern. So each type keeps "
+    "its own family, and measurements are standardized.",
+)
+LATENT_CLASSES = Candidate(
+    MIXED.keywords,
     "X holds both numbers and text, and within the groups its columns look independent. So each "
     "keeps its own family and has a cluster of its own, and measurements are standardized.",
+    has_fine_columns=True,
 )
 
 
-def candidate_for_text(coding: Coding, axis: int) -> Candidate | None:
-    """The model to try for a table with text, whose groups are sought on this axis."""
+def candidates_for_text(coding: Coding, axis: int) -> list[Candidate]:
+    """The models to try in turn for a table with text, whose groups are sought on this axis."""
     answers = [levels for levels in coding.levels if levels]
     count, n = len({name for levels in answers for name in levels.names}), len(coding.levels)
     if any(levels.pooled for levels in answers):
-        return None
+        return []
+    can_share = count <= _MOST_SHARED_LEVELS and n >= _FEWEST_SHARING
     if len(answers) == n:
-        return LEVELS if count <= _MOST_SHARED_LEVELS and n >= _FEWEST_SHARING else None
+        return [LEVELS] * can_share
+    if (axis, coding.axis) != (0, 1) or n > _SAMPLE[1]:
+        return []
     is_small = count <= _MOST_MIXED_LEVELS and n <= _MOST_MIXED_COLUMNS
-    return MIXED if is_small and (axis, coding.axis) == (0, 1) else None
+    return [MIXED] * can_share + [LATENT_CLASSES] * is_small
+
+
+def counts_of(choice: Choice) -> tuple[int, int | dict[str, int]]:
+    """The ``n_clusters`` with which `fit` repeats a choice."""
+    by_type = Counter(family.name for family in choice.best.cluster_families)
+    K, L = choice.decision.n_clusters
+    return K, dict(by_type) if len(by_type) > 1 and len(choice.columns) > 1 else L
 
 
 def spreads_of(residuals: Floats) -> Matrix:
@@ -91,13 +109,13 @@ def fitting_choice(
         except ValueError:  # such as numbers that are stored as text, which only coding reads
             return None
     (K, L), n = n_clusters, matrix.shape[1]
-    if candidate is MIXED and spec.family._has_levels(n).sum() != n_coded:
+    if n_coded and spec.transform and spec.family._has_levels(n).sum() != n_coded:
         return None
     for side, most in enumerate(_SAMPLE):
         if matrix.shape[side] > most:
             kept = np.sort(options.rng.choice(matrix.shape[side], most, replace=False))
             matrix = take_items(matrix, side, kept)
-    counts = K, L or (n if candidate is MIXED else None)
+    counts = K, L or (n if candidate.has_fine_columns else None)
     items = [int(observed.sum()) for observed in matrix.observed_items]
     if any((count or 0) > most for count, most in zip(n_clusters, items, strict=True)):
         return None
@@ -112,7 +130,7 @@ def fitting_choice(
         return None
     choice = choose(matrix, spec, rows, columns, "auto", replace(options, n_init=2))
     best = choice.best
-    sides = zip(best.n_clusters, counts, strict=True)
+    sides = zip(choice.decision.n_clusters, counts, strict=True)
     is_small = all(given or found < _MOST_CLUSTERS for found, given in sides)
     if choice.decision.method != "icl" or not is_small:
         return None

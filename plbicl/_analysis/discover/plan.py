@@ -54,9 +54,10 @@ class Planner:
 
     def recipe(self) -> Recipe:
         if coding := self._coding:
-            candidate = compound.candidate_for_text(coding, self._axis)
-            if candidate and self._has_any_groups() and (found := self._compound_recipe(candidate)):
-                return found
+            candidates = compound.candidates_for_text(coding, self._axis)
+            for candidate in candidates if candidates and self._has_any_groups() else ():
+                if found := self._compound_recipe(candidate):
+                    return found
             noun, count = SIDES[coding.axis], coding.n_coded
             self._say(
                 f"The text of {count} {noun}{'s' * (count > 1)} is coded as a 0/1 {noun} for each "
@@ -142,8 +143,8 @@ class Planner:
             return None
         self._say(candidate.reason)
         alternatives = [] if self._K else _near_best_icl(choice, self._axis)
-        self._say_chosen_by_icl(self._L or candidate is compound.MIXED, alternatives)
-        keywords = {"n_clusters": choice.decision.n_clusters, **candidate.keywords}
+        self._say_chosen_by_icl(self._L or candidate.has_fine_columns, alternatives)
+        keywords = {"n_clusters": compound.counts_of(choice), **candidate.keywords}
         return Recipe(keywords, tuple(self._reasons), f"{SIDES[self._axis]}s", tuple(alternatives))
 
     def _say_chosen_by_icl(self, has_L: object, alternatives: list[int]) -> None:

@@ -263,7 +263,8 @@ def test_files_of_version_3_still_open():
     table = pd.DataFrame({"cm": [150, 152, 190, 196], "pet": ["cat", "cat", "dog", "cat"]})
     assert mixed.levels == ("cat", "dog")
     assert mixed.probabilities[:, 1].tolist() == [[1, 0], [0.5, 0.5]]
-    assert mixed.variances[:, 0].tolist() == pytest.approx([1, 9])
+    floor = table["cm"].var(ddof=0) / 4**3
+    assert mixed.variances[:, 0].tolist() == pytest.approx([floor, 9])
     assert mixed.predict(table[::-1]).tolist() == [1, 1, 0, 0]
 
     network = plbicl.load(SAVED / "version-3-network.nc")  # two triangles

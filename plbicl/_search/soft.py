@@ -64,7 +64,7 @@ def soften(
     Where the signal is weak, the best hard optimum need not lead to the highest bound, so the
     next best are tried too. Only fits with as many clusters have comparable bounds.
     """
-    starts = optima[: max(1, min(_MOST_STARTS, _MOST_CELLS // matrix.cells.values.size))]
+    starts = optima[: max(1, min(_MOST_STARTS, _MOST_CELLS // (matrix.cells.values.size + 1)))]
     fits = (soften_labels(matrix, family, robust, x.labels(), max_iter) for x in starts)
     return max(fits, key=lambda x: (x[0].blocks[0].size, x[0].bounds[-1]))
 

@@ -33,16 +33,18 @@ def is_installed():
     return not subprocess.run([_PYTHON, "-c", "import graph_tool"], capture_output=True).returncode
 
 
-def fit_network(X, K):
-    """Processor seconds and labels, for K degree-corrected blocks in an undirected network."""
+def fit_network(X, K, limit):
+    """Processor seconds and labels, for K degree-corrected blocks in an undirected network.
+
+    After ``limit`` seconds it raises `subprocess.TimeoutExpired`.
+    """
     upper = sparse.triu(X, 1, "coo")
-    return _run(np.column_stack([upper.row, upper.col, upper.data]), np.zeros(X.shape[0]), K)
+    return _run(np.column_stack([upper.row, upper.col, upper.data]), np.zeros(X.shape[0]), K, limit)
 
 
-def _run(edges, sides, K):
+def _run(edges, sides, K, limit=None):
     with TemporaryDirectory() as name:
         np.savez(path := Path(name, "graph.npz"), edges=edges.astype(int), sides=sides.astype(int))
         command = [_PYTHON, "-Wignore", "-c", _TIMER, path, str(K)]
-        output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    seconds, labels = json.loads(output)
+        seconds, labels = json.loads(subprocess.check_output(command, timeout=limit))
     return seconds, np.unique(labels, return_inverse=True)[1]

@@ -1,6 +1,7 @@
 """The time and memory of a large network's fit: python -m tests.benchmarks.networks"""
 
 import argparse
+import subprocess
 import time
 import tracemalloc
 import warnings
@@ -15,6 +16,7 @@ from tests.benchmarks import graph_peer
 
 K, MEAN_DEGREE, WITHIN = 10, 20, 21  # the last is the ratio of the rates within and between
 NODES = 10_000, 100_000
+PATIENCE = 50  # graph-tool is stopped after this many times our time
 
 
 def planted(n_nodes):
@@ -34,6 +36,15 @@ def measure(sample):
     return seconds, peak, misclassification(sample.row_classes, result.row_labels)
 
 
+def beside_peer(sample, seconds):
+    try:
+        theirs, labels = graph_peer.fit_network(sample.X, K, PATIENCE * seconds)
+    except subprocess.TimeoutExpired:
+        return f"over {PATIENCE} times as long, and was stopped"
+    error = misclassification(sample.row_classes, labels)
+    return f"{theirs / seconds:.0f} times as long, with {error:.2%} misclassified"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, nargs="+", default=NODES)
@@ -51,12 +62,7 @@ def main():
                 flush=True,
             )
             if has_peer:
-                theirs, labels = graph_peer.fit_network(sample.X, K)
-                print(
-                    f"  graph-tool takes {theirs / seconds:.1f} times as long, with "
-                    f"{misclassification(sample.row_classes, labels):.2%} misclassified.",
-                    flush=True,
-                )
+                print(f"  graph-tool takes {beside_peer(sample, seconds)}.", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
+import pandas as pd
 
 from plbicl._analysis.densities import log_densities
 from plbicl._analysis.discover import tails
@@ -89,7 +89,8 @@ def counts_of(choice: Choice) -> tuple[int, int | dict[str, int]]:
 def spreads_of(residuals: Floats) -> Matrix:
     """The ranks of the residuals' sizes, in which no outlier counts for much. A 0 is missing."""
     sizes = np.where(residuals == 0, np.nan, abs(residuals))
-    return as_matrix(rankdata(sizes, nan_policy="omit").reshape(sizes.shape), quiet=True)
+    ranks = pd.Series(sizes.ravel()).rank().to_numpy()  # scipy.stats is slow to import
+    return as_matrix(ranks.reshape(sizes.shape), quiet=True)
 
 
 def fitting_choice(

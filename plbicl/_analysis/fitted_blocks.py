@@ -16,6 +16,8 @@ def fitted_blocks(result: FitRecord, X: Any) -> Blocks:
     matrix = result._with_effects(matrix)
     result._check_is_fitted(matrix, "; give the fitted one")
     blocks = blocks_of(matrix, result.row_labels, result.column_labels, result.n_clusters)
+    if family._is_compound or result._provenance.noise:
+        return blocks  # their means do not give the deviance of such a fit
     size = matrix.summary.magnitude
     rounding = 1e-12 * abs(result.loglik) * (not family._is_location) + (1e-12 * size) ** 2
     if not math.isclose(

@@ -9,7 +9,7 @@ from plbicl import expfam
 from plbicl._analysis.fitted_blocks import fitted_blocks
 from plbicl._blockmodel.model import BlockModel
 from plbicl._fit.record import FitRecord
-from plbicl._matrix.blocks import Blocks, blocks_of
+from plbicl._matrix.blocks import Blocks
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.warnings import warn
 from plbicl.expfam._criteria import pearson_squares
@@ -20,8 +20,7 @@ _TOLERATED_DISPERSION = 1.5
 
 def to_model(result: FitRecord, X: Any, equal_variances: bool) -> BlockModel:
     _check_has_model(result, equal_variances)
-    family, is_plain = result.family, result._models in ([], ["soft"])
-    blocks = fitted_blocks(result, X) if is_plain else _checked_blocks(result, X)
+    blocks, family = fitted_blocks(result, X), result.family
     heights, widths = (
         np.bincount(labels[labels != NO_LABEL])
         for labels in (result.row_labels, result.column_labels)
@@ -52,12 +51,6 @@ def to_model(result: FitRecord, X: Any, equal_variances: bool) -> BlockModel:
         family=family,
         **parts,
     )
-
-
-def _checked_blocks(result: FitRecord, X: Any) -> Blocks:
-    matrix = result._with_effects(result._read(X))
-    result._check_is_fitted(matrix, "; give the fitted one")
-    return blocks_of(matrix, result.row_labels, result.column_labels, result.n_clusters)
 
 
 def _check_has_model(result: FitRecord, equal_variances: bool) -> None:

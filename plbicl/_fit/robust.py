@@ -5,12 +5,13 @@ from functools import cached_property
 
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import FitProblem, Measures
-from plbicl._matrix import Memberships, blocks_of
+from plbicl._matrix import blocks_of
 from plbicl._search.batch.moves import Peak, climb
 from plbicl._search.batch.runs import random_start
 from plbicl._search.batch.student import StudentLandscape
 from plbicl._search.optima import Optima, Optimum
 from plbicl._search.student import StudentBlocks
+from plbicl._utils.labels import members
 from plbicl._utils.types import Integers
 
 _MOST_STARTS = 3
@@ -44,7 +45,7 @@ class RobustProblem(FitProblem):
         return Measures(blocks, None, loglik, max(deviance, 0.0), noise=noise)
 
     def _fitted(self, g: Integers, h: Integers) -> tuple[StudentBlocks, float]:
-        shares = [Memberships(x, int(x.max()) + 1).shares() for x in (g, h)]
+        shares = [members(x).T for x in (g, h)]
         return self.landscape.cells.fit(shares, 0.0)
 
     def _revalued(self, optimum: Optimum) -> Optimum:

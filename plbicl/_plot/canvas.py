@@ -16,7 +16,7 @@ from matplotlib.transforms import ScaledTranslation, Transform
 
 # For any text that comes from the user, in which $ and _ must mean nothing.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
-SMALL = 9  # points
+SMALL, _SMALLEST = 9, 6.5  # points
 
 _BAR_LENGTH, _BAR_WIDTH = 2.2, 0.17  # inches
 _OFFSCREEN = ContextVar("offscreen", default=False)
@@ -77,6 +77,12 @@ def format_numbers(values: Iterable[float], digits: int = 3) -> list[str]:
         digits = min(15, digits + max(0, int(math.log10(abs(numbers).max() / spread))))
     texts = (f"{x:.0f}" if 10**digits <= abs(x) < 1e7 else f"{x:.{digits}g}" for x in numbers)
     return [text.replace("-", "−") for text in texts]
+
+
+def font_to_fit(texts: Iterable[str], width: float, height: float) -> float | None:
+    """The size, in points, at which each text fits a tile; or None if that is too small to read."""
+    size = min(11, height / 1.3, width / (0.62 * max(map(len, texts)) + 0.4))
+    return size if size >= _SMALLEST else None
 
 
 def tick_clusters(axis: Axis, sizes: Any, length: float, noun: str) -> None:

@@ -21,7 +21,6 @@ from plbicl._utils.types import Floats
 # Numbers are grey, so that no level looks like one.
 _GREYS = [to_hex((x, x, x)) for x in np.linspace(0.88, 0.1, 32)]
 _OTHER_LEVELS = "#f5e6c8"
-_SMALLEST_FONT = 6.5  # points
 
 
 def needs_palette(result: FitRecord) -> bool:
@@ -72,10 +71,9 @@ def block_tiles(result: FitRecord, ax: Axes) -> list[Key]:
         greys = [_GREYS[int(x)] for x in _shades(means, means.min(), means.max())]
         bars = ax.barh(k, 0.92, 0.86, l - 0.46, color=greys, linewidth=0)
         texts = canvas.format_numbers(means)
-        points = min(11, height / K / 1.3, 0.8 * width / L / (0.62 * max(map(len, texts)) + 0.4))
-        for bar, x, y, text in (
-            zip(bars, l, k, texts, strict=True) if points >= _SMALLEST_FONT else ()
-        ):
+        if not (points := canvas.font_to_fit(texts, 0.8 * width / L, height / K)):
+            continue
+        for bar, x, y, text in zip(bars, l, k, texts, strict=True):
             colour = text_colour(np.array(bar.get_facecolor()))
             ax.text(
                 x, y, text, color=colour, ha="center", va="center", size=points, in_layout=False

@@ -14,7 +14,6 @@ from plbicl._plot.colours import scale_for, text_colour
 from plbicl._plot.levels import block_tiles, needs_palette
 from plbicl._utils.labels import NO_LABEL
 
-_SMALLEST_FONT = 6.5  # points
 _KEY_OFFSET = 0.2  # inches
 
 
@@ -44,8 +43,7 @@ def block_means(result: FitRecord, ax: Axes | None) -> Axes:
     if result.variances is not None:
         ax.set_title("Block means ± standard deviations", size="medium")
         texts[known] += np.array([f" ± {x:.2g}" for x in np.sqrt(result.variances[known])], object)
-    points = min(11, height / K / 1.3, width / L / (0.62 * max(map(len, texts.flat)) + 0.4))
-    if points >= _SMALLEST_FONT:
+    if points := canvas.font_to_fit(texts.flat, width / L, height / K):
         colours = drawn.to_rgba(np.ma.masked_invalid(means))
         centred: dict[str, Any] = {"ha": "center", "va": "center", "size": points}
         for k, l in np.ndindex(K, L):

@@ -11,7 +11,7 @@ from plbicl._matrix import Adjustment, Matrix, Memberships
 from plbicl._matrix.contributions import Contributions
 from plbicl._search.optima import Optimum
 from plbicl._search.student import StudentBlocks, StudentCells
-from plbicl._utils.labels import NO_LABEL
+from plbicl._utils.labels import NO_LABEL, members
 from plbicl._utils.types import Booleans, Floats, Integers
 from plbicl.expfam import Family
 
@@ -76,7 +76,7 @@ def soften_labels(
 
     A cluster that is the most probable for no item is dropped, and the rest are fitted again.
     """
-    shares = [Memberships(x, int(x.max()) + 1).shares() for x in labels]
+    shares = [members(x).T for x in labels]
     observed, update = matrix.observed_items, _updater(matrix, family, robust)
     while True:
         fit, converged = _iterate(shares, update, observed, max_iter)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from plbicl._matrix import Dense, Matrix, Memberships
+from plbicl._matrix import Dense, Matrix
 from plbicl._search.student import MAD_TO_SIGMA, StudentCells
-from plbicl._utils.types import Floats, Integers
+from plbicl._utils.labels import members
+from plbicl._utils.types import Integers
 
 _RADIUS = 2.5  # robust standard deviations
 _TOLERANCE = 0.1
@@ -26,8 +27,7 @@ def pulled_in(matrix: Matrix, labels: tuple[Integers, Integers]) -> Matrix:
     Unlike normal scores, this leaves the noise of one size in all blocks, as ICL assumes.
     """
     cells, (g, h) = StudentCells(matrix), labels
-    shares: list[Floats] = [Memberships(x, int(x.max()) + 1).shares() for x in labels]
-    blocks, _ = cells.fit(shares, _TOLERANCE)
+    blocks, _ = cells.fit([members(x).T for x in labels], _TOLERANCE)
     means = blocks.means[np.ix_(g, h)]
     # Wild cells shrink the scale of t, and so narrow a radius would imprint these labels on X.
     radius = _RADIUS * max(MAD_TO_SIGMA * np.nanmedian(abs(cells.values - means)), blocks.scale)

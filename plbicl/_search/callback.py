@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from plbicl._matrix.summary import MatrixSummary
-from plbicl._utils.compilation import C_FUNCTION
+from plbicl._search.kernels.intrinsics import C_FUNCTION
 from plbicl._utils.warnings import warn
 from plbicl.expfam import Family
 

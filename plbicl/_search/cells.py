@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from plbicl._matrix import Dense, Layout, Matrix, Sparse
 from plbicl._matrix.layouts import omits
-from plbicl._matrix.packing import SUM_TYPES
-from plbicl._search.state import ItemCells, Weights
+from plbicl._search.kernels.state import ItemCells
 from plbicl._utils.types import Array
 
 # A size below this share of the total size may be only rounding error.
@@ -49,8 +48,16 @@ def adjusted_cells(matrix: Matrix, *, centred: bool, rounded: bool) -> SearchCel
     def side(axis: int) -> ItemCells:
         own_sizes = (sizes.transposed() if axis else sizes).values.ravel() if sizes else np.empty(0)
         own = _by_item(sums.transposed() if axis else sums, True, 0.0, rounder)
-        weights = Weights(cells.scales[axis], cells.offsets[axis], own_sizes)
-        return own._replace(usual_size=np.float64(0), weights=weights)
+        return own._replace(
+            uneven=bool(sizes),
+            usual_size=0.0,
+            weighted=True,
+            shifted=any(offsets.any() for offsets in cells.offsets),
+            largest_scale=float(cells.scales[axis].max()),
+            scales=cells.scales[axis],
+            offsets=cells.offsets[axis],
+            sizes=own_sizes,
+        )
 
     total = cells.sizes_times(0, np.ones((matrix.shape[1], 1))).sum()
     smallest = max(cells.smallest / 2, _RESOLUTION * total) if total else 1.0
@@ -87,20 +94,24 @@ def _by_item(layout: Layout, complete: bool, centre: float, rounder: float) -> I
     else:
         starts = layout.csr.indptr.astype(np.int64)
         positions = layout.csr.indices.astype(np.int32, copy=False)
-    whole = values.dtype.kind == "i"
-    sum_type: Any = SUM_TYPES[values.dtype.name]
-    size_type = sum_type if whole else np.int32
+    usual_size = float(complete or not omits(layout, "missing"))
     return ItemCells(
-        _read_only(values),
+        _read_only(values.view(np.uint8)),
+        values.itemsize,
         starts,
         positions.view(np.uint32),
         sparse=not isinstance(layout, Dense),
         complete=complete,
-        usual_size=size_type(complete or not omits(layout, "missing")),
-        missing_code=values.dtype.type(np.iinfo(values.dtype).min if whole else -np.inf),
-        centre=sum_type(centre),
-        rounder=sum_type(rounder),
-        weights=None,
+        uneven=not complete,
+        usual_size=usual_size,
+        centre=centre,
+        rounder=rounder,
+        weighted=False,
+        shifted=False,
+        largest_scale=usual_size,
+        scales=np.empty(0),
+        offsets=np.empty(0),
+        sizes=np.empty(0),
     )
 
 

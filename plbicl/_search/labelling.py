@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from plbicl._search import kernels
+from plbicl._search.kernels.state import Moves, Objective, Scratch, Side
 from plbicl._search.problem import Axis, SearchProblem
-from plbicl._search.state import Moves, Objective, Scratch, Side
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, Booleans, Floats, Integers
 
@@ -70,20 +70,25 @@ class Labelling:
     def item_sums(self, axis: int) -> tuple[Array, Array]:
         """Each item's sum and size in each cluster of the other side. Both broadcast to L × m."""
         side, other = self.sides[axis], self.sides[1 - axis]
-        sums, sizes = side.sums, side.cells.usual_size * other.counts[:, None]
-        if side.cells.weights and other.moments is not None:
-            scales, offsets, _ = side.cells.weights
-            weight, offset_weight = other.moments[..., None]
-            sums, sizes = sums - scales * (offsets * weight + offset_weight), scales * weight
-        return sums, sizes + side.extra_sizes if side.extra_sizes.size else sizes
+        cells, (weight, offset_weight) = side.cells, other.moments[..., None]
+        sums = side.sums.view(cells.sum_type)
+        sizes = (cells.scales if cells.weighted else cells.usual_size) * weight
+        if cells.shifted:
+            sums = sums - cells.scales * (cells.offsets * weight + offset_weight)
+        return sums, sizes + side.extra_sizes.view(cells.sum_type) if cells.uneven else sizes
 
     def rank_moves(self, axis: int, chosen: Booleans, target: int) -> tuple[Integers, Floats]:
         """The chosen items and their gains from moving alone to the target cluster, best first."""
-        side, other, items = self.sides[axis], self.sides[1 - axis], np.flatnonzero(chosen)
-        gains = np.empty(len(items))
-        kernels.move_gains(side, other, self.objective, items, target, gains)
-        order = np.argsort(-gains, kind="stable")
-        return items[order], gains[order]
+        items = np.flatnonzero(chosen)
+        moves = Moves.allocate(len(items))
+        moves.items[:], moves.targets[:] = axis * len(self.rows.labels) + items, target
+        self._run(kernels.RATE, moves)
+        order = np.argsort(-moves.gains, kind="stable")
+        return items[order], moves.gains[order]
+
+    def swap(self, moves: Moves) -> bool:
+        """Make the moves two at a time, and keep them up to the peak. Return whether any stay."""
+        return self._run(kernels.SWAP, moves)[0] > 0
 
     def tally(self) -> None:
         """Recompute all statistics from the labels."""
@@ -95,10 +100,8 @@ class Labelling:
     def sweep(self, most_sweeps: int, *, best_move_only: bool = False) -> tuple[int, bool]:
         """Sweep until no move gains. Return the number of sweeps, and whether it converged."""
         most_moves = 1 if best_move_only else len(self._moves.items)
-        state = *self.sides, self.objective, self._scratch, self._moves
-        outcome = kernels.sweep(*state, most_sweeps, most_moves)
-        self.problem.raise_if_stopped()
-        if self.rows.moments is not None:  # weighted sizes accumulate rounding error
+        outcome = self._run(kernels.SWEEP, self._moves, most_sweeps, most_moves)
+        if self.rows.cells.weighted:  # weighted sizes accumulate rounding error
             self._update(self.rows.labels, self.columns.labels)
         return outcome
 
@@ -114,25 +117,31 @@ class Labelling:
         return False
 
     def _update(self, counted_rows: Integers, counted_columns: Integers) -> None:
-        for side in self.sides:
-            if side.moments is not None:
-                side.moments.fill(0)
-        kernels.tally(self.rows, self.columns, self.objective, counted_rows, counted_columns)
+        np.concatenate([counted_rows, counted_columns], out=self._moves.targets)
+        self._run(kernels.TALLY, self._moves)
+
+    def _run(
+        self, task: int, moves: Moves, most_sweeps: int = 0, most_moves: int = 0
+    ) -> tuple[int, bool]:
+        state = self.rows, self.columns, self.problem.objective, self._scratch, moves
+        outcome = kernels.run(task, *state, most_sweeps, most_moves)
         self.problem.raise_if_stopped()
+        return outcome
 
 
 def _side(axis: Axis, labels: Integers, K: int, L: int, *, free: bool) -> Side:
     m, cells = len(labels), axis.cells
-    uneven = len(cells.weights.sizes) if cells.weights else not cells.complete
+    length = m * cells.sum_type.itemsize
     block_sums, block_sizes, block_terms = np.empty((3, K, L))
     return Side(
         cells,
         labels=labels.astype(np.int32),
         counts=np.empty(K, np.int64),
-        moments=None if cells.weights is None else np.empty((2, K)),
+        moments=np.empty((2, K)),
         fewest=0 if free else axis.fewest,
-        sums=np.empty((L, m), type(cells.centre)),
-        extra_sizes=np.empty((L, m if uneven else 0), type(cells.usual_size)),
+        sums=np.empty((L, length), np.uint8),
+        extra_sizes=np.empty((L, length * cells.uneven), np.uint8),
+        item=np.empty((2, L)),
         block_sums=block_sums,
         block_sizes=block_sizes,
         block_terms=block_terms,

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._search import kernels
+from plbicl._search.kernels.state import Moves
 from plbicl._search.labelling import Labelling
-from plbicl._search.state import Moves
 
 # `search_above` sweeps in batches, and gives up if its latest gain, repeated for this many more
 # batches, would not beat the best value.
@@ -101,10 +100,8 @@ def _swap_items(labelling: Labelling) -> bool:
         for a, b in combinations(range(len(side.counts)), 2):
             if min(side.counts[a], side.counts[b]) > side.fewest:
                 continue
-            moves = _best_swaps(labelling, axis, a, b)
-            swap = partial(kernels.swap, *labelling.sides, labelling.objective, moves)
-            gained |= bool(swap()) if labelling.objective.exact else labelling.attempt(swap)
-            labelling.problem.raise_if_stopped()
+            swap = partial(labelling.swap, _best_swaps(labelling, axis, a, b))
+            gained |= swap() if labelling.objective.exact else labelling.attempt(swap)
     return gained
 
 

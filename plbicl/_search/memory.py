@@ -14,7 +14,7 @@ def search_bytes(problem: SearchProblem, n_clusters: tuple[int, int], labellings
     (K, L), items, each = n_clusters, 0, 0
     for axis, clusters in zip(problem.axes, (L, K), strict=True):
         cells, length = axis.cells, len(axis.observed)
-        per_cluster = cells.centre.itemsize + cells.usual_size.itemsize * (not cells.complete)
+        per_cluster = cells.sum_type.itemsize * (1 + cells.uneven)
         items += length
         each += length * (_BYTES_PER_MOVE + clusters * per_cluster)
     return int(BYTES_PER_ITEM * items + labellings * (each + _BYTES_PER_BLOCK * K * L))

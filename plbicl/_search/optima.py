@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plbicl._search.kernels.state import Side
 from plbicl._search.local_search import LocalOptimum
-from plbicl._search.state import Side
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Integers
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from plbicl import expfam
 from plbicl._matrix import Matrix
-from plbicl._search import kernels, state
+from plbicl._search import kernels
 from plbicl._search.callback import Callback
 from plbicl._search.cells import adjusted_cells, plain_cells
-from plbicl._search.state import ItemCells, Objective
+from plbicl._search.kernels import state
+from plbicl._search.kernels.state import ItemCells, Objective
 from plbicl._utils.dask.tasks import SharedArrays
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Booleans, Floats, Integers
@@ -80,7 +81,9 @@ class SearchProblem:
             exact=exact,
             bounded=kernel.bounded,
             prune=prune and kernel.bounded,
+            greedy=False,
             logs=_LOGS if tabulated else _LOGS[:0],
+            xlogx=_LOGS[:0],
             signal=np.array([state.GO]),
         )
 
@@ -115,7 +118,7 @@ class SearchProblem:
     def sweep_cost(self, K: int, L: int) -> float:
         """The approximate cost of a sweep, in evaluations of f."""
         items = len(self.rows.observed) + len(self.columns.observed)
-        return items * K * L + len(self.rows.cells.values) / 50
+        return items * K * L + self.rows.cells.starts[-1] / 50
 
     def inverse_deviation(self, means: Floats) -> Floats:
         """√f″, the reciprocal of a cell's standard deviation, or 0 where that is not finite."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
-from plbicl._utils.compilation import kernel
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
 
@@ -36,7 +35,9 @@ class Splitter:
         labels, scratch = old.copy(), np.empty((2, len(residuals)))
         for new in range(K, K + count if 0 < gains[-1] < np.inf else K):
             seed = gains.searchsorted(rng.random() * gains[-1], "right")
-            _cut(residuals, old, seed, _POWER_STEPS * (rng.random() < 0.5), new, labels, scratch)
+            kernels.cut(
+                residuals, old, seed, _POWER_STEPS * (rng.random() < 0.5), new, labels, scratch
+            )
         return labels
 
 
@@ -57,42 +58,6 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     return residuals, np.einsum("li,li->i", residuals, residuals).cumsum()
 
 
-@kernel
-def _cut(
-    residuals: Floats,
-    old: Integers,
-    seed: int,
-    steps: int,
-    new: int,
-    labels: Integers,
-    scratch: Floats,
-) -> None:
-    """Give the label ``new`` to part of the seed's cluster.
-
-    With no ``steps``, the items move that are nearer to the seed than to the block means. Otherwise
-    the power method, started at the seed, finds the first principal axis, and one half of it moves.
-    """
-    direction, turned, L = scratch[0], scratch[1], len(residuals)
-    for l in range(L):
-        turned[l] = residuals[l, seed]
-    for step in range(steps + 1):
-        squares = 0.0
-        for l in range(L):
-            squares += turned[l] ** 2
-        length = squares**0.5
-        for l in range(L):
-            direction[l], turned[l] = turned[l] / length, 0.0
-        for i in range(len(old)):
-            if old[i] == old[seed]:
-                score = 0.0
-                for l in range(L):
-                    score += direction[l] * residuals[l, i]
-                for l in range(L):
-                    turned[l] += score / length * residuals[l, i]
-                if step == steps and score > (0 if steps else length / 2):
-                    labels[i] = new
-
-
 def merge_back(relaxed: Labelling) -> Labelling:
     """Merge a relaxed labelling to the problem's K and L, and enforce the minimum cluster size."""
     problem = relaxed.problem
@@ -101,7 +66,8 @@ def merge_back(relaxed: Labelling) -> Labelling:
     for side, count in zip(relaxed.sides, problem.n_clusters, strict=True):
         if count < (K := len(side.counts)):
             renaming = np.full(K + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last entry
-            kernels.merge(tables, relaxed.objective, count, np.empty((K, K)), renaming[:K])
+            steps = np.empty((K - count, 3))
+            kernels.merge(tables, relaxed.objective, steps, np.empty((K, K)), renaming[:K])
             labels.append(renaming[side.labels])
         else:
             labels.append(side.labels)

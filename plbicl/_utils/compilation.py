@@ -1,28 +1,58 @@
 """How the kernels are compiled and cached, and the notice that says so."""
 
-import ctypes
+import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No kernel allocates memory, so reference counting, which is slow in a hot loop, is turned off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True}
-_INTERPRETED = bool(numba.config.DISABLE_JIT)
 
-C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)
+class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a helper, which is optimised and assembled only as part of a kernel.
+
+    Numba would do both again at each level of calls, which more than doubles the time to compile.
+    """
+
+    attributes: tuple[str, ...] = ()  # LLVM's, for the helper itself
+
+    def add_llvm_module(self, module: Any) -> None:
+        for function in module.functions:
+            for attribute in self.attributes * (not function.is_declaration):
+                function.add_function_attribute(attribute)
+        super().add_llvm_module(module)
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in (
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name != "internal":
+                    function.linkage = linkage
+
+
+# No kernel allocates memory, so reference counting, which is slow in a hot loop, is turned off.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+}
+_INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 
 def kernel(function: Function) -> Function:
@@ -36,53 +66,45 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+    """Compile a function that only kernels call. Its loops are left as they are written."""
+    return _linked_only(function, "noinline", "optsize")
 
 
-def inlined(function: Function) -> Function:
-    """Compile a helper into its callers, where passing its arguments would cost too much."""
-    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+def vectorised(function: Function) -> Function:
+    """Compile a helper whose loops are long and simple enough for vector instructions."""
+    return _linked_only(function, "noinline")
 
 
 def approximate(function: Function) -> Function:
-    """Inline a helper whose last bit does not matter, so it may fuse a product with a sum."""
-    options = {**_HELPER_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+    """Vectorise a helper whose last bit does not matter, so it may fuse a product with a sum."""
+    return _linked_only(function, "noinline", fastmath={"contract"})
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into its callers, where a call would cost too much."""
+    return _linked_only(function, forceinline=True)
+
+
+def _linked_only(function: Function, *attributes: str, **options: Any) -> Function:
+    class HelperCompiler(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Function) -> Any:
+            self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__name__)
+            self.state.library.attributes = attributes
+            return super().compile_extra(function)
+
+    # An option that is not given would be inherited from the first caller.
+    options = {"forceinline": False, "fastmath": False, **_OPTIONS, **options}
+    options |= {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
     return cast(Function, numba.njit(**options)(function))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(typing_context: Any, address: Any, x: Any) -> Any:
-    """Call the C function double f(double) at this address."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()]).as_pointer()
-        return builder.call(builder.inttoptr(arguments[0], pointer), arguments[1:])
-
-    return numba.float64(numba.int64, numba.float64), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Have the processor fetch this element of a flattened array. Any index is harmless."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
-        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
-
-    return numba.void(array, numba.int64), generate
-
-
-call: Any = (lambda address, x: C_FUNCTION(address)(x)) if _INTERPRETED else _call
-prefetch: Any = (lambda array, index: None) if _INTERPRETED else _prefetch
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, except that a broken file or a full disk costs only a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Numba would notice a change only in the kernel's own file, and not in its helpers' files.
+        self._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename).parent)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -101,6 +123,12 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def _drop_index(self) -> None:
         with suppress(OSError):
             os.remove(self._cache_file._index_path)
+
+
+@cache
+def _fingerprint(folder: Path) -> bytes:
+    files = [*sorted(folder.glob("*.py")), Path(__file__)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 
 @cache
@@ -132,8 +160,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         else:
             outlook = "to keep it for later runs, set NUMBA_CACHE_DIR to a writable folder"
         print(
-            f"plbicl: compiling the search for this kind of data, which takes some seconds; "
-            f"{outlook}",
+            f"plbicl: compiling the search, which takes some seconds; {outlook}",
             file=sys.stderr,
             flush=True,
         )

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from plbicl._matrix import Dense, as_matrix
 from plbicl._matrix.packing import pack_dense, pack_sparse
 from plbicl._search import kernels
+from plbicl._search.kernels.state import Moves, Scratch
 from plbicl._search.labelling import Labelling
 from plbicl._search.optima import Partition
 from plbicl._search.problem import SearchProblem
-from plbicl._search.state import Moves, Scratch
 from tests.support import naive
 from tests.support.cases import KINDS, cases, make_case
 

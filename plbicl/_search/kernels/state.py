@@ -4,7 +4,7 @@ An *item* is a row or a column, and a *side* is all the rows or all the columns.
 written for one side with m items in K clusters, while the other has n items in L clusters.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ GO, INTERRUPTED, NOT_FINITE = range(3)
 
 # The number of items in a tile, whose sums stay in the processor's cache while it meets each
 # cluster.
-_TILE = 256
+TILE = 256
 
 
 class Objective(NamedTuple):
@@ -28,38 +28,44 @@ class Objective(NamedTuple):
     smallest: float  # a block of a smaller size is empty
     address: int  # of a custom f, as a C function
     exact: bool  # whether sums of cells are free of rounding
-    bounded: bool  # whether `kernels._envelope` bounds this f
+    bounded: bool  # whether `terms.envelope` bounds this f
     prune: bool  # whether sweeps may skip items whose gain bounds are negative
+    greedy: bool  # whether sweeps move items in the order of memory, and not as the paper does
     logs: Floats  # log 0 (as 0), log 1, log 2, …, for Poisson or binomial counts; else empty
+    xlogx: Floats  # 0 log 0, 1 log 1, …, if `bounds.bound_by_counts` applies; else empty
     signal: Integers
-
-
-class Weights(NamedTuple):
-    """One side's part of `Contributions`, for cells with weights, exposure or offsets."""
-
-    scales: Floats  # m
-    offsets: Floats  # m
-    sizes: Floats  # one for each stored value, or none
 
 
 class ItemCells(NamedTuple):
     """The cells of a matrix, stored item by item for one side.
 
-    A stored value x is observed if x > missing_code. It then adds (x − centre + rounder) − rounder
-    to a sum. Adding and subtracting the large number `rounder` drops the last few bits, so that all
-    sums are exact and do not depend on the order of the moves.
+    A missing value is NaN, or the least integer of its type. Any other value x adds
+    (x − centre + rounder) − rounder to a sum. Adding and subtracting the large number `rounder`
+    drops the last few bits, so that all sums are exact and do not depend on the order of the moves.
     """
 
-    values: Array
-    starts: Integers  # item i is values[starts[i] : starts[i + 1]]
+    values: Array  # as bytes, so that one compiled kernel serves every type
+    width: int  # of a value: 1 or 2 bytes for integers, whose sums take twice that, or 8 for floats
+    starts: Integers  # item i has the values from starts[i] to starts[i + 1]
     positions: Array  # if sparse, the index on the other side of each value
     sparse: bool
-    complete: bool  # whether no cell is missing
-    usual_size: Any  # the size of an unstored cell: 1 if it is a zero, 0 if missing
-    missing_code: Any
-    centre: Any
-    rounder: Any
-    weights: Weights | None  # then the values are what cells add to sums, and none is missing
+    complete: bool  # whether no value is missing
+    uneven: bool  # whether the items have extra sizes
+    usual_size: float  # the size of an unstored cell: 1 if it is a zero, 0 if missing
+    centre: float
+    rounder: float
+    # With weights, exposure or offsets, the values are what cells add to sums, and none is missing.
+    # The rest is this side's part of `Contributions`.
+    weighted: bool
+    shifted: bool  # whether either side has offsets
+    largest_scale: float  # if not weighted, the usual size
+    scales: Floats  # m, or none
+    offsets: Floats
+    sizes: Floats  # one for each stored value, or none
+
+    @property
+    def sum_type(self) -> np.dtype[np.number]:
+        return np.dtype(float if self.width == 8 else f"i{2 * self.width}")
 
 
 class Side(NamedTuple):
@@ -68,10 +74,11 @@ class Side(NamedTuple):
     cells: ItemCells
     labels: Integers  # m; −1 for an item without observed cells
     counts: Integers  # K: the items in each cluster
-    moments: Floats | None  # 2 × K, given weights: each cluster's Σ scale and Σ scale · offset
+    moments: Floats  # 2 × K: each cluster's Σ scale and Σ scale · offset; by default scales are 1
     fewest: int  # no cluster may hold fewer items
-    sums: Array  # L × m: each item's sum over each cluster of the other side
-    extra_sizes: Integers  # L × m: its observed cells there, less the usual number
+    sums: Array  # L × m, as bytes: each item's sum over each cluster of the other side
+    extra_sizes: Array  # the same for its size there, less the usual size
+    item: Floats  # 2 × L: the sums and sizes of the item that is being moved
     block_sums: Floats  # K × L; the other side holds the transposes
     block_sizes: Floats
     block_terms: Floats  # size · f(sum / size)
@@ -105,11 +112,14 @@ class Scratch(NamedTuple):
     own: Floats  # K × tile: 1 for the item's own cluster, else 0
     bounds: Floats
     envelopes: Floats  # KL × 7
+    extremes: Floats  # 2 × L: the largest sum and size of an item
+    margins: Floats  # 4 × K, for `bounds.bound_by_counts`
     places: Array  # 256, for sorting
 
     @classmethod
     def allocate(cls, K: int, L: int) -> "Scratch":
-        sums, sizes, gain_bounds = np.empty((3, _TILE))
-        own, bounds = np.empty((2, max(K, L), _TILE))
-        tile, places = np.empty(_TILE, np.uint32), np.empty(256, np.uint32)
-        return cls(tile, sums, sizes, gain_bounds, own, bounds, np.empty((K * L, 7)), places)
+        lines, tables = np.empty((3, TILE)), np.empty((2, max(K, L), TILE))
+        by_cluster = np.empty((K * L, 7)), np.empty((2, max(K, L))), np.empty((4, max(K, L)))
+        return cls(
+            np.empty(TILE, np.uint32), *lines, *tables, *by_cluster, np.empty(256, np.uint32)
+        )

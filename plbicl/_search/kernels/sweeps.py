@@ -1,0 +1,222 @@
+"""The two sweeps: the paper's, after Kernighan and Lin, and a greedy one in the order of memory."""
+
+import numpy as np
+from numba import int64, uint64
+
+from plbicl._search.kernels import bounds
+from plbicl._search.kernels.gains import best_move, locate, relabel
+from plbicl._search.kernels.intrinsics import prefetch, viewed
+from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
+from plbicl._search.kernels.sums import load_item, move_cells, update_sums
+from plbicl._utils.compilation import helper, inlined, vectorised
+
+# A greedy sweep fits the envelopes again once it has made this many moves. Until then they may
+# miss a move, but not in the last sweep, which makes none.
+_MOVES_PER_ENVELOPE = 64
+# With this many clusters on both sides, most of an item's sums of sparse counts are 0.
+_MANY_CLUSTERS = 12
+
+
+# Step 1: the best move of each item
+
+
+@vectorised
+def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
+    """Fill the tile with items from i on whose bound is positive. Return how many, and next i."""
+    tile, gain_bounds, growth, m = (
+        scratch.tile,
+        side.gain_bounds,
+        side.bound_growth[0],
+        len(side.labels),
+    )
+    if growth == np.inf:
+        count = m - i if m - i < TILE else TILE
+        for t in range(count):
+            tile[t] = i + t
+        return count, i + count
+    count = 0
+    while i < m and count < TILE:
+        bound = gain_bounds[uint64(i)] = gain_bounds[uint64(i)] + growth
+        tile[uint64(count)] = i
+        count += bound > 0
+        i += 1
+    return count, i
+
+
+@helper
+def _find_moves(
+    side: Side,
+    other: Side,
+    objective: Objective,
+    scratch: Scratch,
+    moves: Moves,
+    listed: int,
+    first: int,
+) -> int:
+    """Find each item's gaining move, and return their number.
+
+    A greedy sweep relabels the item at once. The paper's appends the move to those ``listed``, and
+    numbers the items from ``first``.
+    """
+    labels, tile, tile_bounds, K = side.labels, scratch.tile, scratch.gain_bounds, len(side.counts)
+    by_counts = len(objective.xlogx) > 0 and min(K, len(other.counts)) >= _MANY_CLUSTERS
+    looked, found, total, fitted_at = int64(0), 0, 0.0, -1
+    while looked < len(labels) and objective.signal[0] == GO:
+        count, looked = _fill_tile(side, scratch, looked)
+        bounds.clear_bounds(side, scratch, count, 0.0 if objective.bounded else np.inf)
+        if objective.bounded and count:
+            if by_counts:
+                bounds.bound_by_counts(side, other, objective, scratch, count)
+            else:
+                if fitted_at < 0:
+                    bounds.find_extremes(side, other, objective, scratch)
+                if fitted_at < 0 or (objective.greedy and found > fitted_at + _MOVES_PER_ENVELOPE):
+                    bounds.fit_envelopes(side, objective, scratch)
+                    fitted_at = found
+                bounds.bound_by_envelopes(side, other, scratch, count)
+            bounds.bound_best_gains(scratch, K, count)
+        for t in range(count):
+            i = int64(tile[t])
+            bound = side.gain_bounds[tile[t]] = tile_bounds[t] if objective.bounded else np.inf
+            if bound <= 0 or labels[i] < 0 or objective.signal[0] != GO:
+                continue
+            if side.counts[labels[i]] <= side.fewest:
+                continue
+            target, gain = best_move(side, other, objective, scratch, t)
+            if target < 0:
+                continue
+            if objective.greedy:
+                relabel(side, other, objective, i, target)
+            else:
+                moves.items[listed + found], moves.targets[listed + found] = first + i, target
+                moves.gains[listed + found] = gain
+            found, total = found + 1, total + gain
+    # These items did not gain before, so their mean gain is about half of the growth per sweep.
+    side.bound_growth[0] = 2 * total / found if found else 0.0
+    return found
+
+
+# Step 2: sort the moves
+
+
+@helper
+def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
+    """Set the order: by falling gain, then rows before columns, then lower indices first.
+
+    This is a radix sort on the gains' bytes, as positive floats sort like their bits. It is
+    stable, and five times as fast as Numba's stable sort. The last two bytes are rounding,
+    which should not break a tie.
+    """
+    bits, places = viewed(moves.gains, np.int64), scratch.places
+    order, spare = moves.order[:count], moves.spare[:count]
+    for t in range(count):
+        order[t] = t
+    for shift in range(16, 64, 8):
+        for byte in range(256):
+            places[byte] = 0
+        for t in range(count):
+            places[(bits[t] >> shift) & 255] += 1
+        place = 0
+        for byte in range(255, -1, -1):
+            places[byte], place = place, place + places[byte]
+        for t in order:
+            byte = (bits[t] >> shift) & 255
+            spare[places[byte]] = t
+            places[byte] += 1
+        order, spare = spare, order
+
+
+# Steps 3 and 4: make the moves, and keep them up to the peak
+
+
+@inlined
+def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int, way: int) -> None:
+    """Prefetch the data of coming moves, in three stages. The processor cannot predict them."""
+    order = moves.order
+    if not 0 <= place + 12 * way < count:
+        return
+    prefetch(moves.items, int64(order[uint64(place + 12 * way)]))
+    prefetch(moves.targets, int64(order[uint64(place + 12 * way)]))
+    side, _, i = locate(rows, columns, int64(moves.items[order[uint64(place + 6 * way)]]))
+    prefetch(side.cells.starts, i)
+    side, _, i = locate(rows, columns, int64(moves.items[order[uint64(place + 2 * way)]]))
+    cells, (L, length) = side.cells, side.sums.shape
+    start = cells.starts[uint64(i)]
+    prefetch(side.labels, i)
+    for l in range(L):
+        prefetch(side.sums, l * length + i * min(2 * cells.width, 8))
+    for offset in range(0, 256, 64):
+        prefetch(cells.values, start * cells.width + offset)
+        if cells.sparse:
+            prefetch(cells.positions, start + offset // 4)
+
+
+@helper
+def apply_moves(
+    rows: Side, columns: Side, objective: Objective, moves: Moves, count: int, paired: bool
+) -> int:
+    """Make ``count`` moves in order, undo those after the peak gain, and return how many stay.
+
+    A single move is skipped if its cluster has the minimum size. Paired moves are swaps, and are
+    kept or undone together.
+    """
+    gained, peak, kept = 0.0, 0.0, 0
+    # Forwards and then back, in one loop: a second would double the time to compile.
+    for step in range(2 * count):
+        undoing = step >= count
+        place = 2 * count - 1 - step if undoing else step
+        if place < kept or objective.signal[0] != GO:
+            break
+        _look_ahead(rows, columns, moves, count, place, -1 if undoing else 1)
+        t = moves.order[place]
+        (side, other, i), target = (
+            locate(rows, columns, int64(moves.items[t])),
+            int64(moves.targets[t]),
+        )
+        source = moves.targets[t] = int64(side.labels[i])  # to undo the move
+        if source == target or (side.counts[source] <= side.fewest and not (paired or undoing)):
+            continue
+        load_item(side, other, i)
+        gain, error = relabel(side, other, objective, i, target)
+        move_cells(side.cells, i, other, source, target)
+        gained += gain
+        if not undoing and gained > peak + error and not (paired and step % 2 == 0):
+            peak, kept = gained, step + 1
+    return kept
+
+
+# The search
+
+
+@helper
+def sweep(
+    rows: Side,
+    columns: Side,
+    objective: Objective,
+    scratch: Scratch,
+    moves: Moves,
+    most_sweeps: int,
+    most_moves: int,
+) -> tuple[int, bool]:
+    """Sweep until no move gains. Return the number of sweeps, and whether it converged."""
+    for done in range(most_sweeps):
+        unpruned = not objective.prune or rows.bound_growth[0] == np.inf
+        if unpruned:
+            rows.bound_growth[0] = columns.bound_growth[0] = np.inf
+        side, other, count = rows, columns, int64(0)
+        for first in (0, len(rows.labels)):
+            labels, counted = side.labels, moves.targets
+            for i in range(len(labels) if objective.greedy else 0):
+                counted[i] = labels[i]
+            found = _find_moves(side, other, objective, scratch, moves, count, first)
+            if objective.greedy and found:  # one side's moves do not change its own items' sums
+                update_sums(side, other, objective, counted)
+            side, other, count = other, side, count + found
+        if not objective.greedy:
+            _sort(moves, count, scratch)
+            count = apply_moves(rows, columns, objective, moves, min(count, most_moves), np.False_)
+        if count == 0:
+            if unpruned:
+                return done + 1, True
+            rows.bound_growth[0] = np.inf
+    return most_sweeps, False

@@ -116,12 +116,13 @@ def bound_by_counts(
 
 @vectorised
 def clear_bounds(side: Side, scratch: Scratch, count: int, value: float) -> None:
-    own, bounds, tile, labels = scratch.own, scratch.bounds, scratch.tile, side.labels
-    for k in range(len(side.counts)):
-        for t in range(count):
-            own[k, t], bounds[k, t] = 0.0, value
+    tile, labels, own_labels = scratch.tile, side.labels, scratch.sizes
     for t in range(count):
-        own[labels[tile[t]], t] = 1.0  # without a label, the bounds go unused
+        own_labels[t] = labels[tile[t]]
+    for k in range(len(side.counts)):
+        own, bounds = scratch.own[k], scratch.bounds[k]
+        for t in range(count):
+            own[t], bounds[t] = own_labels[t] == k, value
 
 
 @vectorised
@@ -133,8 +134,9 @@ def bound_best_gains(scratch: Scratch, K: int, count: int) -> None:
     for k in range(K):
         own, bounds = scratch.own[k], scratch.bounds[k]
         for t in range(count):
-            stay[t] += own[t] * bounds[t]
-            join = -np.inf if own[t] > 0 else bounds[t]
-            gain_bounds[t] = join if join > gain_bounds[t] else gain_bounds[t]
+            is_own, bound, best = own[t], bounds[t], gain_bounds[t]
+            join = -np.inf if is_own > 0 else bound
+            stay[t] += is_own * bound
+            gain_bounds[t] = join if join > best else best
     for t in range(count):
         gain_bounds[t] -= stay[t]

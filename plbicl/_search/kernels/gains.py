@@ -9,7 +9,7 @@ from plbicl._search.kernels.intrinsics import viewed
 from plbicl._search.kernels.state import Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import count_item, load_item
 from plbicl._search.kernels.terms import term
-from plbicl._utils.compilation import helper, inlined
+from plbicl._utils.compilation import helper, inlined, vectorised
 
 # A gain counts only above this share of its terms' magnitude, which is about ten rounding errors.
 ROUNDING = 2e-15
@@ -31,7 +31,7 @@ def _sum_without(side: Side, i: int, k: int, l: int) -> float:
     return total
 
 
-@helper
+@vectorised
 def _change(
     side: Side, other: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
 ) -> tuple[float, float]:

@@ -106,6 +106,7 @@ class Scratch(NamedTuple):
     """Work arrays for bounding the gains of a tile of items."""
 
     tile: Array  # the items
+    candidates: Array  # the places in the tile of those that may gain
     sums: Floats
     sizes: Floats
     gain_bounds: Floats
@@ -120,6 +121,5 @@ class Scratch(NamedTuple):
     def allocate(cls, K: int, L: int) -> "Scratch":
         lines, tables = np.empty((3, TILE)), np.empty((2, max(K, L), TILE))
         by_cluster = np.empty((K * L, 7)), np.empty((2, max(K, L))), np.empty((4, max(K, L)))
-        return cls(
-            np.empty(TILE, np.uint32), *lines, *tables, *by_cluster, np.empty(256, np.uint32)
-        )
+        indices, places = np.empty((2, TILE), np.uint32), np.empty(256, np.uint32)
+        return cls(*indices, *lines, *tables, *by_cluster, places)

@@ -111,34 +111,55 @@ def largest_entry(table: Array, width: int, l: int) -> float:
 
 
 @inlined
-def _transfer(table: Array, source: int, target: int, j: Any, amount: Any) -> None:
-    if source >= 0:
-        table[uint64(source), j] -= amount
-    table[uint64(target), j] += amount
-
-
-@inlined
 def _move_values(
     cells: ItemCells, i: int, other: Side, source: int, target: int, missing_code: Any, kind: Any
 ) -> None:
-    start, stop = cells.starts[i], cells.starts[i + 1]
-    values = viewed(cells.values, missing_code)[start:stop]
+    start, stop = uint64(cells.starts[i]), uint64(cells.starts[i + 1])
+    values, leaves = viewed(cells.values, missing_code)[start:stop], source >= 0
     sums, extra_sizes = viewed(other.sums, kind), viewed(other.extra_sizes, kind)
-    centre, rounder, usual = kind(cells.centre), kind(cells.rounder), kind(cells.usual_size)
+    old, new = sums[uint64(source * leaves)], sums[uint64(target)]
+    old_sizes, new_sizes = extra_sizes[uint64(source * leaves)], extra_sizes[uint64(target)]
+    centre, rounder, complete = kind(cells.centre), kind(cells.rounder), cells.complete
     if cells.sparse:
-        positions, complete = cells.positions[start:stop], cells.complete
+        positions, usual = cells.positions[start:stop], kind(cells.usual_size)
         for s in range(len(values)):
             x, j = values[s], positions[s]
-            if x > missing_code:
-                _transfer(sums, source, target, j, (x - centre + rounder) - rounder)
+            amount = ((x if x > missing_code else centre) - centre + rounder) - rounder
+            new[j] += amount
+            if leaves:
+                old[j] -= amount
             if not complete:
-                _transfer(extra_sizes, source, target, j, (x > missing_code) - usual)
-        return
-    for j in range(len(values)):
-        x = values[j] if values[j] > missing_code else centre
-        _transfer(sums, source, target, j, (x - centre + rounder) - rounder)
-    for j in range(0 if cells.complete else len(values)):
-        _transfer(extra_sizes, source, target, j, (values[j] > missing_code) - 1)
+                new_sizes[j] += (x > missing_code) - usual
+                old_sizes[j] -= leaves * ((x > missing_code) - usual)
+    # The dense loops have no branches, so that they run on vector instructions.
+    elif leaves:
+        for j in range(len(values)):
+            x = values[j] if values[j] > missing_code else centre
+            old[j] -= (x - centre + rounder) - rounder
+            new[j] += (x - centre + rounder) - rounder
+        for j in range(0 if complete else len(values)):
+            missing = not values[j] > missing_code
+            old_sizes[j] += missing
+            new_sizes[j] -= missing
+    else:
+        for j in range(len(values)):
+            x = values[j] if values[j] > missing_code else centre
+            new[j] += (x - centre + rounder) - rounder
+        for j in range(0 if complete else len(values)):
+            new_sizes[j] -= not values[j] > missing_code
+
+
+@helper
+def _move_sizes(cells: ItemCells, i: int, other: Side, source: int, target: int) -> None:
+    start, stop = cells.starts[i], cells.starts[i + 1]
+    sizes, positions, sparse = cells.sizes[start:stop], cells.positions[start:stop], cells.sparse
+    extra_sizes = viewed(other.extra_sizes, float64)
+    old, new, leaves = extra_sizes[source], extra_sizes[target], source >= 0
+    for s in range(len(sizes)):
+        j = uint64(positions[s]) if sparse else uint64(s)
+        new[j] += sizes[s]
+        if leaves:
+            old[j] -= sizes[s]
 
 
 @vectorised
@@ -151,12 +172,7 @@ def move_cells(cells: ItemCells, i: int, other: Side, source: int, target: int) 
     else:
         _move_values(cells, i, other, source, target, -np.inf, float64)
     if len(cells.sizes):
-        start, stop = cells.starts[i], cells.starts[i + 1]
-        sizes, positions = cells.sizes[start:stop], cells.positions[start:stop]
-        extra_sizes, sparse = viewed(other.extra_sizes, float64), cells.sparse
-        for s in range(len(sizes)):
-            j = uint64(positions[s]) if sparse else uint64(s)
-            _transfer(extra_sizes, source, target, j, sizes[s])
+        _move_sizes(cells, i, other, source, target)
 
 
 @inlined

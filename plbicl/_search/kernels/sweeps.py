@@ -43,6 +43,18 @@ def _fill_tile(side: Side, scratch: Scratch, i: int) -> tuple[int, int]:
     return count, i
 
 
+@vectorised
+def _list_candidates(side: Side, objective: Objective, scratch: Scratch, count: int) -> int:
+    """Keep the bounds of the tile's items, list the places of the positive ones, and count them."""
+    tile, candidates, tile_bounds = scratch.tile, scratch.candidates, scratch.gain_bounds
+    gain_bounds, bounded, found = side.gain_bounds, objective.bounded, 0
+    for t in range(count):
+        bound = gain_bounds[tile[t]] = tile_bounds[t] if bounded else np.inf
+        candidates[uint64(found)] = t
+        found += not bound <= 0
+    return found
+
+
 @helper
 def _find_moves(
     side: Side,
@@ -58,7 +70,7 @@ def _find_moves(
     A greedy sweep relabels the item at once. The paper's appends the move to those ``listed``, and
     numbers the items from ``first``.
     """
-    labels, tile, tile_bounds, K = side.labels, scratch.tile, scratch.gain_bounds, len(side.counts)
+    labels, K = side.labels, len(side.counts)
     by_counts = len(objective.xlogx) > 0 and min(K, len(other.counts)) >= _MANY_CLUSTERS
     looked, found, total, fitted_at = int64(0), 0, 0.0, -1
     while looked < len(labels) and objective.signal[0] == GO:
@@ -75,12 +87,10 @@ def _find_moves(
                     fitted_at = found
                 bounds.bound_by_envelopes(side, other, scratch, count)
             bounds.bound_best_gains(scratch, K, count)
-        for t in range(count):
-            i = int64(tile[t])
-            bound = side.gain_bounds[tile[t]] = tile_bounds[t] if objective.bounded else np.inf
-            if bound <= 0 or labels[i] < 0 or objective.signal[0] != GO:
-                continue
-            if side.counts[labels[i]] <= side.fewest:
+        for place in range(_list_candidates(side, objective, scratch, count)):
+            t = int64(scratch.candidates[place])
+            i = int64(scratch.tile[t])
+            if labels[i] < 0 or side.counts[labels[i]] <= side.fewest or objective.signal[0] != GO:
                 continue
             target, gain = best_move(side, other, objective, scratch, t)
             if target < 0:

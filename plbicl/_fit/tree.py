@@ -24,6 +24,8 @@ def cluster_tree(family: Family, blocks: Statistics) -> Floats:
     for step in range(K - 1):
         a, b = sorted(np.unravel_index(costs.argmin(), costs.shape))
         tree[step] = nodes[a], nodes[b], costs[a, b], leaves[a] + leaves[b]
+        if step == K - 2:
+            break
         nodes[a], leaves[a], leaves[b] = K + step, leaves[a] + leaves[b], 0
         merged.totals[a] += merged.totals[b]
         merged.sizes[a] += merged.sizes[b]

@@ -9,7 +9,7 @@ from plbicl._matrix.adjustment import Adjustment
 from plbicl._matrix.chunk_blocks import adjustment_of, side_records
 from plbicl._matrix.chunked import AnyMatrix
 from plbicl._matrix.chunks import Chunk
-from plbicl._matrix.layouts import Band, Layout, omits
+from plbicl._matrix.layouts import Band, Dense, Layout, omits
 from plbicl._matrix.matrix import Matrix
 from plbicl._matrix.statistics import Memberships, Statistics
 from plbicl._utils.labels import NO_LABEL
@@ -87,6 +87,10 @@ def _tables(
         for side in sides:
             side.add_zeros(adjustment or Adjustment.none(cells.shape))
     for band in cells.bands():
+        if not adjustment and isinstance(cells, Dense) and not np.isnan(band.values).any():
+            for side in sides:
+                side.add_complete(band)
+            continue
         (i, j, x), size = band, np.ones(band.values.shape)
         zero: Floats | float = 0.0
         if adjustment:
@@ -131,6 +135,15 @@ class _Tally:
             np.add.at(self.sums.ravel(), places, kept * sums)
             np.add.at(self.sizes.ravel(), places, kept * sizes)
             np.add.at(self.squares, items, kept * sums * deviations)
+
+    def add_complete(self, band: Band) -> None:
+        """As `add`, but faster, for whole rows in which each cell has the size 1."""
+        rows, every = slice(band.rows[0, 0], band.rows[-1, 0] + 1), slice(None)
+        items, others = (every, rows) if self.axis else (rows, every)
+        deviations = (band.values.T if self.axis else band.values) - self.centres[items, None]
+        self.sums[items] += deviations @ self.shares[others]
+        self.sizes[items] += self.labelled[others] @ self.shares[others]
+        self.squares[items] += np.square(deviations, out=deviations) @ self.labelled[others]
 
     def add_zeros(self, adjustment: Adjustment) -> None:
         (weights, exposure, offsets), axis = adjustment, self.axis

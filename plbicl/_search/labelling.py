@@ -1,15 +1,17 @@
 """One labelling under search, with the arrays that the kernels keep up to date."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from plbicl._search import kernels
-from plbicl._search.kernels.state import Moves, Objective, Scratch, Side
+from plbicl._search.kernels.state import TERM, Climbs, Moves, Objective, Scratch, Side
 from plbicl._search.problem import Axis, SearchProblem
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Array, Booleans, Floats, Integers
+
+_NO_CLIMBS = Climbs.allocate(0, 0, 0)
 
 
 class Labelling:
@@ -30,8 +32,12 @@ class Labelling:
     ) -> None:
         self.problem = problem
         self.n_clusters = K, L = relaxed or problem.n_clusters
-        self.rows = _side(problem.rows, row_labels, K, L, free=bool(relaxed))
-        self.columns = _side(problem.columns, column_labels, L, K, free=bool(relaxed))
+        # With gaps, no view of the blocks is contiguous, and so all have the same Numba type.
+        blocks = np.empty((K, L, 6))[..., ::2]
+        self.rows = _side(problem.rows, row_labels, blocks, free=bool(relaxed))
+        self.columns = _side(
+            problem.columns, column_labels, blocks.swapaxes(0, 1), free=bool(relaxed)
+        )
         self.sides = self.rows, self.columns
         self._moves = Moves.allocate(len(row_labels) + len(column_labels))
         self._scratch = Scratch.allocate(K, L)
@@ -50,17 +56,17 @@ class Labelling:
     @property
     def terms(self) -> Floats:
         """What each block adds to the log-likelihood, of the centred data if Gaussian."""
-        return self.rows.block_terms
+        return self.rows.blocks[..., TERM]
 
     @property
     def value(self) -> float:
         """The log-likelihood, up to a constant of the data."""
-        return math.fsum(self.terms.ravel().tolist())
+        return value_of(self.terms)
 
     @property
     def rounding(self) -> float:
         """A bound on the rounding error of `value`."""
-        return kernels.ROUNDING * math.fsum(abs(self.terms).ravel().tolist())
+        return rounding_of(self.terms)
 
     @property
     def at_limit(self) -> bool:
@@ -71,11 +77,12 @@ class Labelling:
         """Each item's sum and size in each cluster of the other side. Both broadcast to L × m."""
         side, other = self.sides[axis], self.sides[1 - axis]
         cells, (weight, offset_weight) = side.cells, other.moments[..., None]
-        sums = side.sums.view(cells.sum_type)
+        tables = side.sums, side.extra_sizes
+        sums, extra_sizes = (table.view(cells.sum_type)[:, : len(side.labels)] for table in tables)
         sizes = (cells.scales if cells.weighted else cells.usual_size) * weight
         if cells.shifted:
             sums = sums - cells.scales * (cells.offsets * weight + offset_weight)
-        return sums, sizes + side.extra_sizes.view(cells.sum_type) if cells.uneven else sizes
+        return sums, sizes + extra_sizes if cells.uneven else sizes
 
     def rank_moves(self, axis: int, chosen: Booleans, target: int) -> tuple[Integers, Floats]:
         """The chosen items and their gains from moving alone to the target cluster, best first."""
@@ -100,10 +107,18 @@ class Labelling:
     def sweep(self, most_sweeps: int, *, best_move_only: bool = False) -> tuple[int, bool]:
         """Sweep until no move gains. Return the number of sweeps, and whether it converged."""
         most_moves = 1 if best_move_only else len(self._moves.items)
-        outcome = self._run(kernels.SWEEP, self._moves, most_sweeps, most_moves)
+        outcome = self._run(kernels.SWEEP, self._moves, _NO_CLIMBS, most_sweeps, most_moves)
         if self.rows.cells.weighted:  # weighted sizes accumulate rounding error
             self._update(self.rows.labels, self.columns.labels)
         return outcome
+
+    def climb(self, starts: Sequence[tuple[Integers, Integers]], most_sweeps: int) -> Climbs:
+        """Sweep from each of these starts. The labelling is only work space, and is used up."""
+        climbs = Climbs.allocate(len(starts), len(self._moves.items), self.terms.size)
+        for labels, start in zip(climbs.labels, starts, strict=True):
+            np.concatenate(start, out=labels)
+        self._run(kernels.CLIMB, self._moves, climbs, most_sweeps)
+        return climbs
 
     def attempt(self, change: Callable[[], object]) -> bool:
         """Make a change, and keep it only if sums computed afresh show that it gains."""
@@ -121,33 +136,50 @@ class Labelling:
         self._run(kernels.TALLY, self._moves)
 
     def _run(
-        self, task: int, moves: Moves, most_sweeps: int = 0, most_moves: int = 0
+        self,
+        task: int,
+        moves: Moves,
+        climbs: Climbs = _NO_CLIMBS,
+        most_sweeps: int = 0,
+        most_moves: int = 0,
     ) -> tuple[int, bool]:
-        state = self.rows, self.columns, self.problem.objective, self._scratch, moves
+        state = self.rows, self.columns, self.problem.objective, self._scratch, moves, climbs
         outcome = kernels.run(task, *state, most_sweeps, most_moves)
         self.problem.raise_if_stopped()
         return outcome
 
 
-def _side(axis: Axis, labels: Integers, K: int, L: int, *, free: bool) -> Side:
-    m, cells = len(labels), axis.cells
-    length = m * cells.sum_type.itemsize
-    block_sums, block_sizes, block_terms = np.empty((3, K, L))
+def value_of(terms: Floats) -> float:
+    return math.fsum(terms.ravel().tolist())
+
+
+def rounding_of(terms: Floats) -> float:
+    return kernels.ROUNDING * math.fsum(abs(terms).ravel().tolist())
+
+
+def _side(axis: Axis, labels: Integers, blocks: Floats, *, free: bool) -> Side:
+    m, cells, (K, L, _) = len(labels), axis.cells, blocks.shape
     return Side(
         cells,
         labels=labels.astype(np.int32),
         counts=np.empty(K, np.int64),
         moments=np.empty((2, K)),
         fewest=0 if free else axis.fewest,
-        sums=np.empty((L, length), np.uint8),
-        extra_sizes=np.empty((L, length * cells.uneven), np.uint8),
+        sums=_aligned(L, m * cells.sum_type.itemsize),
+        extra_sizes=_aligned(L, m * cells.sum_type.itemsize * cells.uneven),
         item=np.empty((2, L)),
-        block_sums=block_sums,
-        block_sizes=block_sizes,
-        block_terms=block_terms,
+        blocks=blocks,
         gain_bounds=np.zeros(m),
         bound_growth=np.array([np.inf]),
     )
+
+
+def _aligned(lines: int, length: int) -> Array:
+    """A table of bytes whose lines are padded to start on cache lines, which speeds up updates."""
+    length += -length % 64
+    space = np.empty(lines * length + 64, np.uint8)
+    first = -space.__array_interface__["data"][0] % 64
+    return space[first : first + lines * length].reshape(lines, length)
 
 
 def _copy_sums(side: Side, old: Side, old_labels: Integers) -> Integers:

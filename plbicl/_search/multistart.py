@@ -3,22 +3,26 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
 from plbicl._search.escapes import recombine
-from plbicl._search.labelling import Labelling
+from plbicl._search.labelling import Labelling, rounding_of, value_of
 from plbicl._search.local_search import local_search, search_above
 from plbicl._search.memory import HELD_BY_REFINEMENT, HELD_BY_SWEEP, affordable_threads
-from plbicl._search.optima import Optima, Optimum
+from plbicl._search.optima import Optima, Optimum, Partition
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
 from plbicl._search.starts import Seeds, Start, one_block, varied_start
 from plbicl._search.workers import Workers
+from plbicl._utils.types import Integers
 
 # Recombination of the best optimum: independent attempts per round, partners, and rounds.
 _PATHS, _MOST_PARTNERS, _MOST_ROUNDS = 2, 20, 3
 _FINAL_PATIENCE = 20
+# Cheap starts of the paper's search go to the threads in batches, of about this cost per sweep.
+_BATCH_COST, _MOST_BATCHED = 5e5, 25
 
 
 def kl_search(
@@ -29,17 +33,42 @@ def kl_search(
     on_finish: Callable[[], object],
 ) -> list[Optimum]:
     """The paper's search: the distinct local optima reached from the starts, best first."""
-
-    def run(start: Start) -> Optimum:
-        return Optimum.at(local_search(Labelling(problem, *start()), max_iter))
-
     optima = Optima()
     n_threads = affordable_threads(problem, problem.n_clusters, HELD_BY_SWEEP, n_threads)
-    with Workers(problem, n_threads).running(partial(run, start) for start in starts) as ends:
-        for end in ends:
+    size, starts = 1 + int(_BATCH_COST / problem.sweep_cost(*problem.n_clusters)), iter(starts)
+    batches = iter(lambda: list(islice(starts, min(size, _MOST_BATCHED))), [])
+    tasks = (partial(_climb, problem, batch, max_iter) for batch in batches)
+    with Workers(problem, n_threads).running(tasks) as batch_ends:
+        for end in chain.from_iterable(batch_ends):
             optima.add(end)
             on_finish()
     return optima.ranked()
+
+
+def _climb(problem: SearchProblem, batch: list[Start], max_iter: int) -> list[Optimum]:
+    """The local optimum from each start. One kernel call makes most climbs of a batch."""
+    starts = [start() for start in batch]
+
+    def finish(g: Integers, h: Integers, sweeps: int = 0) -> Optimum:
+        return Optimum.at(local_search(Labelling(problem, g, h), max_iter, sweeps))
+
+    if not problem.objective.exact or problem.rows.cells.weighted:
+        return [finish(*start) for start in starts]  # these must be tallied between sweeps
+    climbs = Labelling(problem, problem.rows.no_labels, problem.columns.no_labels).climb(
+        starts, max_iter
+    )
+    ends: list[Optimum] = []
+    known: dict[bytes, tuple[Partition, Partition, float, float]] = {}
+    m, (K, L) = len(problem.rows.observed), problem.n_clusters
+    for labels, terms, sweeps, settled, at_limit in zip(*climbs, strict=True):
+        if at_limit:  # the last sweep, which gained nothing, is made again
+            ends.append(finish(labels[:m], labels[m:], int(sweeps) - int(settled)))
+            continue
+        if (key := labels.tobytes()) not in known:
+            g, h = Partition.of(labels[:m], K), Partition.of(labels[m:], L)
+            known[key] = g, h, value_of(terms), rounding_of(terms)
+        ends.append(Optimum(*known[key], int(sweeps), bool(settled)))
+    return ends
 
 
 def default_search(

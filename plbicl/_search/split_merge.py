@@ -3,6 +3,7 @@
 import numpy as np
 
 from plbicl._search import kernels
+from plbicl._search.kernels.state import SIZE, SUM
 from plbicl._search.labelling import Labelling
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
@@ -47,7 +48,11 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     An item's sum of squares is about twice its gain from a cluster of its own.
     """
     side, other = labelling.sides[axis], labelling.sides[1 - axis]
-    sums, sizes, smallest = other.block_sums, other.block_sizes, labelling.objective.smallest
+    sums, sizes, smallest = (
+        other.blocks[..., SUM],
+        other.blocks[..., SIZE],
+        labelling.objective.smallest,
+    )
     means = sums / np.where(sizes >= smallest, sizes, np.inf)
     # Adding an average cell to each block keeps its mean off the boundary, where the variance is 0.
     inner = (sums + smallest * sums.sum() / max(sizes.sum(), smallest)) / (sizes + smallest)
@@ -61,7 +66,7 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
 def merge_back(relaxed: Labelling) -> Labelling:
     """Merge a relaxed labelling to the problem's K and L, and enforce the minimum cluster size."""
     problem = relaxed.problem
-    tables = np.array([relaxed.rows.block_sums, relaxed.rows.block_sizes, relaxed.terms])
+    tables = relaxed.rows.blocks.transpose(2, 0, 1).copy()
     labels = []
     for side, count in zip(relaxed.sides, problem.n_clusters, strict=True):
         if count < (K := len(side.counts)):

@@ -21,10 +21,10 @@ class Seeds:
     """A random stream for each run, independent of the number of runs and of threads."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._entropy = rng.integers(2**32, size=4, dtype=np.uint32)
+        self._entropy = rng.integers(2**32, size=4, dtype=np.uint32).tolist()
 
     def stream(self, index: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=(index,)))
+        return np.random.default_rng(np.array([*self._entropy, index], np.uint32))
 
 
 def random_starts(problem: SearchProblem, count: int, rng: np.random.Generator) -> Iterator[Start]:

@@ -4,8 +4,8 @@ One compilation serves all data: only `sums` knows the type of the cells, and it
 """
 
 from plbicl._search.kernels.clusters import cut, merge
-from plbicl._search.kernels.entry import RATE, SWAP, SWEEP, TALLY, run
+from plbicl._search.kernels.entry import CLIMB, RATE, SWAP, SWEEP, TALLY, run
 from plbicl._search.kernels.gains import ROUNDING
 from plbicl._search.kernels.terms import FORMULAS
 
-__all__ = ["FORMULAS", "RATE", "ROUNDING", "SWAP", "SWEEP", "TALLY", "cut", "merge", "run"]
+__all__ = ["CLIMB", "FORMULAS", "RATE", "ROUNDING", "SWAP", "SWEEP", "TALLY", "cut", "merge", "run"]

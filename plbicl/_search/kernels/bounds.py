@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import int64, uint64
 
-from plbicl._search.kernels.state import Objective, Scratch, Side
+from plbicl._search.kernels.state import SIZE, SUM, Objective, Scratch, Side
 from plbicl._search.kernels.sums import largest_entry, load_item, load_tile, scale_of
 from plbicl._search.kernels.terms import GAUSSIAN, clip, envelope, xlog
 from plbicl._utils.compilation import approximate, helper, inlined, vectorised
@@ -19,20 +19,20 @@ def find_extremes(side: Side, other: Side, objective: Objective, scratch: Scratc
     for l in range(len(other.counts)):
         extremes[0, l], extremes[1, l] = 0.0, cells.largest_scale * other.moments[0, l]
         if objective.formula != GAUSSIAN:
-            extremes[0, l] = largest_entry(side.sums, cells.width, l)
+            extremes[0, l] = largest_entry(side.sums, cells.width, l, len(side.labels))
         if cells.uneven:
-            extremes[1, l] += largest_entry(side.extra_sizes, cells.width, l)
+            extremes[1, l] += largest_entry(side.extra_sizes, cells.width, l, len(side.labels))
 
 
 @helper
 def fit_envelopes(side: Side, objective: Objective, scratch: Scratch) -> None:
-    K, L = side.block_sums.shape
+    K, L, _ = side.blocks.shape
     for l in range(L):
         max_sum, max_size = scratch.extremes[0, l], scratch.extremes[1, l]
         for k in range(K):
-            N = side.block_sizes[k, l]
+            N = side.blocks[k, l, SIZE]
             mu, value, slope, curvature, least, most = envelope(
-                objective, side.block_sums[k, l], N, max_sum, max_size
+                objective, side.blocks[k, l, SUM], N, max_sum, max_size
             )
             # The curvature is divided by the block's new size, which is at least this, or 0.
             joining = curvature / clip(N, objective.smallest, np.inf)
@@ -50,7 +50,7 @@ def bound_by_envelopes(side: Side, other: Side, scratch: Scratch, count: int) ->
     division, and runs on vector instructions.
     """
     sums, sizes, envelopes = scratch.sums, scratch.sizes, scratch.envelopes
-    K, L = side.block_sums.shape
+    K, L, _ = side.blocks.shape
     for l in range(L):
         load_tile(side, other, scratch, l, count)
         for k in range(K):
@@ -70,7 +70,7 @@ def bound_by_envelopes(side: Side, other: Side, scratch: Scratch, count: int) ->
 
 @inlined
 def _xlogx(table: Floats, x: float) -> float:
-    return float(table[int64(x)] if x < len(table) else x * math.log(x))
+    return float(table[uint64(int64(x))] if x < len(table) else x * math.log(x))
 
 
 @helper
@@ -82,14 +82,18 @@ def bound_by_counts(
     This is for Poisson counts where the size of block (k, l) is a product A_k B_l. With block sums
     S, the terms of cluster k add up to Σ_l S_kl log S_kl − S_k· log A_k − Σ_l S_kl (1 + log B_l).
     """
-    (K, L), table, item, sums = side.block_sums.shape, objective.xlogx, side.item, other.block_sums
-    old_terms, work = scratch.envelopes, scratch.margins
+    (K, L, _), table, item, work = side.blocks.shape, objective.xlogx, side.item, scratch.margins
+    blocks = scratch.envelopes  # S and S log S, with the K clusters side by side
     totals, old_margins, gains, logs = work[0], work[1], work[2], work[3]
     for k in range(K):
         totals[k] = 0.0
         for l in range(L):
-            totals[k] += sums[l, k]
-            old_terms[l * K + k, 0] = _xlogx(table, sums[l, k])
+            S = side.blocks[k, l, SUM]
+            blocks[l * K + k, 0], blocks[l * K + k, 1], totals[k] = (
+                S,
+                _xlogx(table, S),
+                totals[k] + S,
+            )
         old_margins[k] = xlog(totals[k], side.moments[0, k])
     for l in range(L):
         logs[l] = 1 + xlog(1.0, max(other.moments[0, l], 1e-300))
@@ -105,8 +109,9 @@ def bound_by_counts(
             if x > 0:
                 total, shared = total + x, shared + x * logs[l]
                 for k in range(K):
-                    gains[k] += _xlogx(table, sums[l, k] + x) - old_terms[uint64(l * K + k), 0]
-                staying += old_terms[l * K + own, 0] - _xlogx(table, sums[l, own] - x)
+                    block = blocks[uint64(l * K + k)]
+                    gains[k] += _xlogx(table, block[0] + x) - block[1]
+                staying += blocks[l * K + own, 1] - _xlogx(table, blocks[l * K + own, 0] - x)
         for k in range(K):
             sign = -1 if k == own else 1
             margin = xlog(totals[k] + sign * total, side.moments[0, k] + sign * scale)

@@ -3,7 +3,7 @@
 from plbicl._search.kernels.intrinsics import by_reference
 from plbicl._search.kernels.state import Objective
 from plbicl._search.kernels.terms import term
-from plbicl._utils.compilation import inlined, kernel
+from plbicl._utils.compilation import helper, inlined, kernel
 from plbicl._utils.types import Floats, Integers
 
 
@@ -64,7 +64,13 @@ def merge(
     row of ``steps`` receives the two clusters of one merge and its loss. The first keeps its label,
     and the last cluster takes that of the second. ``into`` receives each cluster's final label.
     """
-    goal = by_reference(objective)
+    _merge(tables, by_reference(objective), steps, losses, into)
+
+
+@helper
+def _merge(
+    tables: Floats, objective: Objective, steps: Floats, losses: Floats, into: Integers
+) -> None:
     for k in range(len(into)):
         into[k] = k
     kept = gone = -1
@@ -73,7 +79,7 @@ def merge(
         for b in range(last + 1):
             for a in range(b):
                 if kept < 0 or kept == a or kept == b or gone == a or gone == b:  # noqa: SIM109
-                    losses[a, b] = _merge_loss(tables, goal, a, b)
+                    losses[a, b] = _merge_loss(tables, objective, a, b)
                 if losses[a, b] < losses[first, second]:
                     first, second = a, b
         kept, gone = first, second
@@ -82,6 +88,6 @@ def merge(
             for part in range(3):
                 tables[part, kept, l] += tables[part, gone, l]
                 tables[part, gone, l] = tables[part, last, l]
-            tables[2, kept, l] = term(goal, tables[0, kept, l], tables[1, kept, l])
+            tables[2, kept, l] = term(objective, tables[0, kept, l], tables[1, kept, l])
         for k in range(len(into)):
             into[k] = kept if into[k] == gone else gone if into[k] == last else into[k]

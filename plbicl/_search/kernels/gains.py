@@ -6,10 +6,10 @@ import numpy as np
 from numba import int64, uint64
 
 from plbicl._search.kernels.intrinsics import viewed
-from plbicl._search.kernels.state import Moves, Objective, Scratch, Side
+from plbicl._search.kernels.state import SIZE, SUM, TERM, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import count_item, load_item
 from plbicl._search.kernels.terms import term
-from plbicl._utils.compilation import helper, inlined, vectorised
+from plbicl._utils.compilation import helper, inlined
 
 # A gain counts only above this share of its terms' magnitude, which is about ten rounding errors.
 ROUNDING = 2e-15
@@ -31,26 +31,28 @@ def _sum_without(side: Side, i: int, k: int, l: int) -> float:
     return total
 
 
-@vectorised
+@inlined
 def _change(
-    side: Side, other: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
+    side: Side, objective: Objective, i: int, k: int, sign: int, commit: bool
 ) -> tuple[float, float]:
     """The gain of cluster k if the loaded item i joins or leaves it, and its rounding error."""
-    gain, magnitude, item, row = 0.0, 0.0, side.item, uint64(k)
-    sums, sizes, terms = side.block_sums[row], side.block_sizes[row], side.block_terms[row]
+    gain, magnitude, item, blocks = 0.0, 0.0, side.item, side.blocks[uint64(k)]
     cancels = not objective.exact and sign < 0
-    for l in range(len(sums)):
-        total, size = sums[l] + sign * item[0, l], sizes[l] + sign * item[1, l]
-        if cancels and total < sums[l] / 2:
+    for l in range(item.shape[1]):
+        total, size = blocks[l, SUM] + sign * item[0, l], blocks[l, SIZE] + sign * item[1, l]
+        if cancels and total < blocks[l, SUM] / 2:
             total = _sum_without(side, i, k, l)  # subtraction may have cancelled every digit
-        before, after = terms[l], term(objective, total, size)
+        before, after = blocks[l, TERM], term(objective, total, size)
         gain += after - before
         magnitude += abs(after) + abs(before)
         if commit:
-            sums[l] = other.block_sums[l, row] = total
-            sizes[l] = other.block_sizes[l, row] = size
-            terms[l] = other.block_terms[l, row] = after
+            blocks[l, SUM], blocks[l, SIZE], blocks[l, TERM] = total, size, after
     return gain, ROUNDING * magnitude
+
+
+@helper
+def _rate(side: Side, objective: Objective, i: int, k: int, sign: int) -> tuple[float, float]:
+    return _change(side, objective, i, k, sign, TRY)
 
 
 @inlined
@@ -61,40 +63,36 @@ def best_move(
     i, bounds = int64(scratch.tile[t]), scratch.bounds
     source, K = int64(side.labels[i]), len(side.counts)
     load_item(side, other, i)
-    leave, leave_error = _change(side, other, objective, i, source, LEAVE, TRY)
+    leave, leave_error = _change(side, objective, i, source, LEAVE, TRY)
     # The gain of the cluster with the highest bound rules out most of the others.
     likeliest, highest = int64(-1), -leave
     for k in range(K):
-        if k != source and bounds[k, t] > highest:
-            likeliest, highest = k, bounds[k, t]
+        bound = -np.inf if k == source else bounds[k, uint64(t)]
+        likeliest, highest = k if bound > highest else likeliest, max(bound, highest)
     best, best_gain = -1, 0.0
     if likeliest < 0:
         return best, best_gain
-    known = _change(side, other, objective, i, likeliest, JOIN, TRY)
+    known = _change(side, objective, i, likeliest, JOIN, TRY)
     least = known[0] - _TIE_MARGIN * (leave_error + known[1])
     for k in range(K):
-        if k == likeliest:
-            join, join_error = known
-        elif k == source or bounds[k, t] < least or leave + bounds[k, t] <= best_gain:
+        bound = -np.inf if k == source else bounds[k, uint64(t)]
+        if k != likeliest and (bound < least or leave + bound <= best_gain):
             continue
-        else:
-            join, join_error = _change(side, other, objective, i, k, JOIN, TRY)
+        join, join_error = known if k == likeliest else _rate(side, objective, i, k, JOIN)
         if leave + join > best_gain + leave_error + join_error:
             best, best_gain = k, leave + join
     return best, best_gain
 
 
-@inlined
-def relabel(
-    side: Side, other: Side, objective: Objective, i: int, target: int
-) -> tuple[float, float]:
+@helper
+def relabel(side: Side, objective: Objective, i: int, target: int) -> tuple[float, float]:
     """Move the loaded item i, but not its cells. Return the gain and its rounding error."""
-    source = int64(side.labels[i])
-    leave, leave_error = _change(side, other, objective, i, source, LEAVE, COMMIT)
-    join, join_error = _change(side, other, objective, i, target, JOIN, COMMIT)
+    source = int64(side.labels[uint64(i)])
+    leave, leave_error = _change(side, objective, i, source, LEAVE, COMMIT)
+    join, join_error = _change(side, objective, i, target, JOIN, COMMIT)
     count_item(side, i, source, LEAVE)
     count_item(side, i, target, JOIN)
-    side.labels[i] = target
+    side.labels[uint64(i)] = target
     return leave + join, leave_error + join_error
 
 
@@ -104,8 +102,8 @@ def rate_moves(rows: Side, columns: Side, objective: Objective, moves: Moves) ->
     for t in range(len(moves.items)):
         side, other, i = locate(rows, columns, int64(moves.items[t]))
         load_item(side, other, i)
-        leave = _change(side, other, objective, i, int64(side.labels[i]), LEAVE, TRY)[0]
-        join = _change(side, other, objective, i, int64(moves.targets[t]), JOIN, TRY)[0]
+        leave = _rate(side, objective, i, int64(side.labels[i]), LEAVE)[0]
+        join = _rate(side, objective, i, int64(moves.targets[t]), JOIN)[0]
         moves.gains[t] = leave + join
 
 

@@ -97,14 +97,16 @@ class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
 def _read_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
     index = reference.record.fields.index(name)
     field = cgutils.gep_inbounds(builder, address, 0, index)
-    return (
-        field if isinstance(reference.record[index], types.BaseNamedTuple) else builder.load(field)
-    )
+    if isinstance(reference.record[index], types.BaseNamedTuple):
+        return field
+    value = builder.load(field)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops may keep it
+    return value
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _by_reference(typing_context: Any, record: Any) -> Any:
-    """A reference to a copy of the tuple, which lasts until the calling kernel returns."""
+    """A reference to a copy of the tuple, for a kernel to pass to helpers that are not inlined."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])

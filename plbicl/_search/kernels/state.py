@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plbicl._utils.types import Array, Floats, Integers
+from plbicl._utils.types import Array, Booleans, Floats, Integers
 
 # Values of `Objective.signal`.
 GO, INTERRUPTED, NOT_FINITE = range(3)
+
+# The parts of a block. Its term is size · f(sum / size).
+SUM, SIZE, TERM = range(3)
 
 # The number of items in a tile, whose sums stay in the processor's cache while it meets each
 # cluster.
@@ -40,8 +43,8 @@ class ItemCells(NamedTuple):
     """The cells of a matrix, stored item by item for one side.
 
     A missing value is NaN, or the least integer of its type. Any other value x adds
-    (x − centre + rounder) − rounder to a sum. Adding and subtracting the large number `rounder`
-    drops the last few bits, so that all sums are exact and do not depend on the order of the moves.
+    x − centre to a sum. Adding and subtracting the large number `rounder` drops the last few bits,
+    so that all sums are exact and do not depend on the order of the moves.
     """
 
     values: Array  # as bytes, so that one compiled kernel serves every type
@@ -76,12 +79,10 @@ class Side(NamedTuple):
     counts: Integers  # K: the items in each cluster
     moments: Floats  # 2 × K: each cluster's Σ scale and Σ scale · offset; by default scales are 1
     fewest: int  # no cluster may hold fewer items
-    sums: Array  # L × m, as bytes: each item's sum over each cluster of the other side
+    sums: Array  # L × m, as bytes and padded: each item's sum over each cluster of the other side
     extra_sizes: Array  # the same for its size there, less the usual size
     item: Floats  # 2 × L: the sums and sizes of the item that is being moved
-    block_sums: Floats  # K × L; the other side holds the transposes
-    block_sizes: Floats
-    block_terms: Floats  # size · f(sum / size)
+    blocks: Floats  # K × L × 3: sums, sizes and terms; the other side has a transposed view
     gain_bounds: Floats  # m: each item's last bound on its gain, plus the growth since then
     bound_growth: Floats  # 1: the assumed rise of a gain bound per sweep; ∞ examines every item
 
@@ -100,6 +101,21 @@ class Moves(NamedTuple):
         items, targets = np.empty((2, count), np.int32)
         order, spare = np.empty((2, count), np.uint32)
         return cls(items, targets, np.empty(count), order, spare)
+
+
+class Climbs(NamedTuple):
+    """Starts that one call of the kernel climbs from, and what it finds."""
+
+    labels: Integers  # a row for each start: the labels of the rows, and then of the columns
+    terms: Floats  # the KL terms of each end
+    sweeps: Integers
+    settled: Booleans  # whether the sweeps converged
+    at_limit: Booleans  # whether some cluster is empty, or has the minimum size
+
+    @classmethod
+    def allocate(cls, count: int, items: int, blocks: int) -> "Climbs":
+        labels, terms = np.empty((count, items), np.int32), np.empty((count, blocks))
+        return cls(labels, terms, np.empty(count, np.int64), *np.empty((2, count), bool))
 
 
 class Scratch(NamedTuple):

@@ -10,7 +10,17 @@ from numba import int64, uint64
 from numpy import float64, int8, int16, int32
 
 from plbicl._search.kernels.intrinsics import viewed
-from plbicl._search.kernels.state import GO, TILE, ItemCells, Objective, Scratch, Side
+from plbicl._search.kernels.state import (
+    GO,
+    SIZE,
+    SUM,
+    TERM,
+    TILE,
+    ItemCells,
+    Objective,
+    Scratch,
+    Side,
+)
 from plbicl._search.kernels.terms import term
 from plbicl._utils.compilation import helper, inlined, vectorised
 from plbicl._utils.types import Array, Floats, Integers
@@ -90,21 +100,21 @@ def load_tile(side: Side, other: Side, scratch: Scratch, l: int, count: int) -> 
 
 
 @inlined
-def _largest_entry(line: Array) -> float:
+def _largest_entry(line: Array, m: int) -> float:
     largest = line[0]
-    for i in range(len(line)):
+    for i in range(m):
         largest = line[i] if line[i] > largest else largest
     return float(largest)
 
 
 @vectorised
-def largest_entry(table: Array, width: int, l: int) -> float:
-    """The largest of the items' sums, or extra sizes, in cluster l of the other side."""
+def largest_entry(table: Array, width: int, l: int, m: int) -> float:
+    """The largest of the m items' sums, or extra sizes, in cluster l of the other side."""
     if width == 1:
-        return _largest_entry(viewed(table, int16)[l])
+        return _largest_entry(viewed(table, int16)[l], m)
     if width == 2:
-        return _largest_entry(viewed(table, int32)[l])
-    return _largest_entry(viewed(table, float64)[l])
+        return _largest_entry(viewed(table, int32)[l], m)
+    return _largest_entry(viewed(table, float64)[l], m)
 
 
 # Updating them
@@ -119,12 +129,16 @@ def _move_values(
     sums, extra_sizes = viewed(other.sums, kind), viewed(other.extra_sizes, kind)
     old, new = sums[uint64(source * leaves)], sums[uint64(target)]
     old_sizes, new_sizes = extra_sizes[uint64(source * leaves)], extra_sizes[uint64(target)]
-    centre, rounder, complete = kind(cells.centre), kind(cells.rounder), cells.complete
+    shift, rounder, complete = (
+        kind(cells.rounder - cells.centre),
+        kind(cells.rounder),
+        cells.complete,
+    )
     if cells.sparse:
         positions, usual = cells.positions[start:stop], kind(cells.usual_size)
         for s in range(len(values)):
             x, j = values[s], positions[s]
-            amount = ((x if x > missing_code else centre) - centre + rounder) - rounder
+            amount = (x + shift) - rounder if x > missing_code else 0
             new[j] += amount
             if leaves:
                 old[j] -= amount
@@ -134,17 +148,16 @@ def _move_values(
     # The dense loops have no branches, so that they run on vector instructions.
     elif leaves:
         for j in range(len(values)):
-            x = values[j] if values[j] > missing_code else centre
-            old[j] -= (x - centre + rounder) - rounder
-            new[j] += (x - centre + rounder) - rounder
+            amount = (values[j] + shift) - rounder if values[j] > missing_code else 0
+            old[j] -= amount
+            new[j] += amount
         for j in range(0 if complete else len(values)):
             missing = not values[j] > missing_code
             old_sizes[j] += missing
             new_sizes[j] -= missing
     else:
         for j in range(len(values)):
-            x = values[j] if values[j] > missing_code else centre
-            new[j] += (x - centre + rounder) - rounder
+            new[j] += (values[j] + shift) - rounder if values[j] > missing_code else 0
         for j in range(0 if complete else len(values)):
             new_sizes[j] -= not values[j] > missing_code
 
@@ -204,7 +217,7 @@ def _recount_item(side: Side, labels: Integers, i: int) -> None:
     for s in range(uint64(cells.starts[i]), uint64(cells.starts[i + 1])):
         x, l = _value_at(cells, s), labels[positions[s]]
         if l >= 0 and x > -np.inf:
-            sums[uint64(l)] += (x - centre + rounder) - rounder
+            sums[uint64(l)] += (x + (rounder - centre)) - rounder
         if l >= 0 and uneven:
             extra = cells.sizes[s] if cells.weighted else (x > -np.inf) - cells.usual_size
             extra_sizes[uint64(l)] += extra
@@ -239,19 +252,19 @@ def count_item(side: Side, i: int, k: int, sign: int) -> None:
     """Add item i to the count and the moments of cluster k, or take it away."""
     cells = side.cells
     scale = sign * (cells.scales[i] if cells.weighted else 1.0)
-    side.counts[k] += sign
-    side.moments[0, k] += scale
+    side.counts[uint64(k)] += sign
+    side.moments[0, uint64(k)] += scale
     if cells.shifted:
         side.moments[1, k] += scale * cells.offsets[i]
 
 
 @helper
 def _tally_blocks(rows: Side, columns: Side, objective: Objective, scratch: Scratch) -> None:
-    labels, sums, sizes = rows.labels, columns.block_sums, columns.block_sizes
-    L, K = sums.shape
-    for l in range(L):
-        for k in range(K):
-            sums[l, k] = sizes[l, k] = 0.0
+    labels, blocks, sums, sizes = rows.labels, rows.blocks, scratch.sums, scratch.sizes
+    K, L, _ = blocks.shape
+    for k in range(K):
+        for l in range(L):
+            blocks[k, l, SUM] = blocks[k, l, SIZE] = 0.0
     for first in range(0, len(labels), TILE):
         count = min(TILE, len(labels) - first)
         for t in range(count):
@@ -260,14 +273,11 @@ def _tally_blocks(rows: Side, columns: Side, objective: Objective, scratch: Scra
             load_tile(rows, columns, scratch, l, count)
             for t in range(count):
                 if labels[first + t] >= 0:
-                    block = l, uint64(labels[first + t])
-                    sums[block] += scratch.sums[t]
-                    sizes[block] += scratch.sizes[t]
-    for l in range(L):
-        for k in range(K):
-            rows.block_sums[k, l], rows.block_sizes[k, l] = sums[l, k], sizes[l, k]
-            columns.block_terms[l, k] = term(objective, sums[l, k], sizes[l, k])
-            rows.block_terms[k, l] = columns.block_terms[l, k]
+                    blocks[uint64(labels[first + t]), l, SUM] += sums[t]
+                    blocks[uint64(labels[first + t]), l, SIZE] += sizes[t]
+    for k in range(K):
+        for l in range(L):
+            blocks[k, l, TERM] = term(objective, blocks[k, l, SUM], blocks[k, l, SIZE])
 
 
 @helper

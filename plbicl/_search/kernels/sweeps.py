@@ -15,6 +15,7 @@ from plbicl._utils.compilation import helper, inlined, vectorised
 _MOVES_PER_ENVELOPE = 64
 # With this many clusters on both sides, most of an item's sums of sparse counts are 0.
 _MANY_CLUSTERS = 12
+_FEW_MOVES = 64  # which are sorted faster by insertion
 
 
 # Step 1: the best move of each item
@@ -96,7 +97,7 @@ def _find_moves(
             if target < 0:
                 continue
             if objective.greedy:
-                relabel(side, other, objective, i, target)
+                relabel(side, objective, i, target)
             else:
                 moves.items[listed + found], moves.targets[listed + found] = first + i, target
                 moves.gains[listed + found] = gain
@@ -121,6 +122,13 @@ def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
     order, spare = moves.order[:count], moves.spare[:count]
     for t in range(count):
         order[t] = t
+    if count <= _FEW_MOVES:
+        for t in range(count):
+            place = t
+            while place and bits[order[place - 1]] >> 16 < bits[t] >> 16:
+                order[place], place = order[place - 1], place - 1
+            order[place] = t
+        return
     for shift in range(16, 64, 8):
         for byte in range(256):
             places[byte] = 0
@@ -187,7 +195,7 @@ def apply_moves(
         if source == target or (side.counts[source] <= side.fewest and not (paired or undoing)):
             continue
         load_item(side, other, i)
-        gain, error = relabel(side, other, objective, i, target)
+        gain, error = relabel(side, objective, i, target)
         move_cells(side.cells, i, other, source, target)
         gained += gain
         if not undoing and gained > peak + error and not (paired and step % 2 == 0):

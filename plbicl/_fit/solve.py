@@ -54,8 +54,8 @@ def solve(
     problem = problem or FitProblem(matrix, spec, options.min_proportion)
     if options.search == "spectral" and not given:
         return problem.solution(_spectral_search(problem, n_clusters, options))
-    # The paper's sweep looks at every row and column, so only the default search prunes.
-    search = problem.search.with_clusters(n_clusters, prune=default)
+    # The paper's sweep looks at every row and column, and moves them in the order of their gains.
+    search = problem.search.with_clusters(n_clusters, prune=default, greedy=default)
     n_init, max_iter, n_threads = options.n_init, options.max_iter, options.n_jobs
     with reporting(n_init, options.progress) as on_finish:
         if default:
@@ -110,7 +110,8 @@ def _spectral_search(
     if turned := grouped_axis(problem.matrix, n_clusters) == 1:
         spec, n_clusters = problem.spec.transposed(), n_clusters[::-1]
         problem = FitProblem(problem.matrix.transposed(), spec, options.min_proportion)
-    search, limits = problem.search.with_clusters(n_clusters), (options.max_iter, options.n_jobs)
+    search = problem.search.with_clusters(n_clusters, greedy=False)
+    limits = options.max_iter, options.n_jobs
     with reporting(None, options.progress) as on_finish:
         starts = spectral_starts(problem.searched, search, options.rng)
         optima = problem.alternate_all(

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from plbicl._search.escapes import recombine
 from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import local_search, search_above
+from plbicl._search.local_search import local_search, rough_search, search_above
 from plbicl._search.memory import HELD_BY_GRID, affordable_threads
 from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem
@@ -22,12 +22,15 @@ from plbicl._search.workers import Workers
 
 Pair: TypeAlias = tuple[int, int]  # K and L
 Alternate: TypeAlias = Callable[[Optimum, SearchProblem], Optimum]
+_Task: TypeAlias = Callable[[], tuple[Pair, Optimum]]
 
 _UP, _DOWN = 1, -1  # by splits, and by merges
 
 # Each search of a pair is short, since a pair is searched several times and helped by its
 # neighbours.
-_PARTNERS, _PATIENCE = 3, 3
+_PARTNERS, _PATIENCE, _REVISITS = 3, 3, 2
+# From this `SearchProblem.sweep_cost` of its largest fit, a grid is filled roughly.
+_ROUGH_COST = 3e5
 
 
 class Grid:
@@ -56,22 +59,45 @@ class Grid:
         self._alternate: Alternate | None = None
         block = self._workers.run_locally(partial(one_block, problem))
         self._search_pair = partial(_search_pair, block, max_iter)
+        self._sketch_pair = partial(_sketch_pair, block, max_iter)
+        self._polished: set[Pair] = set()
+        self.is_rough = problem.sweep_cost(rows[-1], columns[-1]) >= _ROUGH_COST
 
     def count_fits(self) -> int:
-        return len(self.rows) * len(self.columns)
+        return len(self.rows) * len(self.columns) * (1 + self.is_rough)
 
     def fill(self, on_finish: Callable[[], object]) -> None:
-        """Fit every pair, smallest first, and call ``on_finish`` after each."""
-        self._pass(_UP, (self.rows[-1], self.columns[-1]), on_finish)
+        """Fit every pair, and call ``on_finish`` after each fit.
+
+        A rough grid is merged down from its largest fit, and then split up again.
+        """
+        places = self._places((self.rows[-1], self.columns[-1]))
+        if not self.is_rough:
+            self._pass(_UP, places, self._task, on_finish)
+            return
+        for step in (_DOWN, _UP):
+            self._pass(step, places, self._rough_task, on_finish)
+        self._make_monotone()
+
+    def polish(self, pair: Pair, on_finish: Callable[[], object]) -> bool:
+        """Search a rough grid with care at and around this pair, unless that has been done."""
+        i, j = self.rows.index(pair[0]), self.columns.index(pair[1])
+        everywhere = self._places((self.rows[-1], self.columns[-1]))
+        near = [(a, b) for a, b in everywhere if abs(a - i) <= 1 and abs(b - j) <= 1]
+        if places := [place for place in near if place not in self._polished]:
+            self._polished.update(places)
+            self._pass(_DOWN, places, self._task, on_finish)
+            self._make_monotone()
+        return bool(places)
 
     def revisit(self, corner: Pair, on_finish: Callable[[], object]) -> None:
         """Improve the fits up to the pair ``corner``, passing down the grid and up again."""
-        for step in self._later_passes(corner):
-            self._pass(step, corner, on_finish)
+        for step in (_DOWN, _UP) * _REVISITS:
+            self._pass(step, self._places(corner), self._task, on_finish)
         self._make_monotone()
 
     def count_revisits(self, corner: Pair) -> int:
-        return len(self._later_passes(corner)) * len(self._places(corner))
+        return 2 * _REVISITS * len(self._places(corner))
 
     def alternate(self, alternate: Alternate, on_finish: Callable[[], object]) -> None:
         """Take each fit to an optimum of a model whose effects depend on the labels.
@@ -92,20 +118,20 @@ class Grid:
         self.optima[pair] = optimum
         self._make_monotone()
 
-    def _later_passes(self, corner: Pair) -> list[int]:
-        """The directions of the extra passes. Large problems get fewer, by size and not by time."""
-        sweep_cost = self._problem.sweep_cost(*corner)
-        return [_DOWN, _UP] * ((sweep_cost < 3e5) + (sweep_cost < 3e6))
-
     def _places(self, corner: Pair) -> list[tuple[int, int]]:
         height, width = bisect(self.rows, corner[0]), bisect(self.columns, corner[1])
         return list(product(range(height), range(width)))
 
-    def _pass(self, step: int, corner: Pair, on_finish: Callable[[], object]) -> None:
-        places = self._places(corner)
+    def _pass(
+        self,
+        step: int,
+        places: list[tuple[int, int]],
+        task_for: Callable[[int, int, int], _Task],
+        on_finish: Callable[[], object],
+    ) -> None:
         # The pairs on one anti-diagonal are independent, so they can run in parallel.
-        for diagonal in range(sum(places[-1]) + 1)[::step]:
-            tasks = [self._task(i, j, step) for i, j in places if i + j == diagonal]
+        for diagonal in sorted({i + j for i, j in places})[::step]:
+            tasks = [task_for(i, j, step) for i, j in places if i + j == diagonal]
             with self._workers.running(tasks) as ends:
                 for pair, optimum in ends:
                     self.optima[pair] = optimum
@@ -121,6 +147,8 @@ class Grid:
                 self.optima[K, L] = self._workers.run_locally(task)
 
     def _restart_from(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
+        if self.is_rough and not self._alternate:
+            return self._sketch_pair(pair, self.optima[pair], {source: optimum}, rng)[1]
         if not self._alternate:
             return self._search_pair(pair, self.optima[pair], {source: optimum}, [], rng)[1]
         # Skip the local search: under the single-block effects it could lower the likelihood.
@@ -129,14 +157,24 @@ class Grid:
         end = self._alternate(Optimum.at(local_search(split, 0)), problem)
         return end if end.beats(known) else known
 
-    def _task(self, i: int, j: int, step: int) -> Callable[[], tuple[Pair, Optimum]]:
-        """The task that searches one pair, from the starts that it has not yet tried."""
+    def _neighbours(self, i: int, j: int, step: int) -> dict[Pair, Optimum]:
+        """The fits that a pass has just left, unless the pair has already started from them."""
         pair, neighbours = (self.rows[i], self.columns[j]), {}
         for a, b in ((i - step, j), (i, j - step)):
             if 0 <= a < len(self.rows) and 0 <= b < len(self.columns):
                 source = self.rows[a], self.columns[b]
                 if self._is_new(pair, self.optima[source].rows, self.optima[source].columns):
                     neighbours[source] = self.optima[source]
+        return neighbours
+
+    def _rough_task(self, i: int, j: int, step: int) -> _Task:
+        pair, rng = (self.rows[i], self.columns[j]), next(self._streams)
+        neighbours = self._neighbours(i, j, step)
+        return partial(self._sketch_pair, pair, self.optima.get(pair), neighbours, rng)
+
+    def _task(self, i: int, j: int, step: int) -> _Task:
+        """The task that searches one pair, from the starts that it has not yet tried."""
+        pair, neighbours = (self.rows[i], self.columns[j]), self._neighbours(i, j, step)
         known, rng = self.optima.get(pair), next(self._streams)
         return partial(self._search_pair, pair, known, neighbours, self._borrowed_starts(pair), rng)
 
@@ -189,6 +227,28 @@ def _search_pair(
     effort = Effort.for_problem(problem, max_iter, block.value)
     effort = replace(effort, cluster_patience=_PATIENCE, item_patience=_PATIENCE)
     end = Optimum.at(refine(best, effort, rng))
+    return pair, known if known and known.converged and not end.beats(known) else end
+
+
+def _sketch_pair(
+    single_block: Labelling,
+    max_iter: int,
+    pair: Pair,
+    known: Optimum | None,
+    neighbours: dict[Pair, Optimum],
+    rng: Generator,
+) -> tuple[Pair, Optimum]:
+    """Improve the fit at one K and L by one short climb, from the better of its neighbours."""
+    problem = single_block.problem.with_clusters(pair)
+    if not neighbours:  # all the others will come from this one
+        return (
+            (pair, known)
+            if known
+            else _search_pair(single_block, max_iter, pair, None, {}, [], rng)
+        )
+    starts = (_resized(problem, source, other, rng) for source, other in neighbours.items())
+    start = max(starts, key=lambda labelling: labelling.value)
+    end = Optimum.at(rough_search(start, single_block.value, max_iter))
     return pair, known if known and not end.beats(known) else end
 
 

@@ -12,6 +12,7 @@ from plbicl._search.labelling import Labelling
 # `search_above` sweeps in batches, and gives up if its latest gain, repeated for this many more
 # batches, would not beat the best value.
 _BATCH_SWEEPS, _PROJECTED_BATCHES = 3, 2
+_ROUGH_GAIN = 5e-4  # of a batch, as a share of the whole gain
 
 
 class LocalOptimum(NamedTuple):
@@ -43,6 +44,20 @@ def local_search(labelling: Labelling, max_iter: int, sweeps: int = 0) -> LocalO
         return LocalOptimum(labelling, sweeps, True)
     _fill_empty_clusters(labelling)
     return LocalOptimum(labelling, sweeps, False)
+
+
+def rough_search(labelling: Labelling, baseline: float, max_iter: int) -> LocalOptimum:
+    """As `local_search`, but stop once sweeps add little to the gain over ``baseline``."""
+    sweeps, value = 0, labelling.value
+    while labelling.objective.exact and sweeps + _BATCH_SWEEPS < max_iter:
+        made, settled = labelling.sweep(_BATCH_SWEEPS)
+        sweeps, before, value = sweeps + made, value, labelling.value
+        if settled:
+            return local_search(labelling, max_iter, sweeps - 1)
+        if value - before <= _ROUGH_GAIN * (value - baseline):
+            _fill_empty_clusters(labelling)
+            return LocalOptimum(labelling, sweeps, False)
+    return local_search(labelling, max_iter, sweeps)
 
 
 def search_above(labelling: Labelling, best: Labelling, max_iter: int) -> LocalOptimum | None:

@@ -20,6 +20,10 @@ from plbicl._utils.types import Booleans, Floats, Integers
 
 # Looking a logarithm up is five times as fast, for as long as the table stays in the cache.
 _LOGS = np.log(np.arange(1 << 16).clip(min=1))
+_XLOGX = np.arange(len(_LOGS)) * _LOGS
+
+# From this `SearchProblem.sweep_cost`, greedy sweeps are faster than the paper's.
+_GREEDY_COST = 1e6
 
 
 class Axis:
@@ -71,6 +75,9 @@ class SearchProblem:
             # Rounding could take a weighted mean to the top of the domain, where f′ is infinite.
             high = min(high, family.domain[1] * (1 - 1e-14))
         tabulated = kernel.tabulated and summary.whole and not matrix.adjustment
+        whole = summary.whole and (not matrix.adjustment or matrix.adjustment.weights.is_one)
+        separable = self.rows.cells.sparse and not self.rows.cells.uneven
+        self._has_sparse_counts = kernel.formula == "poisson" and whole and separable
         self.objective = Objective(
             formula=kernels.FORMULAS.index(kernel.formula),
             parameter=kernel.parameter,
@@ -83,7 +90,7 @@ class SearchProblem:
             prune=prune and kernel.bounded,
             greedy=False,
             logs=_LOGS if tabulated else _LOGS[:0],
-            xlogx=_LOGS[:0],
+            xlogx=_XLOGX[:0],
             signal=np.array([state.GO]),
         )
 
@@ -98,11 +105,21 @@ class SearchProblem:
         other.objective = other.objective._replace(signal=self.objective.signal)
         return other
 
-    def with_clusters(self, n_clusters: tuple[int, int], *, prune: bool = True) -> "SearchProblem":
-        """A copy for another K and L that shares the cells and signal, and can turn pruning off."""
+    def with_clusters(
+        self, n_clusters: tuple[int, int], *, prune: bool = True, greedy: bool = True
+    ) -> "SearchProblem":
+        """A copy for another K and L that shares the cells and signal.
+
+        Its sweeps are the paper's, unless they may ``prune``, or be ``greedy`` if they are costly.
+        """
         other = copy.copy(self)
         other.n_clusters = n_clusters
-        other.objective = self.objective._replace(prune=prune and self.objective.prune)
+        greedy &= self.objective.exact and bool(self.sweep_cost(*n_clusters) >= _GREEDY_COST)
+        other.objective = self.objective._replace(
+            prune=prune and self.objective.prune,
+            greedy=greedy,
+            xlogx=_XLOGX if greedy and self._has_sparse_counts else _XLOGX[:0],
+        )
         return other
 
     @property

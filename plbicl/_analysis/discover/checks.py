@@ -44,7 +44,8 @@ def block_model_noise(
     residuals = np.zeros((1, 1))
     for part, _ in _parts(matrix, rng):
         K, L = (min(GENEROUS_CLUSTERS, int(observed.sum())) for observed in part.observed_items)
-        search = FitProblem(part, ModelSpec(family=family), 0.0).search.with_clusters((K, L))
+        search = FitProblem(part, ModelSpec(family=family), 0.0).search
+        search = search.with_clusters((K, L), greedy=False)
         labelling = varied_start(one_block(search), 0, rng)
         labelling.sweep(_SWEEPS)
         labels = labelling.rows.labels, labelling.columns.labels

@@ -80,7 +80,7 @@ def choose(
         grid = BatchGrid(problem, rows, columns, options.max_iter, options.rng)
     else:
         grid = Grid(problem.search, rows, columns, options.max_iter, options.rng, options.n_jobs)
-    _search(grid, problem, options)
+    _search(grid, problem, method, options)
     validation = None
     if method == "cv" or (method == "auto" and not spec.family._has_likelihood):
         with reporting(N_FOLDS, options.progress, "fold") as on_finish:
@@ -90,7 +90,9 @@ def choose(
     solutions: dict[Pair, Solution] = {}
     decision = decide(Fits(problem, grid), validation, method)
     while (pair := decision.n_clusters) not in solutions:
-        solutions[pair] = solve(matrix, spec, pair, options, problem=problem)
+        known = grid.optima[pair]
+        full = options if known.converged else replace(options, extra_start=known.labels())
+        solutions[pair] = solve(matrix, spec, pair, full, problem=problem)
         if not grid.optima[pair].beats(found := solutions[pair].optima[0]):
             grid.improve(pair, found)
         decision = decide(Fits(problem, grid, measured=solutions), validation, method)
@@ -136,16 +138,21 @@ def _choose_by_plain_fits(
     return choice._replace(best=best, decision=decision)
 
 
-def _search(grid: Any, problem: FitProblem, options: SearchOptions) -> None:
-    rows, columns = grid.rows, grid.columns
+def _search(grid: Any, problem: FitProblem, method: str, options: SearchOptions) -> None:
     with reporting(grid.count_fits(), options.progress, "fit") as on_finish:
         grid.fill(on_finish)
-    # Far beyond the pick of ICL the clusters fit noise, and improving them is slow and useless.
-    picks = decide(Fits(problem, grid), None, "elbow").picks
-    K, L = picks.get("icl", (rows[-1], columns[-1]))
-    corner = _beyond(rows, K), _beyond(columns, L)
-    with reporting(grid.count_revisits(corner), options.progress, "fit") as on_finish:
-        grid.revisit(corner, on_finish)
+    if isinstance(grid, Grid) and grid.is_rough:
+        rule = "auto" if method == "cv" else method
+        with reporting(None, options.progress, "fit") as on_finish:
+            while grid.polish(decide(Fits(problem, grid), None, rule).n_clusters, on_finish):
+                pass
+    else:
+        # Far beyond the pick of ICL the clusters fit noise, and improving them is slow and useless.
+        picks = decide(Fits(problem, grid), None, "elbow").picks
+        K, L = picks.get("icl", (grid.rows[-1], grid.columns[-1]))
+        corner = _beyond(grid.rows, K), _beyond(grid.columns, L)
+        with reporting(grid.count_revisits(corner), options.progress, "fit") as on_finish:
+            grid.revisit(corner, on_finish)
     if problem.alternates and isinstance(grid, Grid):
         with reporting(len(grid.optima), options.progress, "fit") as on_finish:
             grid.alternate(partial(problem.alternate, max_iter=options.max_iter), on_finish)

@@ -35,7 +35,7 @@ class Objective(NamedTuple):
     prune: bool  # whether sweeps may skip items whose gain bounds are negative
     greedy: bool  # whether sweeps move items in the order of memory, and not as the paper does
     logs: Floats  # log 0 (as 0), log 1, log 2, …, for Poisson or binomial counts; else empty
-    xlogx: Floats  # 0 log 0, 1 log 1, …, if `bounds.bound_by_counts` applies; else empty
+    xlogx: Floats  # 0 log 0, 1 log 1, …, if the bounds of `counts` apply; else empty
     signal: Integers
 
 
@@ -128,14 +128,13 @@ class Scratch(NamedTuple):
     gain_bounds: Floats
     own: Floats  # K × tile: 1 for the item's own cluster, else 0
     bounds: Floats
-    envelopes: Floats  # KL × 7
-    extremes: Floats  # 2 × L: the largest sum and size of an item
-    margins: Floats  # 4 × K, for `bounds.bound_by_counts`
+    by_block: Floats  # what `bounds` or `counts` prepares for each block
+    by_cluster: Floats
     places: Array  # 256, for sorting
 
     @classmethod
     def allocate(cls, K: int, L: int) -> "Scratch":
         lines, tables = np.empty((3, TILE)), np.empty((2, max(K, L), TILE))
-        by_cluster = np.empty((K * L, 7)), np.empty((2, max(K, L))), np.empty((4, max(K, L)))
+        prepared = np.empty((10, K * L)), np.empty((6, max(K, L)))
         indices, places = np.empty((2, TILE), np.uint32), np.empty(256, np.uint32)
-        return cls(*indices, *lines, *tables, *by_cluster, places)
+        return cls(*indices, *lines, *tables, *prepared, places)

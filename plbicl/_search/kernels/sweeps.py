@@ -3,18 +3,18 @@
 import numpy as np
 from numba import int64, uint64
 
-from plbicl._search.kernels import bounds
+from plbicl._search.kernels import bounds, counts
 from plbicl._search.kernels.gains import best_move, locate, relabel
 from plbicl._search.kernels.intrinsics import prefetch, viewed
 from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, move_cells, update_sums
 from plbicl._utils.compilation import helper, inlined, vectorised
 
-# A greedy sweep fits the envelopes again once it has made this many moves. Until then they may
+# A greedy sweep prepares its bounds again once it has made this many moves. Until then they may
 # miss a move, but not in the last sweep, which makes none.
-_MOVES_PER_ENVELOPE = 64
-# With this many clusters on both sides, most of an item's sums of sparse counts are 0.
-_MANY_CLUSTERS = 12
+_MOVES_PER_PREPARATION = 64
+# With more sums than this for each stored cell, many are 0, and their envelopes are loose.
+_SPARSE_SUMS = 0.3
 _FEW_MOVES = 64  # which are sorted faster by insertion
 
 
@@ -72,20 +72,25 @@ def _find_moves(
     numbers the items from ``first``.
     """
     labels, K = side.labels, len(side.counts)
-    by_counts = len(objective.xlogx) > 0 and min(K, len(other.counts)) >= _MANY_CLUSTERS
+    sums_per_cell = len(labels) * len(other.counts) / max(1, len(side.cells.positions))
+    by_counts = len(objective.xlogx) > 0 and sums_per_cell > _SPARSE_SUMS
     looked, found, total, fitted_at = int64(0), 0, 0.0, -1
     while looked < len(labels) and objective.signal[0] == GO:
         count, looked = _fill_tile(side, scratch, looked)
         bounds.clear_bounds(side, scratch, count, 0.0 if objective.bounded else np.inf)
         if objective.bounded and count:
-            if by_counts:
-                bounds.bound_by_counts(side, other, objective, scratch, count)
-            else:
-                if fitted_at < 0:
-                    bounds.find_extremes(side, other, objective, scratch)
-                if fitted_at < 0 or (objective.greedy and found > fitted_at + _MOVES_PER_ENVELOPE):
+            if fitted_at < 0 and not by_counts:
+                bounds.find_extremes(side, other, objective, scratch)
+            if fitted_at < 0 or (objective.greedy and found > fitted_at + _MOVES_PER_PREPARATION):
+                fitted_at = found
+                if by_counts:
+                    counts.prepare(side, other, objective, scratch)
+                else:
                     bounds.fit_envelopes(side, objective, scratch)
-                    fitted_at = found
+            if by_counts:
+                for t in range(count):
+                    counts.bound_gains(side, other, objective, scratch, t)
+            else:
                 bounds.bound_by_envelopes(side, other, scratch, count)
             bounds.bound_best_gains(scratch, K, count)
         for place in range(_list_candidates(side, objective, scratch, count)):

@@ -27,6 +27,8 @@ from plbicl.expfam._columns import FamilyChoice
 if TYPE_CHECKING:
     import xarray as xr
 
+_LISTED_PAIRS = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Selection:
@@ -38,7 +40,7 @@ class Selection:
         The chosen K and L.
     best : Biclustering
         The fit there. Its summary says why they were chosen.
-    method : {"icl", "cv", "elbow"}
+    method : {"icl", "cv", "elbow", "free"}
         The rule that chose them.
     picks : dict
         K and L by each rule that was computed.
@@ -47,7 +49,8 @@ class Selection:
         of each fit; ``explained``, its share of the greatest fall in deviance from a single block;
         and ``icl``, of which more is better. After cross-validation also ``cv``, the mean deviance
         of a held-out cell, with ``cv_stderr``, and ``cv_gap_stderr`` for its excess over the least.
-        The attribute ``dispersion`` is there if ICL divided the deviance by one.
+        The attribute ``dispersion`` is there if ICL divided the deviance by one. After a free
+        search, the pairs that it did not pass are NaN.
 
     Examples
     --------
@@ -116,12 +119,14 @@ class Selection:
             for rule, (K, L) in self.picks.items()
         )
         reason = textwrap.fill(self._verdict.reason, 88)
-        return Text("\n\n".join(["Choice of the numbers of clusters", picks, reason, self._grid()]))
+        table = self._best_pairs() if self.method == "free" else self._grid()
+        return Text("\n\n".join(["Choice of the numbers of clusters", picks, reason, table]))
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the paper's scree plots: the deviance against K, and against L.
 
-        Look for where the curves flatten. The pick of each rule is marked.
+        Look for where the curves flatten. The pick of each rule is marked. After a free search,
+        the panels show ICL instead, with a point for each pair that was passed.
 
         Parameters
         ----------
@@ -141,8 +146,10 @@ class Selection:
         >>> left.get_xlabel()
         'row clusters, K'
         """
-        from plbicl._plot.scree import scree
+        from plbicl._plot.scree import passed_pairs, scree
 
+        if self.method == "free":
+            return passed_pairs(self._pairs(), self.n_clusters, ax)
         marks = {NAMES[self.method] + " (chosen)": self.picks[self.method]}
         marks |= {NAMES[rule]: pair for rule, pair in self.picks.items() if rule != self.method}
         return scree(self._deviances(), marks, ax)
@@ -150,6 +157,18 @@ class Selection:
     def _deviances(self) -> pd.DataFrame:
         columns: list[Any] = [*self._columns] or [""]
         return pd.DataFrame(self._verdict.tables["deviance"], self._rows, columns)
+
+    def _pairs(self) -> pd.DataFrame:
+        """A row for each pair that was fitted, with its K, L, ICL and deviance."""
+        index = pd.MultiIndex.from_product([self._rows, self._columns], names=["K", "L"])
+        icl, deviance = (self._verdict.tables[name].ravel() for name in ("icl", "deviance"))
+        pairs = pd.DataFrame({"ICL": icl, "deviance": deviance}, index)
+        return pairs.dropna(subset="deviance").reset_index()
+
+    def _best_pairs(self) -> str:
+        best = self._pairs().sort_values("ICL", ascending=False, kind="stable")[:_LISTED_PAIRS]
+        table = best.to_string(index=False, float_format="{:.7g}".format)
+        return f"The pairs with the highest ICL\n{table}"
 
     def _grid(self) -> str:
         deviances = self._deviances()
@@ -174,7 +193,7 @@ def select(
     rows: int | Iterable[int] | None = None,
     columns: int | Iterable[int] | None = None,
     *,
-    method: Literal["auto", "icl", "cv", "elbow"] = "auto",
+    method: Literal["auto", "icl", "cv", "elbow", "free"] = "auto",
     family: FamilyChoice = "auto",
     search: Literal["auto", "kl"] = "auto",
     n_init: int | None = None,
@@ -193,7 +212,7 @@ def select(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Selection:
-    """Fit a grid of numbers of clusters, K by L, and choose among them.
+    """Choose the numbers of clusters, K and L, from a grid of fits or by a free search.
 
     Parameters
     ----------
@@ -201,15 +220,18 @@ def select(
         As in `fit`.
     rows, columns : int or iterable of int, optional
         The values of K, and of L, to try, such as ``range(1, 16)``. One number fixes that
-        side. By default 1 to 10, or to as many clusters as X has room for.
-    method : {"auto", "icl", "cv", "elbow"}
+        side. By default 1 to 10, or to as many clusters as X has room for. With
+        ``method="free"`` that room is the only limit.
+    method : {"auto", "icl", "cv", "elbow", "free"}
         ``"icl"`` maximises the integrated completed likelihood, allowing for overdispersion.
         ``"cv"`` takes the fewest blocks that predict held-out cells within a standard error
         of the best. ``"elbow"`` takes the few clusters that explain most of the deviance.
         ``"auto"`` takes the pick of ICL (of cross-validation, for a `Custom` family) if that
-        stops short of the grid's upper edge, and otherwise the elbow.
+        stops short of the grid's upper edge, and otherwise the elbow. ``"free"`` has no grid: it
+        splits and merges clusters to the best ICL that it can find, however many that takes.
     search, n_init
-        As in `fit`, for the fit at the chosen K and L. The grid's fits start from each other.
+        As in `fit`, for the fit at the chosen K and L. The grid's fits start from each other. With
+        ``method="free"``, a large pick gets further starts only if ``n_init`` or ``search`` asks.
     family, min_proportion, unstored, weights, exposure, effects, transform, text
         As in `fit`.
     network, assign, robust
@@ -239,7 +261,7 @@ def select(
     >>> plbicl.select(X, rows=2, method="icl", rng=0).n_clusters
     (2, 3)
     """
-    one_of("method", method, ("auto", "icl", "cv", "elbow"))
+    one_of("method", method, ("auto", "icl", "cv", "elbow", "free"))
     one_of("search", search, ("auto", "kl"))
     Ks, Ls = _check_counts("rows", rows), _check_counts("columns", columns)
     options = SearchOptions(
@@ -264,7 +286,7 @@ def select(
         assign=assign,
         robust=robust,
     )
-    if method == "icl" and not spec.family._has_likelihood:
+    if method in ("icl", "free") and not spec.family._has_likelihood:
         raise ValueError('a custom family has no likelihood, and so no ICL; use method="cv"')
     best, Ks, Ls, decision = choose(matrix, spec, Ks, Ls, method, options)
     warn_about(best)

@@ -27,6 +27,7 @@ _LACKING: dict[str, tuple[set[str], str]] = {
     "min_proportion": ({"soft"}, "leave it out"),
     'search="spectral"': (_COMPOUND, "use the default search"),
     'method="cv"': (_COMPOUND | {"network"}, 'use "icl" or "elbow"'),
+    'method="free"': (_COMPOUND | {"network"}, 'use "icl", with a wide range of clusters'),
     MODELS["network"]: (_ALL - {"network"}, "give only one of them"),
     MODELS["soft"]: (_COMPOUND, "a hard fit has memberships too"),
     MODELS["robust"]: (_COMPOUND, "give only one of them"),

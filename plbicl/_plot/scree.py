@@ -52,6 +52,23 @@ def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -
     return np.array(panels, dtype=object)
 
 
+def passed_pairs(pairs: pd.DataFrame, pick: tuple[int, int], ax: Any) -> Any:
+    """Plot the ICL of each pair of a free search against its K, and against its L."""
+    panels, (shape, colour, size) = canvas.panels(ax, 2, (11, 4.8), across=2), _MARKS[0]
+    chosen = pairs[(pairs["K"] == pick[0]) & (pairs["L"] == pick[1])]
+    for panel, across, other, noun in zip(panels, "KL", "LK", ("row", "column"), strict=True):
+        points = panel.scatter(pairs[across], pairs["ICL"], 18, pairs[other])
+        panel.figure.colorbar(points, ax=panel, label=other, ticks=MaxNLocator(integer=True))
+        ring = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.8}
+        label = "chosen: {} × {}".format(*pick)
+        panel.scatter(chosen[across], chosen["ICL"], size, marker=shape, label=label, **ring)
+        _label_axis(panel, f"{noun} clusters, {across}")
+        canvas.make_room(panel)
+    panels[0].set_ylabel("ICL")
+    panels[0].legend(loc="lower left", bbox_to_anchor=(0.08, 1), frameon=False)
+    return np.array(panels, dtype=object)
+
+
 def _draw_curves(ax: Axes, deviances: pd.DataFrame, across: str, each: str) -> None:
     """Draw a curve for each column of the table."""
     colours = colormaps["viridis"](np.linspace(0, 0.9, deviances.shape[1]))
@@ -62,6 +79,10 @@ def _draw_curves(ax: Axes, deviances: pd.DataFrame, across: str, each: str) -> N
     named = curves[:: (len(curves) - 1) // _MOST_NAMED + 1]
     if deviances.columns[0] != "":
         ax.legend(handles=named, title=each, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set_xlabel(across)
+    _label_axis(ax, across)
+
+
+def _label_axis(ax: Axes, label: str) -> None:
+    ax.set_xlabel(label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.spines[["top", "right"]].set_visible(False)

@@ -16,7 +16,7 @@ from plbicl._search.memory import HELD_BY_GRID, affordable_threads
 from plbicl._search.optima import Optimum, Partition
 from plbicl._search.problem import SearchProblem
 from plbicl._search.refine import Effort, refine
-from plbicl._search.split_merge import Splitter, merge_back
+from plbicl._search.split_merge import resize
 from plbicl._search.starts import Seeds, one_block, varied_start
 from plbicl._search.workers import Workers
 
@@ -254,6 +254,4 @@ def _sketch_pair(
 
 def _resized(problem: SearchProblem, source: Pair, optimum: Optimum, rng: Generator) -> Labelling:
     """The labels of another fit, split or merged to the problem's numbers of clusters."""
-    labelling = Labelling(problem, *optimum.labels(), relaxed=source)
-    K, L = (max(0, wanted - has) for wanted, has in zip(problem.n_clusters, source, strict=True))
-    return merge_back(Splitter(labelling).split((K, L), rng) if K or L else labelling)
+    return resize(Labelling(problem, *optimum.labels(), relaxed=source), rng)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plbicl._search import kernels
-from plbicl._search.kernels.state import SIZE, SUM
+from plbicl._search.kernels.state import SIZE, SUM, Objective
 from plbicl._search.labelling import Labelling
 from plbicl._utils.labels import NO_LABEL
 from plbicl._utils.types import Floats, Integers
@@ -63,17 +63,36 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     return residuals, np.einsum("li,li->i", residuals, residuals).cumsum()
 
 
+def resize(relaxed: Labelling, rng: np.random.Generator) -> Labelling:
+    """Split or merge a relaxed labelling to the problem's K and L."""
+    pairs = zip(relaxed.problem.n_clusters, relaxed.n_clusters, strict=True)
+    K, L = (max(0, wanted - has) for wanted, has in pairs)
+    return merge_back(Splitter(relaxed).split((K, L), rng) if K or L else relaxed)
+
+
+def merge_steps(labelling: Labelling, axis: int, keep: int) -> list[tuple[int, int, float]]:
+    """The merges that would leave ``keep`` clusters on one side, as `kernels.merge` lists them."""
+    tables = labelling.sides[axis].blocks.transpose(2, 0, 1).copy()
+    steps, _ = _merge(tables, labelling.objective, keep)
+    return [(int(kept), int(gone), loss) for kept, gone, loss in steps.tolist()]
+
+
+def _merge(tables: Floats, objective: Objective, keep: int) -> tuple[Floats, Integers]:
+    """The steps, and each cluster's new label. NO_LABEL indexes a last entry, which keeps it."""
+    K = tables.shape[1]
+    steps, renaming = np.empty((K - keep, 3)), np.full(K + 1, NO_LABEL, np.int32)
+    kernels.merge(tables, objective, steps, np.empty((K, K)), renaming[:K])
+    return steps, renaming
+
+
 def merge_back(relaxed: Labelling) -> Labelling:
     """Merge a relaxed labelling to the problem's K and L, and enforce the minimum cluster size."""
     problem = relaxed.problem
     tables = relaxed.rows.blocks.transpose(2, 0, 1).copy()
     labels = []
     for side, count in zip(relaxed.sides, problem.n_clusters, strict=True):
-        if count < (K := len(side.counts)):
-            renaming = np.full(K + 1, NO_LABEL, np.int32)  # NO_LABEL indexes the last entry
-            steps = np.empty((K - count, 3))
-            kernels.merge(tables, relaxed.objective, steps, np.empty((K, K)), renaming[:K])
-            labels.append(renaming[side.labels])
+        if count < len(side.counts):
+            labels.append(_merge(tables, relaxed.objective, count)[1][side.labels])
         else:
             labels.append(side.labels)
         tables = tables[:, :count].transpose(0, 2, 1).copy()

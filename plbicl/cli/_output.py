@@ -42,12 +42,18 @@ MODEL_FILES = {
     "column_memberships.csv": "evidence_bound",
 }
 GRID_FILES: Files = {
-    "grid.csv": lambda run, path: run.selection and run.selection.table.to_dataframe().to_csv(path),
+    "grid.csv": lambda run, path: run.selection and grid_rows(run.selection).to_csv(path),
     "scree.png": lambda run, path: path.write_bytes(run.pictures["scree"]),
 }
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def grid_rows(selection: Any) -> pd.DataFrame:
+    """A row of the selection's table for each pair of K and L that was fitted."""
+    rows: pd.DataFrame = selection.table.to_dataframe()
+    return rows.dropna(subset="deviance")
 
 
 def check_folder(folder: Path | None, names: Iterable[str], sources: Sequence[Path] = ()) -> None:

@@ -24,14 +24,15 @@ def register(commands: Any) -> None:
             f"--{side}s",
             metavar="RANGE",
             type=_parse_range,
-            help=f"the numbers of {side} clusters to try, as 4, 2-6 or 2,4,8 (default: 1-10)",
+            help=f"the numbers of {side} clusters to try, as 4, 2-6 or 2,4,8 "
+            "(default: 1-10, or any with --method free)",
         )
     add(
         "--method",
-        choices=("auto", "icl", "cv", "elbow"),
+        choices=("auto", "icl", "cv", "elbow", "free"),
         default="auto",
         help="the rule (default: auto, which is icl unless that runs to the grid's upper edge, "
-        "and then elbow)",
+        "and then elbow); free has no grid, and splits and merges to the best icl",
     )
     _options.add_fit_options(parser)
     _options.add_reading_options(parser)
@@ -64,7 +65,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _as_record(selection: "plbicl.Selection") -> dict[str, Any]:
-    rows = selection.table.to_dataframe().reset_index().to_dict("records")
+    from plbicl.cli._output import grid_rows
+
+    rows = grid_rows(selection).reset_index().to_dict("records")
     return {
         "method": selection.method,
         "picks": selection.picks,

@@ -10,6 +10,7 @@ from plbicl._analysis.select.cv import cross_validate
 from plbicl._analysis.select.decision import Decision, decide
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.folds import N_FOLDS
+from plbicl._analysis.select.free import choose_freely
 from plbicl._fit.batch import BatchProblem
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import FitProblem, Solution
@@ -62,7 +63,7 @@ def choose(
     arguments: tuple[str, str] = ("rows", "columns"),
 ) -> Choice:
     """The work of `plbicl.select`. ``arguments`` are the user's names for the two ranges."""
-    check_support(spec.models, 'method="cv"' * (method == "cv"))
+    check_support(spec.models, f'method="{method}"' * (method in ("cv", "free")))
     if spec.network and rows and columns and rows != columns:
         raise ValueError(
             "a network has one labelling, so give its numbers of clusters as rows alone"
@@ -71,6 +72,8 @@ def choose(
     if spec.soft or spec.robust:
         return _choose_by_plain_fits(matrix, spec, rows, columns, method, options, arguments)
     problem = problem_for(matrix, spec, options.min_proportion)
+    if method == "free":
+        return _choose_freely(problem, rows, columns, options, arguments)
     usual = [list(range(1, min(_MOST_CLUSTERS, most) + 1)) for most in problem.max_clusters]
     rows, columns = rows or usual[0], columns or usual[1]
     problem.check_feasible((rows[-1], columns[-1]), arguments)
@@ -88,14 +91,14 @@ def choose(
 
     # Run a full search at the pick. Its result updates the grid, which may change the pick.
     solutions: dict[Pair, Solution] = {}
-    decision = decide(Fits(problem, grid), validation, method)
+    decision = decide(Fits(problem, grid.optima), validation, method)
     while (pair := decision.n_clusters) not in solutions:
         known = grid.optima[pair]
         full = options if known.converged else replace(options, extra_start=known.labels())
         solutions[pair] = solve(matrix, spec, pair, full, problem=problem)
         if not grid.optima[pair].beats(found := solutions[pair].optima[0]):
             grid.improve(pair, found)
-        decision = decide(Fits(problem, grid, measured=solutions), validation, method)
+        decision = decide(Fits(problem, grid.optima, measured=solutions), validation, method)
 
     solution, reason = solutions[pair], decision.reason
     if grid.optima[pair].beats(solution.optima[0]):
@@ -108,6 +111,20 @@ def choose(
         reason = f"{decision.reason} Each type of column then got the L that ICL prefers for it."
     best = record_of(solution, matrix, spec, options, reason)
     return Choice(best, rows, [] if spec.network else columns, decision)
+
+
+def _choose_freely(
+    problem: FitProblem,
+    rows: list[int] | None,
+    columns: list[int] | None,
+    options: SearchOptions,
+    arguments: tuple[str, str],
+) -> Choice:
+    Ks, Ls = (range(1, most + 1) for most in problem.max_clusters)
+    problem.check_feasible(((rows or Ks)[-1], (columns or Ls)[-1]), arguments)
+    solution, search, decision = choose_freely(problem, rows or Ks, columns or Ls, options)
+    best = record_of(solution, problem.matrix, problem.spec, options, decision.reason)
+    return Choice(best, search.rows, search.columns, decision)
 
 
 def _choose_by_plain_fits(
@@ -144,11 +161,11 @@ def _search(grid: Any, problem: FitProblem, method: str, options: SearchOptions)
     if isinstance(grid, Grid) and grid.is_rough:
         rule = "auto" if method == "cv" else method
         with reporting(None, options.progress, "fit") as on_finish:
-            while grid.polish(decide(Fits(problem, grid), None, rule).n_clusters, on_finish):
+            while grid.polish(decide(Fits(problem, grid.optima), None, rule).n_clusters, on_finish):
                 pass
     else:
         # Far beyond the pick of ICL the clusters fit noise, and improving them is slow and useless.
-        picks = decide(Fits(problem, grid), None, "elbow").picks
+        picks = decide(Fits(problem, grid.optima), None, "elbow").picks
         K, L = picks.get("icl", (grid.rows[-1], grid.columns[-1]))
         corner = _beyond(grid.rows, K), _beyond(grid.columns, L)
         with reporting(grid.count_revisits(corner), options.progress, "fit") as on_finish:

@@ -10,7 +10,7 @@ from plbicl._analysis.select.icl import icl
 from plbicl._search.grid import Pair
 from plbicl._utils.types import Floats
 
-NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule"}
+NAMES = {"icl": "ICL", "cv": "cross-validation", "elbow": "the elbow rule", "free": "ICL"}
 
 # The elbow rule keeps a cluster that adds more than this share of the explained deviance.
 _ELBOW_SHARE = 0.05
@@ -37,6 +37,8 @@ def decide(fits: Fits, validation: CrossValidation | None, method: str) -> Decis
         tables["icl"], dispersion = icl(fits)
         if not np.isnan(tables["icl"]).all():
             picks["icl"] = fits.highest(tables["icl"])
+    if method == "free":
+        return _decide_freely(fits, tables, picks, dispersion)
     if validation:
         loss, stderr, gap_stderr = validation
         tables |= {"cv": loss, "cv_stderr": stderr, "cv_gap_stderr": gap_stderr}
@@ -53,9 +55,32 @@ def decide(fits: Fits, validation: CrossValidation | None, method: str) -> Decis
         if (closest := fits.highest(explained)) != picks[rule]:
             reason += f" {_times(picks[rule])} explains {share:.0%} as much deviance as"
             reason += f" {_times(closest)}."
-    elif rule == "icl" and dispersion and abs(dispersion - 1) > 0.05:
-        reason += f" It allowed for {dispersion:.3g} times the variance of the family."
+    elif rule == "icl":
+        reason += _dispersion_note(dispersion)
     return Decision(rule, picks, reason, tables, dispersion)
+
+
+def _decide_freely(
+    fits: Fits, tables: dict[str, Floats], picks: dict[str, Pair], dispersion: float | None
+) -> Decision:
+    """Follow ICL among scattered pairs. In the tables, the pairs that were not fitted are NaN."""
+    pair = picks[_choose_rule(fits, picks, "icl")[0]]
+    places = np.searchsorted(fits.rows, fits.K), np.searchsorted(fits.columns, fits.L)
+    for name, scores in (tables | {"explained": _explained(fits)}).items():
+        tables[name] = np.full((len(fits.rows), len(fits.columns)), np.nan)
+        tables[name][places] = scores
+    reason = (
+        f"{_times(pair)} was chosen by ICL, in a search that split and merged clusters without a "
+        f"grid. It passed {len(fits.optima)} pairs of K and L, with K up to {fits.rows[-1]} and "
+        f"L up to {fits.columns[-1]}.{_dispersion_note(dispersion)}"
+    )
+    return Decision("free", {"free": pair}, reason, tables, dispersion)
+
+
+def _dispersion_note(dispersion: float | None) -> str:
+    if dispersion and abs(dispersion - 1) > 0.05:
+        return f" It allowed for {dispersion:.3g} times the variance of the family."
+    return ""
 
 
 def _explained(fits: Fits) -> Floats:

@@ -1,8 +1,7 @@
-"""The fits of a grid as tables, with K down and L across."""
+"""The fits at several K and L as tables."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -16,25 +15,32 @@ _PRECISION = 1e-10
 
 
 class Fits:
-    """The log-likelihoods and deviances of a grid as it stands."""
+    """The log-likelihoods and deviances of some fits as they stand."""
 
-    def __init__(self, problem: FitProblem, grid: Any, measured: Container[Pair] = ()) -> None:
-        """``grid`` is a `Grid` or a `BatchGrid`. The tables of a network have one column, L = K.
+    def __init__(
+        self,
+        problem: FitProblem,
+        optima: Mapping[Pair, Optimum],
+        measured: Container[Pair] = (),
+    ) -> None:
+        """The tables of a grid have K down and L across. Those of other pairs have one column.
 
         The ``measured`` pairs are recomputed from the data, to match their results exactly.
         """
-        self.problem, self.family = problem, problem.family
-        self.rows, self.columns = grid.rows, grid.columns
-        self.K, self.L = np.meshgrid(grid.rows, grid.columns, indexing="ij")
-        if problem.spec.network:
-            self.K = self.L = self.K[:, :1]
-        pairs = zip(self.K.ravel().tolist(), self.L.ravel().tolist(), strict=True)
-        self.optima: dict[Pair, Optimum] = {pair: grid.optima[pair] for pair in pairs}
+        self.problem, self.family, self.optima = (
+            problem,
+            problem.family,
+            dict(sorted(optima.items())),
+        )
+        K, L = np.array(list(self.optima)).T
+        self.rows, self.columns = np.unique(K).tolist(), np.unique(L).tolist()
+        is_grid = len(K) == len(self.rows) * len(self.columns)
+        self.K, self.L = (x.reshape(-1, len(self.columns) if is_grid else 1) for x in (K, L))
         self.measures = cache(lambda pair: problem.measure(*self.optima[pair].labels(), pair))
 
         # Measuring every fit would cost as much as finding it. So measure the largest, and get the
         # others from the differences between the search's values.
-        last = grid.rows[-1], grid.columns[-1]
+        last = max(self.optima)
         values = np.reshape([optimum.value for optimum in self.optima.values()], self.K.shape)
         shortfalls = self.optima[last].value - values
         loglik, deviance = self.measures(last)[2:4]

@@ -9,6 +9,7 @@ import numpy as np
 from plbicl import expfam
 from plbicl._analysis.select.fits import Fits
 from plbicl._matrix import Blocks, blocks_of
+from plbicl._search.free import Score, label_loglik
 from plbicl._search.grid import Pair
 from plbicl._search.optima import Optimum
 from plbicl._utils.labels import NO_LABEL
@@ -25,28 +26,35 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
     if fits.family._is_compound:
         scores = [compound_icl(fits.problem, optimum) for optimum in fits.optima.values()]
         return np.reshape(scores, fits.K.shape), None
-    K, L, size = fits.K, fits.L, _SampleSize.of(fits)
-    N, means, sides = max(size.df, 1), size.free_means(K, L), 1 if size.network else 2
+    size = _SampleSize.of(fits)
     labels = [
-        sum(map(_label_loglik, size.informative(*optimum.labels())[:sides]))
-        for optimum in fits.optima.values()
+        sum(label_loglik(np.bincount(g[g != NO_LABEL])) for g in size.informative(*x.labels()))
+        for x in fits.optima.values()
     ]
-    proportions = [(count - 1) * math.log(m) for count, m in zip((K, L), size.items, strict=True)]
-    rest = np.reshape(labels, K.shape) - (sum(proportions[:sides]) + means * math.log(N)) / 2
-    if not fits.family._has_scale:
-        dispersion = _estimate_dispersion(fits, size, rest)
-        return rest - fits.net_deviance / (2 * dispersion), dispersion
-    with np.errstate(divide="ignore"):  # a perfect fit has an infinite likelihood
-        profile = -N / 2 * (np.log(2 * np.pi * fits.net_deviance / N) + 1)
-    # With fewer than two cells per block, the variance can be fitted to 0 for any data.
-    return np.where(max(N, 2) >= 2 * means, profile + rest - math.log(N) / 2, np.nan), None
+    rest = np.reshape(labels, fits.K.shape) - size.penalty(fits.K, fits.L)
+    dispersion = None if fits.family._has_scale else _estimate_dispersion(fits, size, rest)
+    return rest + size.loglik(fits.net_deviance, fits.K, fits.L, dispersion), dispersion
+
+
+def icl_score(fits: Fits, dispersion: float | None) -> Score:
+    """ICL at this dispersion, from the figures that a search keeps."""
+    size, first = _SampleSize.of(fits), next(iter(fits.optima.values()))
+    # Among perfect fits, the penalty must decide.
+    least = max(fits.problem.negligible, 1e-12 * fits.deviance.max(), 1e-300)
+
+    def score(value: Floats, K: Array, L: Array, labels: Floats) -> Floats:
+        deviance = np.maximum(fits.deviance[0, 0] - 2 * (value - first.value), least)
+        loglik = np.nan_to_num(size.loglik(deviance, K, L, dispersion), nan=-1e300)
+        return np.asarray(loglik + labels - size.penalty(K, L))
+
+    return score
 
 
 def compound_icl(problem: Any, optimum: Optimum) -> float:
     """The ICL of a compound family's fit. Each section pays for its own labels and parameters."""
     rows, *columns = labels = problem.landscape.parted(*optimum.labels())
     score, counts = optimum.value, problem.view(*optimum.labels()).count_parameters()
-    score += sum(_label_loglik(x) - int(x.max()) * math.log(len(x)) / 2 for x in labels)
+    score += sum(label_loglik(np.bincount(x)) - int(x.max()) * math.log(len(x)) / 2 for x in labels)
     for section, own, count in zip(problem.landscape.sections, columns, counts, strict=True):
         family, smallest = section.family, np.bincount(rows).min() * np.bincount(own).min()
         parameters = count + family._has_scale
@@ -96,16 +104,26 @@ class _SampleSize(NamedTuple):
         K, L = K - (1 in self.with_effects), L - (0 in self.with_effects)
         return np.asarray(K * L if self.times_listed == 1 else K * (K + 1) // 2)
 
-    def informative(self, g: Integers, h: Integers) -> tuple[Integers, Integers]:
-        """The labels, with −1 for the items that are left out."""
-        return np.where(self.used[0], g, NO_LABEL), np.where(self.used[1], h, NO_LABEL)
+    def penalty(self, K: Array, L: Array) -> Floats:
+        """What ICL charges for the clusters' proportions and the block means."""
+        m, n = self.items
+        proportions = (K - 1) * math.log(m) + (L - 1) * math.log(n) * (not self.network)
+        return (proportions + self.free_means(K, L) * math.log(max(self.df, 1))) / 2
 
+    def loglik(self, deviance: Floats, K: Array, L: Array, dispersion: float | None) -> Floats:
+        """ICL's term for the data. Without a dispersion, the scale is estimated and paid for."""
+        if dispersion:
+            return -deviance / (2 * dispersion)
+        N = max(self.df, 1)
+        with np.errstate(divide="ignore"):  # a perfect fit has an infinite likelihood
+            profile = -N / 2 * (np.log(2 * np.pi * deviance / N) + 1) - math.log(N) / 2
+        # With fewer than two cells per block, the variance can be fitted to 0 for any data.
+        return np.where(max(N, 2) >= 2 * self.free_means(K, L), profile, np.nan)
 
-def _label_loglik(labels: Integers) -> float:
-    """Σ m_k log(m_k / m)."""
-    counts = np.bincount(labels[labels != NO_LABEL])
-    counts = counts[counts > 0]
-    return float(counts @ np.log(counts / counts.sum()))
+    def informative(self, g: Integers, h: Integers) -> list[Integers]:
+        """The labels of each side that has its own, with −1 for the items that are left out."""
+        sides = [np.where(self.used[0], g, NO_LABEL), np.where(self.used[1], h, NO_LABEL)]
+        return sides[:1] if self.network else sides
 
 
 def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
@@ -133,7 +151,7 @@ def _estimate_dispersion(fits: Fits, size: _SampleSize, rest: Floats) -> float:
     def pick(dispersion: float) -> Pair:
         return fits.highest(rest - fits.net_deviance / (2 * dispersion))
 
-    dispersion = at((fits.rows[0], fits.columns[0]))
+    dispersion = at(min(fits.optima))
     # Counts have a dispersion of at least 1. Weighted cells and proportions have no such floor.
     least = 1.0 if counted or not dispersion else 1e-12 * dispersion
     dispersion = max(least, dispersion)

@@ -1,6 +1,7 @@
 """Fit row and column effects for given labels, and alternate that with the search."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from plbicl._matrix import Adjustment, Matrix, Memberships, Statistics, blocks_o
 from plbicl._search.cells import median
 from plbicl._search.labelling import Labelling
 from plbicl._search.local_search import local_search
+from plbicl._search.newton import Newton
 from plbicl._search.optima import Optimum
 from plbicl._search.problem import SearchProblem
 from plbicl._utils.labels import NO_LABEL
@@ -19,6 +21,9 @@ from plbicl.expfam._effects import MOST_CYCLES, ratio
 
 # The effects are fitted to ten digits, and the deviance is flat in them to first order.
 _PRECISION = 1e-12
+# After so many cycles, each is followed by a Newton step. Those converge in a few, unless the best
+# fit has infinite effects, which they would approach too fast for floating point.
+_PLAIN_CYCLES, _MOST_STEPS = 40, 15
 
 
 class FittedEffects(NamedTuple):
@@ -48,14 +53,17 @@ class EffectsFitter:
         # Every fit starts from the effects of one block, so that equal labels give equal effects.
         self._start = self._kind.neutral_effects(matrix.shape)
         block = [np.where(observed, 0, NO_LABEL) for observed in matrix.observed_items]
-        effects = self._cycle(block, (1, 1))
+        self._plain_cycles = _PLAIN_CYCLES
+        effects, cycles = self._cycle(block, (1, 1))
+        if cycles > _PLAIN_CYCLES:  # then the pattern of the cells is to blame, whatever the labels
+            self._plain_cycles = 1
         self._start = [effects.rows, effects.columns]
         self.of_one_block = self._uncentred(effects)
 
     def at(self, g: Integers, h: Integers, n_clusters: tuple[int, int]) -> FittedEffects:
         if not self.depend_on_labels:
             return self.of_one_block
-        return self._uncentred(self._cycle([g, h], n_clusters))
+        return self._uncentred(self._cycle([g, h], n_clusters)[0])
 
     def applied(self, effects: FittedEffects) -> Matrix:
         adjustment = self._kind.adjustment(self._base, effects.rows, effects.columns)
@@ -105,7 +113,16 @@ class EffectsFitter:
             return effects._replace(rows=effects.rows + self._centre)
         return effects._replace(columns=effects.columns + self._centre)
 
-    def _cycle(self, labels: list[Integers], n_clusters: tuple[int, int]) -> FittedEffects:
+    @cached_property
+    def _newton(self) -> Newton | None:
+        """None where the zeros are not stored. Then most cells are observed, and cycles suffice."""
+        lists_cells = self.depend_on_labels and not self._cells.scales[0].any()
+        return Newton(self._cells, self._kind, self._axes) if lists_cells else None
+
+    def _cycle(
+        self, labels: list[Integers], n_clusters: tuple[int, int]
+    ) -> tuple[FittedEffects, int]:
+        """The effects, and the number of cycles that they took."""
         cells, kind, effects = self._cells, self._kind, list(self._start)
         shares = [Memberships(*side).shares() for side in zip(labels, n_clusters, strict=True)]
         plain = [cells.line_stats(axis, shares[1 - axis]) for axis in (0, 1)]
@@ -119,17 +136,22 @@ class EffectsFitter:
             memberships = Memberships(shares[axis], n_clusters[axis])
             return kind.without(stats, effects[axis]).pooled(memberships)
 
-        for _ in range(MOST_CYCLES):
+        for cycle in range(1, MOST_CYCLES + 1):
             settled = True
             for axis in self._axes:
                 table = blocks(axis, stats := items(axis))
-                means = shares[axis] @ ratio(table.sums, table.sizes)
+                means = shares[axis] @ (block_means := ratio(table.sums, table.sizes))
                 old, effects[axis] = effects[axis], kind.estimate(stats, means)
                 settled &= kind.is_settled(stats, means, old, effects[axis])
             if settled:
                 break
+            if cycle >= self._plain_cycles and self._newton:
+                if cycle == self._plain_cycles + _MOST_STEPS:
+                    break
+                block_means = block_means.T if self._axes[-1] else block_means
+                effects[:] = self._newton.step(effects, labels, block_means)
         # A cluster's level is confounded between its means and its items' effects. Put it in these.
         levels = kind.main_effects(blocks(0, items(0)), self._axes)
         for axis in self._axes:
             effects[axis] = kind.combine(effects[axis], shares[axis] @ levels[axis])
-        return FittedEffects(effects[0], effects[1], settled)
+        return FittedEffects(effects[0], effects[1], settled), cycle

@@ -24,6 +24,7 @@ class EffectKind(ABC):
     least_mean: float  # the lowest block mean from which an effect can be estimated
     combine: np.ufunc  # puts an effect into a mean
     remove: np.ufunc  # takes it out again
+    step_precision: float  # to which the equations of a Newton step are worth solving
     preposition: str  # as in "the means, less the effects"
     cell_noun: str  # what a cell is called in the key of a picture
 
@@ -45,8 +46,24 @@ class EffectKind(ABC):
         """What the effects add to the log-likelihood Σ N f(X̄) of the corrected statistics."""
 
     @abstractmethod
-    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
-        """Whether the step from the old effects to the new gained a negligible likelihood."""
+    def gain(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> float:
+        """About twice the log-likelihood that the step from the old effects to the new gained."""
+
+    @abstractmethod
+    def magnitude(self, stats: Statistics) -> float:
+        """The scale of the log-likelihood, against which a gain is measured."""
+
+    @abstractmethod
+    def variance(self, means: Floats) -> Floats:
+        """The variance of a cell of this mean, up to a factor."""
+
+    @abstractmethod
+    def moved(self, effects: Floats, step: Floats) -> Floats:
+        """The effects after a step on the scale of the linear predictor."""
+
+    @abstractmethod
+    def safe_share(self, changes: Floats) -> float:
+        """A share of a Newton step that surely gains, given its changes to the linear predictor."""
 
     @abstractmethod
     def is_uninformative(self, effects: Floats) -> Booleans:
@@ -55,6 +72,10 @@ class EffectKind(ABC):
     @abstractmethod
     def halfway(self, a: Floats, b: Floats) -> Floats:
         """The effects that, taken twice, do as much as these two together."""
+
+    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
+        """Whether the step from the old effects to the new gained a negligible likelihood."""
+        return self.gain(stats, means, old, new) <= TOLERANCE**2 * self.magnitude(stats)
 
     def adjustment(self, base: Adjustment, *effects: Floats | None) -> Adjustment:
         """The adjustment with these row and column effects added. A side may have None."""
@@ -86,6 +107,7 @@ class Additive(EffectKind):
 
     neutral, least_mean, combine, remove = 0.0, -np.inf, np.add, np.subtract
     least_effect, preposition, cell_noun = -np.inf, "less", "value"
+    step_precision = 0.0  # one exact step is the solution
 
     def _adjust(
         self, base: Adjustment, rows: Floats | float, columns: Floats | float
@@ -101,9 +123,20 @@ class Additive(EffectKind):
     def loglik(self, effects: Floats, stats: Statistics) -> float:
         return float(effects @ (stats.sums.sum(axis=1) - effects * stats.sizes.sum(axis=1) / 2))
 
-    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
-        gain = stats.sizes.sum(axis=1) @ (new - old) ** 2
-        return bool(gain <= TOLERANCE**2 * ratio(stats.sums**2, stats.sizes).sum())
+    def gain(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> float:
+        return float(stats.sizes.sum(axis=1) @ (new - old) ** 2)
+
+    def magnitude(self, stats: Statistics) -> float:
+        return float(ratio(stats.sums**2, stats.sizes).sum())
+
+    def variance(self, means: Floats) -> Floats:
+        return np.ones(means.shape)
+
+    def moved(self, effects: Floats, step: Floats) -> Floats:
+        return effects + step
+
+    def safe_share(self, changes: Floats) -> float:
+        return 1.0
 
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.zeros(len(effects), bool)
@@ -117,6 +150,7 @@ class Multiplicative(EffectKind):
 
     neutral, least_mean, combine, remove = 1.0, 1e-12, np.multiply, np.divide
     least_effect, preposition, cell_noun = 0.0, "over", "count"
+    step_precision = 1e-3
 
     def _adjust(
         self, base: Adjustment, rows: Floats | float, columns: Floats | float
@@ -132,9 +166,20 @@ class Multiplicative(EffectKind):
     def loglik(self, effects: Floats, stats: Statistics) -> float:
         return float(xlogy(stats.sums.sum(axis=1), effects).sum())
 
-    def is_settled(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> bool:
-        gain = (stats.sizes * means).sum(axis=1) @ ratio((new - old) ** 2, new)
-        return bool(gain <= TOLERANCE**2 * stats.sums.sum())
+    def gain(self, stats: Statistics, means: Floats, old: Floats, new: Floats) -> float:
+        return float((stats.sizes * means).sum(axis=1) @ ratio((new - old) ** 2, new))
+
+    def magnitude(self, stats: Statistics) -> float:
+        return float(stats.sums.sum())
+
+    def variance(self, means: Floats) -> Floats:
+        return means
+
+    def moved(self, effects: Floats, step: Floats) -> Floats:
+        return effects * np.exp(step)
+
+    def safe_share(self, changes: Floats) -> float:
+        return 1 / max(1.0, float(abs(changes).max()))  # then exp(x) − 1 − x < x²
 
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.asarray(effects == 0)

@@ -29,17 +29,9 @@ if providers := sys.modules.get("hypothesis.internal.conjecture.providers"):
 def pytest_collection_finish(session):
     # Each pass of the garbage collector would otherwise scan all the libraries' objects again.
     gc.freeze()
-    if worker := getattr(session.config, "workerinput", None):
+    if hasattr(session.config, "workerinput"):
         threadpool_limits(1)  # the workers already fill the cores
-        compile_kernels(int(worker["workerid"].removeprefix("gw")), worker["workercount"])
-
-
-def compile_kernels(worker, workers):
-    """Compile one worker's share of the four variants. The others load them from Numba's cache."""
-    X = np.kron([[0, 1], [1, 0]], np.ones((3, 3)))
-    variants = [(X, None), (1000 * X, None), (X / 3, None), (X, 1 + X)]
-    for values, weights in variants[worker::workers]:
-        plbicl.fit(values, 2, weights=weights, search="kl", n_init=1, rng=0)
+        plbicl.fit(np.eye(4), 2, rng=0)  # compiles, so that no test meets the notice
 
 
 @pytest.fixture(autouse=True)

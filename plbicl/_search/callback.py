@@ -5,6 +5,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NoReturn
 from uuid import UUID, uuid4
 
@@ -15,6 +16,8 @@ from plbicl._matrix.summary import MatrixSummary
 from plbicl._search.kernels.intrinsics import C_FUNCTION
 from plbicl._utils.warnings import warn
 from plbicl.expfam import Family
+
+_CHECKED_POINTS = 257
 
 
 class Callback:
@@ -37,7 +40,7 @@ class Callback:
                 "Numba cannot compile f, so the search calls it through Python, some 50 times "
                 "more slowly; write f with arithmetic, if, and functions such as math.log"
             )
-            self._function = C_FUNCTION(self._guard(self._call_python))
+            self._function = C_FUNCTION(_guard(self._call_python, self._range, self._limits()))
             self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -58,35 +61,22 @@ class Callback:
         ) from self._error
 
     def _compile(self) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", numba.NumbaWarning)
-            # NumPy's functions, and those already compiled, need no compiling.
-            f = numba.njit(self._f) if inspect.isfunction(self._f) else self._f
-            compiled = numba.cfunc("float64(float64)")(self._guard(f))
-        # Compiled code can differ from Python, as when an integer overflows.
-        x = np.linspace(*self._range, 17)
+        """The compiled f. That of an earlier fit serves, unless f's variables have changed."""
+        x = np.linspace(*self._range, _CHECKED_POINTS)
         expected = self._family.conjugate(x)
-        found = [compiled.ctypes(point) for point in x]
-        if not np.allclose(found, expected, rtol=1e-9, atol=1e-9 * abs(expected).max()):
-            raise ArithmeticError("the compiled f gives other values")
-        return compiled
+        for _ in range(2):
+            compiled = _compiled(self._f, self._range, self._limits())
+            # Compiled code can also differ from Python, as when an integer overflows.
+            found = [compiled.ctypes(point) for point in x]
+            if np.allclose(found, expected, rtol=1e-9, atol=1e-9 * abs(expected).max()):
+                return compiled
+            _compiled.cache_clear()
+            _jitted.cache_clear()
+        raise ArithmeticError("the compiled f gives other values")
 
-    def _guard(self, f: Callable[[float], float]) -> Callable[[float], float]:
-        low, high = self._range
-        # At the ends of the range, use the family's limits, since f itself may fail there.
-        at_low, at_high = self._family.conjugate([low, high]).tolist()
-
-        def guarded(x: float) -> float:
-            if x <= low:
-                return float(at_low)
-            if x >= high:
-                return float(at_high)
-            try:
-                return float(f(x))
-            except Exception:
-                return math.nan
-
-        return guarded
+    def _limits(self) -> tuple[float, float]:
+        at_low, at_high = self._family.conjugate(list(self._range)).tolist()
+        return at_low, at_high
 
     def _call_python(self, x: float) -> float:
         try:
@@ -94,6 +84,38 @@ class Callback:
         except BaseException as error:
             self._error = self._error or error
             return math.nan
+
+
+@lru_cache(maxsize=32)
+def _compiled(f: Any, ends: tuple[float, float], limits: tuple[float, float]) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        return numba.cfunc("float64(float64)")(_guard(_jitted(f), ends, limits))
+
+
+@lru_cache(maxsize=8)
+def _jitted(f: Any) -> Any:
+    # NumPy's functions, and those already compiled, need no compiling.
+    return numba.njit(f) if inspect.isfunction(f) else f
+
+
+def _guard(
+    f: Callable[[float], float], ends: tuple[float, float], limits: tuple[float, float]
+) -> Callable[[float], float]:
+    """At the ends of the range f may fail, so the result has the family's ``limits`` there."""
+    (low, high), (at_low, at_high) = ends, limits
+
+    def guarded(x: float) -> float:
+        if x <= low:
+            return float(at_low)
+        if x >= high:
+            return float(at_high)
+        try:
+            return float(f(x))
+        except Exception:
+            return math.nan
+
+    return guarded
 
 
 _LATEST: dict[UUID, Callback] = {}

@@ -53,10 +53,9 @@ class EffectsFitter:
         # Every fit starts from the effects of one block, so that equal labels give equal effects.
         self._start = self._kind.neutral_effects(matrix.shape)
         block = [np.where(observed, 0, NO_LABEL) for observed in matrix.observed_items]
-        self._plain_cycles = _PLAIN_CYCLES
+        self.is_slow = False
         effects, cycles = self._cycle(block, (1, 1))
-        if cycles > _PLAIN_CYCLES:  # then the pattern of the cells is to blame, whatever the labels
-            self._plain_cycles = 1
+        self.is_slow = cycles > _PLAIN_CYCLES  # then the pattern of the observed cells is to blame
         self._start = [effects.rows, effects.columns]
         self.of_one_block = self._uncentred(effects)
 
@@ -75,12 +74,17 @@ class EffectsFitter:
         rows = self._kind.corrected(rows, self._cells.sizes_times(0, effects.columns[:, None]))
         return self._kind.loglik(effects.rows, rows) + self._kind.loglik(effects.columns, columns)
 
-    def alternate(self, start: Optimum, problem: SearchProblem, max_iter: int) -> Optimum:
+    def alternate(
+        self, start: Optimum, problem: SearchProblem, max_iter: int, least: float = -np.inf
+    ) -> Optimum:
         """Alternate fitting the effects with local search, for effects that depend on the labels.
 
         The value of the result is the full log-likelihood, since each optimum has its own effects.
+        A start whose value is below ``least`` only gets that value.
         """
         end, matrix = self._refitted(start, problem)
+        if end.value < least:
+            return end
         sweeps, converged = start.n_iter, False
         while sweeps < max_iter and not converged:
             labelling = Labelling(problem.with_cells(matrix), *end.labels())
@@ -136,6 +140,7 @@ class EffectsFitter:
             memberships = Memberships(shares[axis], n_clusters[axis])
             return kind.without(stats, effects[axis]).pooled(memberships)
 
+        plain_cycles = 1 if self.is_slow else _PLAIN_CYCLES
         for cycle in range(1, MOST_CYCLES + 1):
             settled = True
             for axis in self._axes:
@@ -145,8 +150,8 @@ class EffectsFitter:
                 settled &= kind.is_settled(stats, means, old, effects[axis])
             if settled:
                 break
-            if cycle >= self._plain_cycles and self._newton:
-                if cycle == self._plain_cycles + _MOST_STEPS:
+            if cycle >= plain_cycles and self._newton:
+                if cycle == plain_cycles + _MOST_STEPS:
                     break
                 block_means = block_means.T if self._axes[-1] else block_means
                 effects[:] = self._newton.step(effects, labels, block_means)

@@ -176,6 +176,8 @@ def _side(axis: Axis, labels: Integers, blocks: Floats, *, free: bool) -> Side:
 
 def _aligned(lines: int, length: int) -> Array:
     """A table of bytes whose lines are padded to start on cache lines, which speeds up updates."""
+    if not length:
+        return np.empty((lines, 0), np.uint8)
     length += -length % 64
     space = np.empty(lines * length + 64, np.uint8)
     first = -space.__array_interface__["data"][0] % 64

@@ -29,10 +29,11 @@ class Seeds:
 
 def random_starts(problem: SearchProblem, count: int, rng: np.random.Generator) -> Iterator[Start]:
     """The paper's starts, with each label drawn uniformly."""
-    seeds = Seeds(rng)
+    seeds, is_open = Seeds(rng), bool(problem.open_axes)
 
     def draw(index: int) -> tuple[Integers, Integers]:
-        return _uniform(problem, seeds.stream(index))
+        labels = _uniform(problem, seeds.stream(index))
+        return labels if is_open else _with_single_items(problem, *labels)
 
     return (partial(draw, index) for index in range(count))
 
@@ -48,12 +49,17 @@ def varied_start(block: Labelling, index: int, rng: np.random.Generator) -> Labe
         return _by_splitting(block, rng)
     if index % 3 == 1:
         return _by_merging(block.problem, rng)
-    return Labelling(block.problem, *_uniform(block.problem, rng))
+    labels = _with_single_items(block.problem, *_uniform(block.problem, rng))
+    return Labelling(block.problem, *labels)
 
 
 def _by_splitting(labelling: Labelling, rng: np.random.Generator) -> Labelling:
     """Double the numbers of clusters until there are enough."""
     problem = labelling.problem
+    if any(full := _full_sides(problem)):
+        K, L = np.where(full, problem.n_clusters, 1).tolist()
+        labels = _with_single_items(problem, labelling.rows.labels, labelling.columns.labels)
+        labelling = Labelling(problem, *labels, relaxed=(K, L))
     while labelling.n_clusters != problem.n_clusters:
         pairs = zip(labelling.n_clusters, problem.n_clusters, strict=True)
         K, L = (min(now, wanted - now) for now, wanted in pairs)
@@ -64,11 +70,26 @@ def _by_splitting(labelling: Labelling, rng: np.random.Generator) -> Labelling:
 
 def _by_merging(problem: SearchProblem, rng: np.random.Generator) -> Labelling:
     """Merge down from random labels with extra clusters, which can find small or faint groups."""
-    K, L = (count + min(count, 2 + count // 4) for count in problem.n_clusters)
+    sides = zip(problem.n_clusters, _full_sides(problem), strict=True)
+    K, L = (count + min(count, 2 + count // 4) * (not full) for count, full in sides)
     g, h = _uniform_labels(problem.rows, K, 0, rng), _uniform_labels(problem.columns, L, 0, rng)
-    labelling = Labelling(problem, g, h, relaxed=(K, L))
+    labelling = Labelling(problem, *_with_single_items(problem, g, h), relaxed=(K, L))
     labelling.sweep(RELAXED_SWEEPS)
     return merge_back(labelling)
+
+
+def _full_sides(problem: SearchProblem) -> list[bool]:
+    """Whether each side has as many clusters as items, and so only one partition."""
+    return [axis.n_observed == K for axis, K in zip(problem.axes, problem.n_clusters, strict=True)]
+
+
+def _with_single_items(problem: SearchProblem, *labels: Integers) -> tuple[Integers, Integers]:
+    """The labels, with the only partition on any side that has no other."""
+    g, h = (
+        np.where(axis.observed, axis.observed.cumsum() - 1, NO_LABEL) if full else own
+        for axis, full, own in zip(problem.axes, _full_sides(problem), labels, strict=True)
+    )
+    return g, h
 
 
 def _uniform(problem: SearchProblem, rng: np.random.Generator) -> tuple[Integers, Integers]:

@@ -38,7 +38,7 @@ def test_sums_taken_over_from_another_labelling_equal_fresh_ones(case, n_cluster
     taken = Labelling(problem, *labels, relaxed=n_clusters, like=Labelling(problem, *case.start))
     fresh = Labelling(problem, *labels, relaxed=n_clusters)
     for a, b in zip(taken.sides, fresh.sides, strict=True):
-        for field in ("counts", "sums", "extra_sizes", "block_sums", "block_sizes", "block_terms"):
+        for field in ("counts", "sums", "extra_sizes", "blocks"):
             np.testing.assert_array_equal(getattr(a, field), getattr(b, field))
 
 

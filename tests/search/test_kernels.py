@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from hypothesis import strategies as st
 
 from plbicl._matrix import Dense, as_matrix
 from plbicl._matrix.packing import pack_dense, pack_sparse
-from plbicl._search import kernels
-from plbicl._search.kernels.state import Moves, Scratch
+from plbicl._search.kernels import sweeps as sweep_kernels
+from plbicl._search.kernels.state import SIZE, SUM, Moves, Scratch
 from plbicl._search.labelling import Labelling
 from plbicl._search.optima import Partition
 from plbicl._search.problem import SearchProblem
@@ -35,6 +36,24 @@ def labelling_of(case, storage=("dense", False), min_proportion=0.0):
     matrix = replace(matrix, cells=cells)
     problem = SearchProblem(matrix, case.kind.family, case.n_clusters, min_proportion)
     return Labelling(problem, *case.start)
+
+
+def statistics(labelling):
+    items = (table for axis in (0, 1) for table in labelling.item_sums(axis))
+    kept = (table for side in labelling.sides for table in (side.counts, side.blocks))
+    return [np.array(table) for table in (*items, *kept)]
+
+
+def best_gains(labelling, axis):
+    """The exact gain of each item's best move."""
+    side = labelling.sides[axis]
+    best = np.full(len(side.labels), -np.inf)
+    for target in range(len(side.counts)):
+        items, gains = labelling.rank_moves(
+            axis, (side.labels != target) & (side.labels >= 0), target
+        )
+        best[items] = np.maximum(best[items], gains)
+    return best
 
 
 def compare_sweeps(case, storage, min_proportion=0.0):
@@ -72,11 +91,9 @@ def test_every_family_meets_every_storage_without_ties(name):
 def test_running_sums_equal_fresh_ones(case, storage):
     labelling = labelling_of(case, storage)
     labelling.sweep(100)
-    fields = ("counts", "sums", "extra_sizes", "block_sums", "block_sizes", "block_terms")
-    arrays = [getattr(s, name) for s in (labelling.rows, labelling.columns) for name in fields]
-    running = [array.copy() for array in arrays]
+    running = statistics(labelling)
     labelling.tally()
-    for kept, fresh in zip(running, arrays, strict=True):
+    for kept, fresh in zip(running, statistics(labelling), strict=True):
         np.testing.assert_allclose(
             kept, fresh, rtol=0, atol=0 if labelling.objective.exact else 1e-9
         )
@@ -85,7 +102,7 @@ def test_running_sums_equal_fresh_ones(case, storage):
 @given(cases([name for name in KINDS if name not in ("gaussian", "ratings")]))
 def test_the_kernels_f_is_the_familys(case):
     labelling = labelling_of(case)
-    sums, sizes = labelling.rows.block_sums, labelling.rows.block_sizes
+    sums, sizes = labelling.rows.blocks[..., SUM], labelling.rows.blocks[..., SIZE]
     used = sizes > 0
     expected = sizes[used] * case.kind.family.conjugate(sums[used] / sizes[used])
     np.testing.assert_allclose(labelling.terms[used], expected, rtol=1e-12, atol=1e-12)
@@ -98,15 +115,7 @@ def test_the_bound_rules_out_no_gain_on_a_matrix_of_several_tiles(name, missing)
     case = make_case(name, 1, (700, 300), (5, 4), missing)
     labelling = labelling_of(case)
     assert labelling.sweep(1000)[1]
-    for side, other in (
-        (labelling.rows, labelling.columns),
-        (labelling.columns, labelling.rows),
-    ):
-        for target in range(len(side.counts)):
-            lines = np.flatnonzero((side.labels != target) & (side.labels >= 0))
-            gains = np.empty(len(lines))
-            kernels.move_gains(side, other, labelling.objective, lines, target, gains)
-            assert gains.max() < 1e-8
+    assert max(best_gains(labelling, axis).max() for axis in (0, 1)) < 1e-8
 
 
 BOUNDED = [name for name in KINDS if name not in ("gamma", "inverse gaussian", "custom")]
@@ -116,18 +125,11 @@ BOUNDED = [name for name in KINDS if name not in ("gamma", "inverse gaussian", "
 def test_each_lines_hope_is_at_least_its_best_gain(case, storage, sweeps):
     labelling = labelling_of(case, storage)
     labelling.sweep(sweeps)  # later sweeps meet blocks at the edge of the family
-    best = [np.full(len(side.labels), -np.inf) for side in labelling.sides]
-    for axis, side in enumerate(labelling.sides):
-        for target in range(len(side.counts)):
-            lines = np.flatnonzero((side.labels != target) & (side.labels >= 0))
-            gains = np.empty(len(lines))
-            kernels.move_gains(
-                side, labelling.sides[1 - axis], labelling.objective, lines, target, gains
-            )
-            best[axis][lines] = np.maximum(best[axis][lines], gains)
+    best = [best_gains(labelling, axis) for axis in (0, 1)]
     labelling.sweep(1)
     for side, gains in zip(labelling.sides, best, strict=True):
-        assert (side.gain_bounds >= gains - 10 * labelling.rounding - 1e-12).all()
+        if side.counts.max() > 1:  # a side of single items is not examined
+            assert (side.gain_bounds >= gains - 10 * labelling.rounding - 1e-12).all()
 
 
 @pytest.mark.parametrize(
@@ -147,8 +149,8 @@ def test_narrow_sums_do_not_overflow_on_either_side_of_their_limit(low, high, le
     start = np.arange(4), np.zeros(length, int)
     case = make_case("gaussian", 0)._replace(X=X, n_clusters=(4, 1), start=start)
     rows = labelling_of(case).rows
-    assert rows.block_sizes[:, 0].tolist() == [length] * 3 + [1]
-    assert rows.block_sums[2, 0] - rows.block_sums[0, 0] == (high - low) * length
+    assert rows.blocks[:, 0, SIZE].tolist() == [length] * 3 + [1]
+    assert rows.blocks[2, 0, SUM] - rows.blocks[0, 0, SUM] == (high - low) * length
 
 
 def test_equal_gains_go_to_the_lower_index_and_the_lower_cluster():
@@ -159,11 +161,16 @@ def test_equal_gains_go_to_the_lower_index_and_the_lower_cluster():
     assert labelling.rows.labels.tolist() == [0, 0, 0, 1, 0]
 
 
-@given(st.lists(st.floats(1e-300, 1e300) | st.sampled_from([1.0, 1 + 2**-52, 1 + 2**-36])))
-def test_the_sort_is_stable_and_falling_in_the_first_37_bits(gains):
+@given(
+    st.lists(st.floats(1e-300, 1e300) | st.sampled_from([1.0, 1 + 2**-52, 1 + 2**-36])),
+    st.sampled_from([1, 70]),  # few moves are sorted in another way
+)
+def test_the_sort_is_stable_and_falling_in_the_first_37_bits(gains, copies):
+    gains = gains * copies
     moves = Moves.allocate(len(gains))
     moves.gains[:] = gains
-    kernels._sort.py_func(moves, len(gains), Scratch.allocate(1, 1))
+    with mock.patch.object(sweep_kernels, "viewed", np.ndarray.view):
+        sweep_kernels._sort.py_func(moves, len(gains), Scratch.allocate(1, 1))
     keys = [(-exponent, -int(digits * 2**37)) for digits, exponent in map(math.frexp, gains)]
     assert moves.order.tolist() == sorted(range(len(gains)), key=keys.__getitem__)
 

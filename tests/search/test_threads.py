@@ -8,7 +8,6 @@ import pytest
 
 from plbicl import expfam
 from plbicl._matrix import as_matrix
-from plbicl._search import kernels
 from plbicl._search.labelling import Labelling
 from plbicl._search.problem import SearchProblem
 from plbicl._search.workers import Workers
@@ -52,5 +51,6 @@ def test_an_interrupted_tally_computes_no_term_from_half_made_sums(problem):
     labelling = Labelling(problem, labels, labels)
     labelling.terms[:] = np.nan
     problem.interrupt()
-    kernels.tally(*labelling.sides, problem.objective, labels, labels)
+    with pytest.raises(InterruptedError):
+        labelling.tally()
     assert np.isnan(labelling.terms).all()

@@ -9,6 +9,7 @@ from plbicl._search.kernels.intrinsics import prefetch, viewed
 from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, move_cells, update_sums
 from plbicl._utils.compilation import helper, inlined, vectorised
+from plbicl._utils.types import Integers
 
 # A greedy sweep prepares its bounds again once it has made this many moves. Until then they may
 # miss a move, but not in the last sweep, which makes none.
@@ -56,6 +57,14 @@ def _list_candidates(side: Side, objective: Objective, scratch: Scratch, count: 
     return found
 
 
+@inlined
+def _are_single(counts: Integers) -> bool:
+    largest = 0
+    for count in counts:
+        largest = max(largest, count)
+    return largest <= 1
+
+
 @helper
 def _find_moves(
     side: Side,
@@ -75,6 +84,8 @@ def _find_moves(
     sums_per_cell = len(labels) * len(other.counts) / max(1, len(side.cells.positions))
     by_counts = len(objective.xlogx) > 0 and sums_per_cell > _SPARSE_SUMS
     looked, found, total, fitted_at = int64(0), 0, 0.0, -1
+    if _are_single(side.counts):  # any move would merge two clusters, which never gains
+        looked = len(labels)
     while looked < len(labels) and objective.signal[0] == GO:
         count, looked = _fill_tile(side, scratch, looked)
         bounds.clear_bounds(side, scratch, count, 0.0 if objective.bounded else np.inf)

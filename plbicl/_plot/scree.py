@@ -59,7 +59,7 @@ def passed_pairs(pairs: pd.DataFrame, pick: tuple[int, int], ax: Any) -> Any:
     for panel, across, other, noun in zip(panels, "KL", "LK", ("row", "column"), strict=True):
         points = panel.scatter(pairs[across], pairs["ICL"], 18, pairs[other])
         panel.figure.colorbar(points, ax=panel, label=other, ticks=MaxNLocator(integer=True))
-        ring = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.8}
+        ring: Any = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.8}
         label = "chosen: {} × {}".format(*pick)
         panel.scatter(chosen[across], chosen["ICL"], size, marker=shape, label=label, **ring)
         _label_axis(panel, f"{noun} clusters, {across}")

@@ -125,7 +125,7 @@ class FreeSearch:
         now, options = sizes[axis], np.array(allowed[: allowed.index(sizes[axis]) + 1])
         K, L = (options if side == axis else sizes[side] for side in (0, 1))
         scores = score(np.take(values, now - options), K, L, np.take(labels, now - options))
-        least = options[max(0, options.searchsorted(_LEAST_KEPT * now, "right") - 1)]
+        least = options[max(0, int(options.searchsorted(_LEAST_KEPT * now, "right")) - 1)]
         return int(max(least, options[scores.argmax()]))
 
     def _scaled(self, labelling: Labelling, *factors: float) -> Pair:

@@ -12,7 +12,7 @@ from scipy import sparse
 from plbicl._matrix import Statistics
 from plbicl._matrix.contributions import Contributions
 from plbicl._utils.types import Floats, Integers
-from plbicl.expfam._effects import TOLERANCE, EffectKind, ratio
+from plbicl.expfam._effects import TOLERANCE, EffectKind
 
 
 class Newton:
@@ -42,8 +42,11 @@ class Newton:
         columns = [firsts[axis] + self._items[axis] for axis in self._axes] + [firsts[2] + blocks]
         places, count = np.column_stack(columns).ravel(), len(columns)
         # Scaled to a unit diagonal, the equations need far fewer conjugate gradients.
-        scales = ratio(np.ones(firsts[-1]), np.bincount(places, weights.repeat(count), firsts[-1]))
-        scales, starts = np.sqrt(scales), count * np.arange(len(i) + 1)
+        diagonal = np.bincount(places, weights.repeat(count), firsts[-1])
+        scales, starts = (
+            np.where(diagonal > 0, diagonal, np.inf) ** -0.5,
+            count * np.arange(len(i) + 1),
+        )
         shape = len(i), firsts[-1]
         design = sparse.csr_array((scales[places], places, starts), shape)
         weighted = sparse.csr_array((design.data * weights.repeat(count), places, starts), shape)

@@ -77,7 +77,7 @@ class SearchProblem:
         tabulated = kernel.tabulated and summary.whole and not matrix.adjustment
         whole = summary.whole and (not matrix.adjustment or matrix.adjustment.weights.is_one)
         separable = self.rows.cells.sparse and not self.rows.cells.uneven
-        self._has_sparse_counts = kernel.formula == "poisson" and whole and separable
+        self._has_sparse_counts = family._takes_exposure and whole and separable
         self.objective = Objective(
             formula=kernels.FORMULAS.index(kernel.formula),
             parameter=kernel.parameter,
@@ -114,7 +114,7 @@ class SearchProblem:
         """
         other = copy.copy(self)
         other.n_clusters = n_clusters
-        greedy &= self.objective.exact and bool(self.sweep_cost(*n_clusters) >= _GREEDY_COST)
+        greedy &= self.objective.exact and self.sweep_cost(*n_clusters) >= _GREEDY_COST
         other.objective = self.objective._replace(
             prune=prune and self.objective.prune,
             greedy=greedy,
@@ -135,7 +135,7 @@ class SearchProblem:
     def sweep_cost(self, K: int, L: int) -> float:
         """The approximate cost of a sweep, in evaluations of f."""
         items = len(self.rows.observed) + len(self.columns.observed)
-        return items * K * L + self.rows.cells.starts[-1] / 50
+        return items * K * L + int(self.rows.cells.starts[-1]) / 50
 
     def inverse_deviation(self, means: Floats) -> Floats:
         """√f″, the reciprocal of a cell's standard deviation, or 0 where that is not finite."""

@@ -45,6 +45,7 @@ def render(run: Run) -> bytes:
         markers=list(_markers(run)),
         members={noun: _members(run, axis, by_total) for axis, noun in SIDES.items()},
         version=__version__,
+        searched_freely=bool(run.selection and run.selection.method == "free"),
         command=" ".join(map(quote, ["plbicl", *log.command])),
     )
     return page.encode(errors="backslashreplace")  # a file's name need not be valid text

@@ -23,7 +23,7 @@ from plbicl.expfam._priors import Prior
 class Kernel(NamedTuple):
     """How the compiled search computes a family's f."""
 
-    formula: str  # one of `FORMULAS` in `_search/kernels.py`
+    formula: str  # one of `FORMULAS` in `_search/kernels/terms.py`
     parameter: float = 1.0
     bounded: bool = False  # whether the kernels have an upper bound on f, with which to prune moves
     tabulated: bool = False  # whether f of whole counts can come from a table of logarithms

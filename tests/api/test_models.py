@@ -45,6 +45,7 @@ def attempt(use, name, folder):
     special = {
         "select": lambda: select().summary(),
         'method="cv"': lambda: select(method="cv"),
+        'method="free"': lambda: select(method="free"),
         'axis="columns"': lambda: result.memberships(X, "columns"),
         "coarsen": lambda: result.coarsen(X, (1, None)),
         "stability": lambda: result.stability(X, n_resamples=1, rng=0),

@@ -200,3 +200,19 @@ def test_classic3_is_sorted_by_subject():
 def test_the_hint_on_real_data(name, family, n_clusters, hinted):
     result = plbicl.fit(real_data.load(name), n_clusters, family=family, n_init=1, rng=0)
     assert ("--effects" in result.summary()) == hinted
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_rows_that_see_a_window_of_columns_agree_with_a_glm_in_few_cycles(
+    family, weighted, monkeypatch
+):
+    monkeypatch.setattr("plbicl._search.effects.MOST_CYCLES", 60)  # cycles alone take over 1,000
+    X, *_ = planted_effects(family, (120, 90), level=3)
+    X = np.where(abs(np.arange(90) - 0.75 * np.arange(120)[:, None]) < 5, X, np.nan)
+    weights = np.random.default_rng(0).uniform(0.5, 2, X.shape) if weighted else None
+    result = plbicl.fit(X, (2, 3), family=family, effects="both", weights=weights, n_init=8, rng=0)
+    labels = result.row_labels, result.column_labels
+    assert_agrees(result, X, glm(X, labels, family, "both", weights if weighted else 1.0), family)
+    assert result.converged
+    assert result.modes["count"].sum() == 8

@@ -18,6 +18,7 @@ from plbicl._search.optima import Partition
 from plbicl._search.problem import SearchProblem
 from tests.support import naive
 from tests.support.cases import KINDS, cases, make_case
+from tests.support.gains import best_gains
 
 STORAGES = [(layout, wide) for layout in ("dense", "zero", "missing") for wide in (False, True)]
 
@@ -42,18 +43,6 @@ def statistics(labelling):
     items = (table for axis in (0, 1) for table in labelling.item_sums(axis))
     kept = (table for side in labelling.sides for table in (side.counts, side.blocks))
     return [np.array(table) for table in (*items, *kept)]
-
-
-def best_gains(labelling, axis):
-    """The exact gain of each item's best move."""
-    side = labelling.sides[axis]
-    best = np.full(len(side.labels), -np.inf)
-    for target in range(len(side.counts)):
-        items, gains = labelling.rank_moves(
-            axis, (side.labels != target) & (side.labels >= 0), target
-        )
-        best[items] = np.maximum(best[items], gains)
-    return best
 
 
 def compare_sweeps(case, storage, min_proportion=0.0):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import io, sparse
+from scipy.special import xlogy
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 DATA = SHARED / "data"
@@ -58,3 +59,9 @@ def references(name):
 
 def digits(text):
     return np.array(list(text), dtype=int)
+
+
+def information(X, g, h):
+    """Σ B log(B · total / (row sum · column sum)) over the block sums B of counts."""
+    B = np.eye(g.max() + 1)[g].T @ (X @ np.eye(h.max() + 1)[h])
+    return xlogy(B, B * B.sum() / np.outer(B.sum(axis=1), B.sum(axis=0))).sum()

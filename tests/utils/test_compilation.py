@@ -1,6 +1,7 @@
 """Fits do not depend on the state of the compile cache, or on compiling at all."""
 
 import json
+import runpy
 from contextlib import redirect_stdout
 from io import StringIO
 
@@ -8,6 +9,11 @@ import numba
 import numpy as np
 import pytest
 
+import plbicl
+from plbicl._search import kernels
+from plbicl._search.callback import Callback
+from plbicl._search.kernels.intrinsics import C_FUNCTION
+from plbicl._utils import compilation
 from plbicl._utils.compilation import kernel
 from tests.support.processes import python
 
@@ -77,3 +83,38 @@ def test_fits_are_the_same_without_compilation():
     np.testing.assert_allclose(logliks, expected[0], rtol=1e-12)
     assert labels == expected[1]
     assert labels[0] == [0] * 5 + [1] * 5 + [0, 0, 0, 1, 1, 1, 2, 2, 2]
+
+
+def test_one_compilation_serves_every_kind_of_data():
+    with redirect_stdout(StringIO()):
+        exec(FITS, {})
+    plbicl.fit(np.eye(6), (1, 1))
+    plbicl.fit(np.eye(6) * np.arange(6), (2, 3), min_proportion=0.3, rng=0)
+    assert [len(k.signatures) for k in (kernels.run, kernels.merge, kernels.cut)] == [1, 1, 1]
+
+
+def test_a_change_in_a_helpers_file_renews_the_cache(cache, tmp_path):
+    (tmp_path / "twice.py").write_text("def double(x):\n    return 2 * x\n")
+    function, hits = runpy.run_path(tmp_path / "twice.py")["double"], []
+    function.__module__ = __name__
+    for helper in ("a = 1", "a = 1", "a = 2"):
+        (tmp_path / "helpers.py").write_text(helper)
+        compilation._fingerprint.cache_clear()
+        (compiled := kernel(function))(1)
+        hits.append(compiled.stats.cache_hits.total())
+    assert hits == [0, 1, 0]
+
+
+def test_a_custom_f_is_compiled_again_only_if_its_values_change():
+    power, X = 2, np.linspace(1, 2, 12).reshape(4, 3)
+
+    def f(x):
+        return x**power
+
+    def callback():
+        return Callback(plbicl.expfam.Custom(f, domain=(0, np.inf)), X.min(), X.max())
+
+    first = callback()
+    assert callback().address == first.address
+    power = 4
+    assert [C_FUNCTION(c.address)(1.5) for c in (first, callback())] == [1.5**2, 1.5**4]

@@ -108,7 +108,7 @@ class _SampleSize(NamedTuple):
         """What ICL charges for the clusters' proportions and the block means."""
         m, n = self.items
         proportions = (K - 1) * math.log(m) + (L - 1) * math.log(n) * (not self.network)
-        return (proportions + self.free_means(K, L) * math.log(max(self.df, 1))) / 2
+        return np.asarray((proportions + self.free_means(K, L) * math.log(max(self.df, 1))) / 2)
 
     def loglik(self, deviance: Floats, K: Array, L: Array, dispersion: float | None) -> Floats:
         """ICL's term for the data. Without a dispersion, the scale is estimated and paid for."""

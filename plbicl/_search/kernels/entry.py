@@ -3,10 +3,8 @@
 Each kernel holds its own copy of its helpers. With a single one, they are compiled only once.
 """
 
-import numpy as np
-
 from plbicl._search.kernels.climbs import climb
-from plbicl._search.kernels.gains import rate_moves
+from plbicl._search.kernels.gains import IN_PAIRS, rate_moves
 from plbicl._search.kernels.intrinsics import by_reference
 from plbicl._search.kernels.state import Climbs, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import tally
@@ -39,7 +37,7 @@ def run(
     if task == SWEEP:
         return sweep(side, other, goal, work, listed, most_sweeps, most_moves)
     if task == SWAP:
-        return apply_moves(side, other, goal, listed, len(moves.order), np.True_), False
+        return apply_moves(side, other, goal, listed, len(moves.order), IN_PAIRS), False
     if task == RATE:
         rate_moves(side, other, goal, listed)
     elif task == CLIMB:

@@ -19,7 +19,7 @@ _TIE_MARGIN = 100
 
 # NumPy scalars, since Numba compiles a function anew for each Python constant it is given.
 LEAVE, JOIN = cast(int, np.int64(-1)), cast(int, np.int64(1))
-TRY, COMMIT = cast(bool, np.False_), cast(bool, np.True_)
+TRY, COMMIT = SINGLY, IN_PAIRS = cast(bool, np.False_), cast(bool, np.True_)
 
 
 @helper

@@ -62,7 +62,7 @@ def _viewed(typing_context: Any, array: Any, kind: Any) -> Any:
     return view(array, kind), generate
 
 
-class _Reference(types.Type):  # type: ignore[misc]
+class _TupleAddress(types.Type):  # type: ignore[misc]
     """The address of a named tuple, whose fields are read as usual.
 
     Numba passes a tuple as all the words of all its arrays, which takes long to compile and to run.
@@ -70,31 +70,33 @@ class _Reference(types.Type):  # type: ignore[misc]
 
     def __init__(self, record: Any) -> None:
         self.record = record
-        super().__init__(f"Reference({record.instance_class.__name__})")
+        super().__init__(f"Address({record.instance_class.__name__})")
 
     @property
     def key(self) -> Any:
         return self.record
 
 
-@extending.register_model(_Reference)
-class _Address(extending.models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, models: Any, reference: _Reference) -> None:
+@extending.register_model(_TupleAddress)
+class _AddressModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, models: Any, reference: _TupleAddress) -> None:
         pointer = models.lookup(reference.record).get_value_type().as_pointer()
         super().__init__(models, reference, pointer)
 
 
 @extending.infer_getattr
 class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
-    key = _Reference
+    key = _TupleAddress
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _TupleAddress, name: str) -> Any:
         field = reference.record[reference.record.fields.index(name)]
-        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+        return _TupleAddress(field) if isinstance(field, types.BaseNamedTuple) else field
 
 
-@extending.lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
-def _read_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+@extending.lower_getattr_generic(_TupleAddress)  # type: ignore[untyped-decorator]
+def _read_field(
+    context: Any, builder: Any, reference: _TupleAddress, address: Any, name: str
+) -> Any:
     index = reference.record.fields.index(name)
     field = cgutils.gep_inbounds(builder, address, 0, index)
     if isinstance(reference.record[index], types.BaseNamedTuple):
@@ -111,7 +113,7 @@ def _by_reference(typing_context: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
-    return _Reference(record)(record), generate
+    return _TupleAddress(record)(record), generate
 
 
 call: Any = _call

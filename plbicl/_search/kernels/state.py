@@ -4,7 +4,7 @@ An *item* is a row or a column, and a *side* is all the rows or all the columns.
 written for one side with m items in K clusters, while the other has n items in L clusters.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class ItemCells(NamedTuple):
     sizes: Floats  # one for each stored value, or none
 
     @property
-    def sum_type(self) -> np.dtype[np.number]:
+    def sum_type(self) -> np.dtype[Any]:
         return np.dtype(float if self.width == 8 else f"i{2 * self.width}")
 
 
@@ -134,7 +134,11 @@ class Scratch(NamedTuple):
 
     @classmethod
     def allocate(cls, K: int, L: int) -> "Scratch":
-        lines, tables = np.empty((3, TILE)), np.empty((2, max(K, L), TILE))
-        prepared = np.empty((10, K * L)), np.empty((6, max(K, L)))
-        indices, places = np.empty((2, TILE), np.uint32), np.empty(256, np.uint32)
-        return cls(*indices, *lines, *tables, *prepared, places)
+        tile, candidates = np.empty((2, TILE), np.uint32)
+        sums, sizes, gain_bounds = np.empty((3, TILE))
+        own, bounds = np.empty((2, max(K, L), TILE))
+        by_block, by_cluster = np.empty((10, K * L)), np.empty((6, max(K, L)))
+        places = np.empty(256, np.uint32)
+        return cls(
+            tile, candidates, sums, sizes, gain_bounds, own, bounds, by_block, by_cluster, places
+        )

@@ -4,7 +4,7 @@ import numpy as np
 from numba import int64, uint64
 
 from plbicl._search.kernels import bounds, counts
-from plbicl._search.kernels.gains import best_move, locate, relabel
+from plbicl._search.kernels.gains import SINGLY, best_move, locate, relabel
 from plbicl._search.kernels.intrinsics import prefetch, viewed
 from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, move_cells, update_sums
@@ -248,7 +248,7 @@ def sweep(
             side, other, count = other, side, count + found
         if not objective.greedy:
             _sort(moves, count, scratch)
-            count = apply_moves(rows, columns, objective, moves, min(count, most_moves), np.False_)
+            count = apply_moves(rows, columns, objective, moves, min(count, most_moves), SINGLY)
         if count == 0:
             if unpruned:
                 return done + 1, True

@@ -42,6 +42,14 @@ def fit_network(X, K, limit):
     return _run(np.column_stack([upper.row, upper.col, upper.data]), np.zeros(X.shape[0]), K, limit)
 
 
+def fit_counts(X):
+    """Processor seconds, and the labels of the rows and of the columns, with K and L left free."""
+    (m, n), cells = X.shape, sparse.coo_array(X)
+    edges = np.column_stack([cells.row, m + cells.col, cells.data])
+    seconds, labels = _run(edges, np.arange(m + n) >= m, 0)
+    return seconds, *(np.unique(side, return_inverse=True)[1] for side in np.split(labels, [m]))
+
+
 def _run(edges, sides, K, limit=None):
     with TemporaryDirectory() as name:
         np.savez(path := Path(name, "graph.npz"), edges=edges.astype(int), sides=sides.astype(int))

@@ -61,9 +61,10 @@ def run(name):
 
 
 def seconds_per_sweep(family, shape, density):
-    """Over the first five sweeps from random starts, in which most lines move."""
+    """Over the default search's first five sweeps from random starts, in which most lines move."""
     X = planted(family, shape, (5, 5), density).X
-    problem = SearchProblem(as_matrix(X), plbicl.expfam.family(family), (5, 5), 0.0)
+    problem = SearchProblem(as_matrix(X), plbicl.expfam.family(family), (5, 5), 0.0, prune=True)
+    problem = problem.with_clusters((5, 5))
     times = []
     for draw in random_starts(problem, 7, np.random.default_rng(0)):
         labels, begun = draw(), time.process_time()

@@ -1,26 +1,28 @@
 """Time per start on one thread, beside biclustpl: python -m tests.benchmarks.speed
 
-Both sides climb from the same uniform random starts, and must end at the same optima.
+Ours is a whole call of `fit` with 100 starts. The peer climbs from the first of the same starts,
+and must end at the same optima.
 """
 
 import argparse
 import time
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.stats import gmean
+from threadpoolctl import threadpool_limits
 
 import plbicl
 from plbicl._matrix import as_matrix
-from plbicl._search.labelling import Labelling
-from plbicl._search.local_search import local_search
 from plbicl._search.problem import SearchProblem
 from plbicl._search.starts import random_starts
 from tests.benchmarks import peer
 from tests.support import real_data
 
-TARGET, FLOOR = 40, 10
-SEED = 0
+TARGET, FLOOR = 45, 15
+SEED, STARTS = 0, 100
+PEER_SECONDS = 5  # in each round it makes as many of the starts as fit in this time, or three
 REAL = [
     ("house-113", "bernoulli", (2, 4)),
     ("house-113", "bernoulli", (10, 10)),
@@ -47,62 +49,53 @@ def processor_seconds(work):
     return time.process_time() - begun
 
 
-def measure(X, family, n_clusters, count, rounds, with_peer):
-    """Median seconds per start of the peer, the search and a whole fit; and equal ends."""
+def measure(X, family, n_clusters, rounds, with_peer):
+    """Median seconds per start of the peer and of a whole fit, and how many ends are equal."""
     problem = SearchProblem(as_matrix(X), plbicl.expfam.family(family), n_clusters, 0.0)
-    starts = [draw() for draw in random_starts(problem, count, np.random.default_rng(SEED))]
+    starts = [draw() for draw in random_starts(problem, STARTS, np.random.default_rng(SEED))]
     dense = X.toarray() if sparse.issparse(X) else np.asarray(X)
-
-    def search():
-        for start in starts:
-            local_search(Labelling(problem, *start), 1000)
-
-    def fit():
-        return plbicl.fit(X, n_clusters, family=family, search="kl", n_init=count, rng=SEED)
-
-    fit()  # loads the kernels
-    ours = [plbicl.fit(X, n_clusters, family=family, init=start).loglik for start in starts]
-    times, same = [], 0
+    fit = partial(plbicl.fit, X, n_clusters, family=family)
+    whole = partial(fit, search="kl", n_init=STARTS, rng=SEED)
+    whole()  # loads the kernels
+    if with_peer:
+        first = peer.time_starts(dense, family, n_clusters, starts[:1])[0]
+        starts = starts[: max(3, int(PEER_SECONDS / max(first, 1e-3)))]
+    ours = [fit(init=start).loglik for start in starts]
+    times, same = [], "–"
     for _ in range(rounds):
         seconds = np.nan
         if with_peer:
             seconds, theirs = peer.time_starts(dense, family, n_clusters, starts)
-            same = np.isclose(ours, theirs, rtol=1e-9, atol=0).sum()
-        times.append((seconds, processor_seconds(search), processor_seconds(fit)))
-    return *(np.median(times, axis=0) / count), same
+            same = f"{np.isclose(ours, theirs, rtol=1e-9, atol=0).sum()} of {len(starts)}"
+        times.append((seconds / len(starts), processor_seconds(whole) / STARTS))
+    return *np.median(times, axis=0), same
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=20)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
+    threadpool_limits(1)
     with_peer = peer.is_installed()
     if not with_peer:
         print("R does not have biclustpl here, so there is nothing to compare with.")
 
-    print("| data | clusters | biclustpl, ms | search, ms | ratio | fit, ms | ratio | same end |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    print("| data | clusters | biclustpl, ms | fit, ms | ratio | same end |")
+    print("|---|---|--:|--:|--:|--:|")
     ratios = []
     for name, X, family, (K, L) in cases():
-        theirs, search, fit, same = measure(
-            X, family, (K, L), arguments.starts, arguments.rounds, with_peer
-        )
-        ratios.append((theirs / search, theirs / fit))
-        line = (
-            f"| {name} | {K} × {L} | {theirs * 1e3:.1f} "
-            f"| {search * 1e3:.2f} | {theirs / search:.1f} "
-            f"| {fit * 1e3:.2f} | {theirs / fit:.1f} "
-            f"| {f'{same} of {arguments.starts}' if with_peer else 'nan'} |"
-        )
-        print(line.replace("nan", "–"), flush=True)
+        theirs, ours, same = measure(X, family, (K, L), arguments.rounds, with_peer)
+        ratios.append(theirs / ours)
+        line = f"| {name} | {K} × {L} | {theirs * 1e3:.1f} | {ours * 1e3:.2f} | {ratios[-1]:.1f} |"
+        print(line.replace("nan", "–"), same, "|", flush=True)
     if with_peer:
-        search, fit = gmean(ratios)
-        print(f"| geometric mean | | | | **{search:.1f}** | | **{fit:.1f}** | |")
-        verdict = "met" if search >= TARGET and min(ratios)[0] >= FLOOR else "MISSED"
+        print(f"| geometric mean | | | | **{gmean(ratios):.1f}** | |\n")
         if real_data.ABSENT:
-            verdict = "not judged, since it is for all seven cases"
-        print(f"\nThe target of {TARGET} times for the search, none under {FLOOR}, is {verdict}.")
+            print("The targets are not judged, since they are for all seven cases.")
+            return
+        for name, found, target in (("mean", gmean(ratios), TARGET), ("least", min(ratios), FLOOR)):
+            verdict = "met" if found >= target else "MISSED"
+            print(f"The target of {target} for the {name} is {verdict}.")
 
 
 if __name__ == "__main__":

@@ -136,9 +136,7 @@ def misclassification(classes: ArrayLike, labels: ArrayLike) -> float:
     0.25
     """
     pair = _pair(classes, labels)
-    counts = pair.counts()
-    right = int(counts[linear_sum_assignment(counts, maximize=True)].sum())
-    return (len(pair.classes) - right) / len(pair.classes)
+    return pair.count_wrong() / len(pair.classes)
 
 
 def cell_misclassification(
@@ -229,6 +227,10 @@ class _Pair(NamedTuple):
         shape = len(self.class_names), self.n_labels + 1  # the first column is for NO_LABEL
         cells = self.classes * shape[1] + self.labels + 1
         return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)[:, 1:]
+
+    def count_wrong(self) -> int:
+        counts = self.counts()
+        return len(self.classes) - int(counts[linear_sum_assignment(counts, maximize=True)].sum())
 
     def partitions(self) -> tuple[Integers, Integers]:
         """The classes and the labels, with each unlabelled item in a cluster of its own."""

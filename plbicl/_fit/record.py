@@ -422,11 +422,12 @@ def _differences(side: str, partitions: list[Partition]) -> dict[str, list[float
     """How many labels of each partition, and what share, differ from those of the first."""
     best = partitions[0].labels()
     labelled = best != NO_LABEL
-    shares = {partitions[0]: 0.0}
+    classes, names = best[labelled], np.arange(best.max() + 1)
+    wrong = {partitions[0]: 0}
     for other in set(partitions) - {partitions[0]}:
-        shares[other] = confusion.misclassification(best[labelled], other.labels()[labelled])
-    items = int(labelled.sum())
+        labels = other.labels()[labelled]
+        wrong[other] = confusion._Pair(classes, labels, names, labels.max() + 1).count_wrong()
     return {
-        f"{side}_diff": [round(shares[partition] * items) for partition in partitions],
-        f"{side}_share": [shares[partition] for partition in partitions],
+        f"{side}_diff": [wrong[partition] for partition in partitions],
+        f"{side}_share": [wrong[partition] / len(classes) for partition in partitions],
     }

@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached, and the notice that says so."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -44,6 +45,18 @@ class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
                     function.linkage = linkage
 
 
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    """Pauses the garbage collector, which would scan the compiler's objects over and over."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        resume = gc.enable if gc.isenabled() else gc.disable
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            resume()
+
+
 # No kernel allocates memory, so reference counting, which is slow in a hot loop, is turned off.
 _OPTIONS = {
     "nogil": True,
@@ -59,7 +72,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk if any place is writable."""
     if _INTERPRETED:  # compiled code is silent about infinities, too
         return np.errstate(all="ignore")(function)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, pipeline_class=_KernelCompiler)(function)
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)

@@ -1,6 +1,7 @@
 """Upper bounds on the gains of a tile of items, which rule out most moves cheaply."""
 
 import numpy as np
+from numba import uint64
 
 from plbicl._search.kernels.state import SIZE, SUM, Objective, Scratch, Side
 from plbicl._search.kernels.sums import largest_entry, load_tile
@@ -50,7 +51,7 @@ def bound_by_envelopes(side: Side, other: Side, scratch: Scratch, count: int) ->
     for l in range(L):
         load_tile(side, other, scratch, l, count)
         for k in range(K):
-            block = scratch.by_block[:, l * K + k]
+            block = scratch.by_block[:, uint64(l * K + k)]
             mu, value, slope, curvature = block[0], block[1], block[2], block[3]
             own_curvature, least, most = block[4], block[5], block[6]
             own, bounds = scratch.own[k], scratch.bounds[k]

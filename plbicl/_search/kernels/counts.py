@@ -11,7 +11,7 @@ from numba import int64, uint64
 
 from plbicl._search.kernels.state import SUM, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, scale_of
-from plbicl._search.kernels.terms import xlog
+from plbicl._search.kernels.terms import larger, xlog
 from plbicl._utils.compilation import helper, inlined, vectorised
 from plbicl._utils.types import Floats
 
@@ -31,10 +31,10 @@ def _xlogx(table: Floats, x: float) -> float:
 def prepare(side: Side, other: Side, objective: Objective, scratch: Scratch) -> None:
     (K, L, _), blocks, clusters = side.blocks.shape, scratch.by_block, scratch.by_cluster
     for k in range(K):
-        clusters[_TOTALS, k], clusters[_WEIGHTS, k] = 0.0, max(side.moments[0, k], _TINY)
+        clusters[_TOTALS, k], clusters[_WEIGHTS, k] = 0.0, larger(side.moments[0, k], _TINY)
         clusters[_LOGS, k] = math.log(clusters[_WEIGHTS, k])
     for l in range(L):
-        clusters[_OTHER_LOGS, l] = 1 + math.log(max(other.moments[0, l], _TINY))
+        clusters[_OTHER_LOGS, l] = 1 + math.log(larger(other.moments[0, l], _TINY))
         for k in range(K):
             S = blocks[_SUMS, l * K + k] = side.blocks[k, l, SUM]
             blocks[_TERMS, l * K + k] = _xlogx(objective.xlogx, S)
@@ -55,7 +55,7 @@ def bound_gains(side: Side, other: Side, objective: Objective, scratch: Scratch,
     (K, L, _), blocks, clusters = side.blocks.shape, scratch.by_block, scratch.by_cluster
     i, table, gains = int64(scratch.tile[t]), objective.xlogx, clusters[_GAINS]
     own, scale, total, shared, staying = (
-        max(side.labels[i], 0),
+        larger(side.labels[i], 0),
         scale_of(side.cells, i),
         0.0,
         0.0,
@@ -76,11 +76,11 @@ def bound_gains(side: Side, other: Side, objective: Objective, scratch: Scratch,
             staying += terms[own] - _xlogx(table, sums[own] - x)
             total, shared = total + x, shared + x * clusters[_OTHER_LOGS, l]
     totals, weights, logs = clusters[_TOTALS], clusters[_WEIGHTS], clusters[_LOGS]
-    alone = math.log(max(scale, _TINY))
+    alone = math.log(larger(scale, _TINY))
     for k in range(K):
-        growth = max(2 * scale / (2 * weights[k] + scale), alone - logs[k])  # ≤ log(1 + a / A)
+        growth = larger(2 * scale / (2 * weights[k] + scale), alone - logs[k])  # ≤ log(1 + a / A)
         gains[k] -= total * (logs[k] + growth) + totals[k] * growth + shared
-    rest = xlog(totals[own] - total, max(weights[own] - scale, _TINY))
+    rest = xlog(totals[own] - total, larger(weights[own] - scale, _TINY))
     gains[own] = staying - (totals[own] * logs[own] - rest) - shared
     for k in range(K):
         scratch.bounds[k, uint64(t)] = gains[k]

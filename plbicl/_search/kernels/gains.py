@@ -8,7 +8,7 @@ from numba import int64, uint64
 from plbicl._search.kernels.intrinsics import viewed
 from plbicl._search.kernels.state import SIZE, SUM, TERM, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import count_item, load_item
-from plbicl._search.kernels.terms import term
+from plbicl._search.kernels.terms import larger, term
 from plbicl._utils.compilation import helper, inlined
 
 # A gain counts only above this share of its terms' magnitude, which is about ten rounding errors.
@@ -68,7 +68,7 @@ def best_move(
     likeliest, highest = int64(-1), -leave
     for k in range(K):
         bound = -np.inf if k == source else bounds[k, uint64(t)]
-        likeliest, highest = k if bound > highest else likeliest, max(bound, highest)
+        likeliest, highest = k if bound > highest else likeliest, larger(bound, highest)
     best, best_gain = -1, 0.0
     if likeliest < 0:
         return best, best_gain

@@ -21,7 +21,7 @@ from plbicl._search.kernels.state import (
     Scratch,
     Side,
 )
-from plbicl._search.kernels.terms import term
+from plbicl._search.kernels.terms import larger, term
 from plbicl._utils.compilation import helper, inlined, vectorised
 from plbicl._utils.types import Array, Floats, Integers
 
@@ -231,7 +231,7 @@ def _recount_item(side: Side, labels: Integers, i: int) -> None:
 def update_sums(side: Side, other: Side, objective: Objective, counted: Integers) -> None:
     """Update the other side's sums, which were made for the ``counted`` labels of this side."""
     cells, labels, signal, moved = side.cells, side.labels, objective.signal, 0
-    if cells.sparse and len(other.labels) > max(len(labels), _CACHED_ITEMS):
+    if cells.sparse and len(other.labels) > larger(len(labels), _CACHED_ITEMS):
         for i in range(len(labels)):
             moved += cells.starts[i + 1] - cells.starts[i] if labels[i] != counted[i] else 0
     if moved > _MOST_MOVED * len(cells.positions):
@@ -266,7 +266,7 @@ def _tally_blocks(rows: Side, columns: Side, objective: Objective, scratch: Scra
         for l in range(L):
             blocks[k, l, SUM] = blocks[k, l, SIZE] = 0.0
     for first in range(0, len(labels), TILE):
-        count = min(TILE, len(labels) - first)
+        count = TILE if first + TILE < len(labels) else len(labels) - first
         for t in range(count):
             scratch.tile[t] = first + t
         for l in range(L):

@@ -8,6 +8,7 @@ from plbicl._search.kernels.gains import SINGLY, best_move, locate, relabel
 from plbicl._search.kernels.intrinsics import prefetch, viewed
 from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, move_cells, update_sums
+from plbicl._search.kernels.terms import larger
 from plbicl._utils.compilation import helper, inlined, vectorised
 from plbicl._utils.types import Integers
 
@@ -61,7 +62,7 @@ def _list_candidates(side: Side, objective: Objective, scratch: Scratch, count: 
 def _are_single(counts: Integers) -> bool:
     largest = 0
     for count in counts:
-        largest = max(largest, count)
+        largest = larger(largest, count)
     return largest <= 1
 
 
@@ -81,7 +82,7 @@ def _find_moves(
     numbers the items from ``first``.
     """
     labels, K = side.labels, len(side.counts)
-    sums_per_cell = len(labels) * len(other.counts) / max(1, len(side.cells.positions))
+    sums_per_cell = len(labels) * len(other.counts) / larger(1, len(side.cells.positions))
     by_counts = len(objective.xlogx) > 0 and sums_per_cell > _SPARSE_SUMS
     looked, found, total, fitted_at = int64(0), 0, 0.0, -1
     if _are_single(side.counts):  # any move would merge two clusters, which never gains
@@ -178,7 +179,7 @@ def _look_ahead(rows: Side, columns: Side, moves: Moves, count: int, place: int,
     start = cells.starts[uint64(i)]
     prefetch(side.labels, i)
     for l in range(L):
-        prefetch(side.sums, l * length + i * min(2 * cells.width, 8))
+        prefetch(side.sums, l * length + i * (8 if cells.width == 8 else 2 * cells.width))
     for offset in range(0, 256, 64):
         prefetch(cells.values, start * cells.width + offset)
         if cells.sparse:
@@ -248,7 +249,8 @@ def sweep(
             side, other, count = other, side, count + found
         if not objective.greedy:
             _sort(moves, count, scratch)
-            count = apply_moves(rows, columns, objective, moves, min(count, most_moves), SINGLY)
+            count = count if count < most_moves else most_moves
+            count = apply_moves(rows, columns, objective, moves, count, SINGLY)
         if count == 0:
             if unpruned:
                 return done + 1, True

@@ -1,6 +1,7 @@
 """What a block adds to the log-likelihood: size · f(sum / size). Also an upper envelope of f."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import float64, uint32
@@ -119,6 +120,12 @@ def envelope(
     if variance <= 0:  # the mean can move in one direction only
         return mu, _f(objective, mu), most if mu <= 0 else least, 0.0, least, most
     return mu, _f(objective, mu), _slope(objective, mu), 1 / variance, least, most
+
+
+@inlined
+def larger(a: Any, b: Any) -> Any:
+    """As `max`, which takes Numba much longer to compile."""
+    return a if a > b else b
 
 
 @inlined

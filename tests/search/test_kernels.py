@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import replace
-from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from plbicl._matrix import Dense, as_matrix
 from plbicl._matrix.packing import pack_dense, pack_sparse
-from plbicl._search.kernels import sweeps as sweep_kernels
+from plbicl._search.kernels import sorting
 from plbicl._search.kernels.state import SIZE, SUM, Moves, Scratch
 from plbicl._search.labelling import Labelling
 from plbicl._search.optima import Partition
@@ -43,6 +43,11 @@ def statistics(labelling):
     items = (table for axis in (0, 1) for table in labelling.item_sums(axis))
     kept = (table for side in labelling.sides for table in (side.counts, side.blocks))
     return [np.array(table) for table in (*items, *kept)]
+
+
+@numba.njit(_nrt=False)
+def sort(moves, count, scratch):
+    sorting.sort_moves(moves, count, scratch)  # only a kernel can call it
 
 
 def compare_sweeps(case, storage, min_proportion=0.0):
@@ -158,8 +163,7 @@ def test_the_sort_is_stable_and_falling_in_the_first_37_bits(gains, copies):
     gains = gains * copies
     moves = Moves.allocate(len(gains))
     moves.gains[:] = gains
-    with mock.patch.object(sweep_kernels, "viewed", np.ndarray.view):
-        sweep_kernels._sort.py_func(moves, len(gains), Scratch.allocate(1, 1))
+    sort(moves, len(gains), Scratch.allocate(1, 1))
     keys = [(-exponent, -int(digits * 2**37)) for digits, exponent in map(math.frexp, gains)]
     assert moves.order.tolist() == sorted(range(len(gains)), key=keys.__getitem__)
 

@@ -227,14 +227,21 @@ def _recount_item(side: Side, labels: Integers, i: int) -> None:
             _write(side.extra_sizes, cells.width, l, i, extra_sizes[l])
 
 
+@inlined
+def _moved_share(side: Side, counted: Integers) -> float:
+    """The share of the stored cells whose item has another label than when it was counted."""
+    labels, starts, moved = side.labels, side.cells.starts, int64(0)
+    for i in range(len(labels)):
+        moved += (starts[i + 1] - starts[i]) * (labels[i] != counted[i])
+    return float(moved / (1 + len(side.cells.positions)))
+
+
 @helper
 def update_sums(side: Side, other: Side, objective: Objective, counted: Integers) -> None:
     """Update the other side's sums, which were made for the ``counted`` labels of this side."""
-    cells, labels, signal, moved = side.cells, side.labels, objective.signal, 0
-    if cells.sparse and len(other.labels) > larger(len(labels), _CACHED_ITEMS):
-        for i in range(len(labels)):
-            moved += cells.starts[i + 1] - cells.starts[i] if labels[i] != counted[i] else 0
-    if moved > _MOST_MOVED * len(cells.positions):
+    cells, labels, signal = side.cells, side.labels, objective.signal
+    scattered = cells.sparse and len(other.labels) > larger(len(labels), _CACHED_ITEMS)
+    if scattered and _moved_share(side, counted) > _MOST_MOVED:
         for j in range(len(other.labels)):
             if signal[0] == GO:
                 _recount_item(other, labels, j)

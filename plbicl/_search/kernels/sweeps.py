@@ -5,7 +5,8 @@ from numba import int64, uint64
 
 from plbicl._search.kernels import bounds, counts
 from plbicl._search.kernels.gains import SINGLY, best_move, locate, relabel
-from plbicl._search.kernels.intrinsics import prefetch, viewed
+from plbicl._search.kernels.intrinsics import prefetch
+from plbicl._search.kernels.sorting import sort_moves
 from plbicl._search.kernels.state import GO, TILE, Moves, Objective, Scratch, Side
 from plbicl._search.kernels.sums import load_item, move_cells, update_sums
 from plbicl._search.kernels.terms import larger
@@ -17,7 +18,6 @@ from plbicl._utils.types import Integers
 _MOVES_PER_PREPARATION = 64
 # With more sums than this for each stored cell, many are 0, and their envelopes are loose.
 _SPARSE_SUMS = 0.3
-_FEW_MOVES = 64  # which are sorted faster by insertion
 
 
 # Step 1: the best move of each item
@@ -67,6 +67,46 @@ def _are_single(counts: Integers) -> bool:
 
 
 @helper
+def _bound_tile(
+    side: Side, other: Side, objective: Objective, scratch: Scratch, count: int, prepare: bool
+) -> None:
+    """Bound the gains of the tile's items. ``prepare`` takes account of the blocks as they are."""
+    sums_per_cell = len(side.labels) * len(other.counts) / (1 + len(side.cells.positions))
+    if len(objective.xlogx) > 0 and sums_per_cell > _SPARSE_SUMS:
+        if prepare:
+            counts.prepare(side, other, objective, scratch)
+        for t in range(count):
+            counts.bound_gains(side, other, objective, scratch, t)
+    else:
+        if prepare:
+            bounds.fit_envelopes(side, objective, scratch)
+        bounds.bound_by_envelopes(side, other, scratch, count)
+    bounds.bound_best_gains(scratch, len(side.counts), count)
+
+
+@inlined
+def _rate_candidate(
+    side: Side, other: Side, objective: Objective, scratch: Scratch, place: int
+) -> tuple[int, int, float]:
+    """A candidate item, its best cluster or −1 if it must stay, and its gain."""
+    t = int64(scratch.candidates[place])
+    i = int64(scratch.tile[t])
+    if (
+        side.labels[i] < 0
+        or side.counts[side.labels[i]] <= side.fewest
+        or objective.signal[0] != GO
+    ):
+        return i, -1, 0.0
+    target, gain = best_move(side, other, objective, scratch, t)
+    return i, target, gain
+
+
+@inlined
+def _append(moves: Moves, place: int, item: int, target: int, gain: float) -> None:
+    moves.items[place], moves.targets[place], moves.gains[place] = item, target, gain
+
+
+@helper
 def _find_moves(
     side: Side,
     other: Side,
@@ -81,84 +121,31 @@ def _find_moves(
     A greedy sweep relabels the item at once. The paper's appends the move to those ``listed``, and
     numbers the items from ``first``.
     """
-    labels, K = side.labels, len(side.counts)
-    sums_per_cell = len(labels) * len(other.counts) / larger(1, len(side.cells.positions))
-    by_counts = len(objective.xlogx) > 0 and sums_per_cell > _SPARSE_SUMS
-    looked, found, total, fitted_at = int64(0), 0, 0.0, -1
+    looked = found = int64(0)
+    total, prepared_at = 0.0, int64(-1)
     if _are_single(side.counts):  # any move would merge two clusters, which never gains
-        looked = len(labels)
-    while looked < len(labels) and objective.signal[0] == GO:
+        looked = len(side.labels)
+    while looked < len(side.labels) and objective.signal[0] == GO:
         count, looked = _fill_tile(side, scratch, looked)
         bounds.clear_bounds(side, scratch, count, 0.0 if objective.bounded else np.inf)
         if objective.bounded and count:
-            if fitted_at < 0 and not by_counts:
+            if prepared_at < 0:
                 bounds.find_extremes(side, other, objective, scratch)
-            if fitted_at < 0 or (objective.greedy and found > fitted_at + _MOVES_PER_PREPARATION):
-                fitted_at = found
-                if by_counts:
-                    counts.prepare(side, other, objective, scratch)
-                else:
-                    bounds.fit_envelopes(side, objective, scratch)
-            if by_counts:
-                for t in range(count):
-                    counts.bound_gains(side, other, objective, scratch, t)
-            else:
-                bounds.bound_by_envelopes(side, other, scratch, count)
-            bounds.bound_best_gains(scratch, K, count)
+            stale = objective.greedy and found > prepared_at + _MOVES_PER_PREPARATION
+            _bound_tile(side, other, objective, scratch, count, prepared_at < 0 or stale)
+            prepared_at = found if prepared_at < 0 or stale else prepared_at
         for place in range(_list_candidates(side, objective, scratch, count)):
-            t = int64(scratch.candidates[place])
-            i = int64(scratch.tile[t])
-            if labels[i] < 0 or side.counts[labels[i]] <= side.fewest or objective.signal[0] != GO:
-                continue
-            target, gain = best_move(side, other, objective, scratch, t)
+            i, target, gain = _rate_candidate(side, other, objective, scratch, place)
             if target < 0:
                 continue
             if objective.greedy:
                 relabel(side, objective, i, target)
             else:
-                moves.items[listed + found], moves.targets[listed + found] = first + i, target
-                moves.gains[listed + found] = gain
+                _append(moves, listed + found, first + i, target, gain)
             found, total = found + 1, total + gain
     # These items did not gain before, so their mean gain is about half of the growth per sweep.
     side.bound_growth[0] = 2 * total / found if found else 0.0
-    return found
-
-
-# Step 2: sort the moves
-
-
-@helper
-def _sort(moves: Moves, count: int, scratch: Scratch) -> None:
-    """Set the order: by falling gain, then rows before columns, then lower indices first.
-
-    This is a radix sort on the gains' bytes, as positive floats sort like their bits. It is
-    stable, and five times as fast as Numba's stable sort. The last two bytes are rounding,
-    which should not break a tie.
-    """
-    bits, places = viewed(moves.gains, np.int64), scratch.places
-    order, spare = moves.order[:count], moves.spare[:count]
-    for t in range(count):
-        order[t] = t
-    if count <= _FEW_MOVES:
-        for t in range(count):
-            place = t
-            while place and bits[order[place - 1]] >> 16 < bits[t] >> 16:
-                order[place], place = order[place - 1], place - 1
-            order[place] = t
-        return
-    for shift in range(16, 64, 8):
-        for byte in range(256):
-            places[byte] = 0
-        for t in range(count):
-            places[(bits[t] >> shift) & 255] += 1
-        place = 0
-        for byte in range(255, -1, -1):
-            places[byte], place = place, place + places[byte]
-        for t in order:
-            byte = (bits[t] >> shift) & 255
-            spare[places[byte]] = t
-            places[byte] += 1
-        order, spare = spare, order
+    return int(found)
 
 
 # Steps 3 and 4: make the moves, and keep them up to the peak
@@ -248,7 +235,7 @@ def sweep(
                 update_sums(side, other, objective, counted)
             side, other, count = other, side, count + found
         if not objective.greedy:
-            _sort(moves, count, scratch)
+            sort_moves(moves, count, scratch)  # step 2
             count = count if count < most_moves else most_moves
             count = apply_moves(rows, columns, objective, moves, count, SINGLY)
         if count == 0:

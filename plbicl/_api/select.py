@@ -167,7 +167,9 @@ class Selection:
 
     def _best_pairs(self) -> str:
         best = self._pairs().sort_values("ICL", ascending=False, kind="stable")[:_LISTED_PAIRS]
-        table = best.to_string(index=False, float_format="{:.7g}".format)
+        table = best.to_string(
+            index=False, formatters={"ICL": "{:.1f}".format, "deviance": "{:#.6g}".format}
+        )
         return f"The pairs with the highest ICL\n{table}"
 
     def _grid(self) -> str:

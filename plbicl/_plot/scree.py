@@ -55,6 +55,7 @@ def scree(deviances: pd.DataFrame, marks: dict[str, tuple[int, int]], ax: Any) -
 def passed_pairs(pairs: pd.DataFrame, pick: tuple[int, int], ax: Any) -> Any:
     """Plot the ICL of each pair of a free search against its K, and against its L."""
     panels, (shape, colour, size) = canvas.panels(ax, 2, (11, 4.8), across=2), _MARKS[0]
+    pairs = pairs.assign(ICL=(pairs["ICL"] - pairs["ICL"].max()).mask(pairs["ICL"] == np.inf, 0))
     chosen = pairs[(pairs["K"] == pick[0]) & (pairs["L"] == pick[1])]
     for panel, across, other, noun in zip(panels, "KL", "LK", ("row", "column"), strict=True):
         points = panel.scatter(pairs[across], pairs["ICL"], 18, pairs[other])
@@ -62,9 +63,11 @@ def passed_pairs(pairs: pd.DataFrame, pick: tuple[int, int], ax: Any) -> Any:
         ring: Any = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.8}
         label = "chosen: {} × {}".format(*pick)
         panel.scatter(chosen[across], chosen["ICL"], size, marker=shape, label=label, **ring)
+        panel.set_yscale("symlog", linthresh=10)  # or the first few fits would hide the peak
+        panel.autoscale()
         _label_axis(panel, f"{noun} clusters, {across}")
         canvas.make_room(panel)
-    panels[0].set_ylabel("ICL")
+    panels[0].set_ylabel("ICL minus the highest")
     panels[0].legend(loc="lower left", bbox_to_anchor=(0.08, 1), frameon=False)
     return np.array(panels, dtype=object)
 

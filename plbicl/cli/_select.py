@@ -14,8 +14,8 @@ def register(commands: Any) -> None:
     parser = commands.add_parser(
         "select",
         help="choose the numbers of clusters for a data file",
-        description="Fit a grid of numbers of clusters to a data file, choose among them, and "
-        "say why.",
+        description="Fit several numbers of clusters to a data file, choose among them, and say "
+        "why.",
     )
     add = parser.add_argument
     _options.add_file_argument(parser)

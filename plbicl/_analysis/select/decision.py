@@ -72,7 +72,8 @@ def _decide_freely(
     reason = (
         f"{_times(pair)} was chosen by ICL, in a search that split and merged clusters without a "
         f"grid. It passed {len(fits.optima)} pairs of K and L, with K up to {fits.rows[-1]} and "
-        f"L up to {fits.columns[-1]}.{_dispersion_note(dispersion)}"
+        f"L up to {fits.columns[-1]}.{_dispersion_note(dispersion)} Where other pairs come close, "
+        "another seed may choose one of them."
     )
     return Decision("free", {"free": pair}, reason, tables, dispersion)
 

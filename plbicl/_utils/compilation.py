@@ -28,11 +28,11 @@ class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
 
     attributes: tuple[str, ...] = ()  # LLVM's, for the helper itself
 
-    def add_llvm_module(self, module: Any) -> None:
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             for attribute in self.attributes * (not function.is_declaration):
-                function.add_function_attribute(attribute)
-        super().add_llvm_module(module)
+                function.attributes.add(attribute)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()

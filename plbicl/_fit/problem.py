@@ -22,10 +22,6 @@ from plbicl.expfam._criteria import deviance_of, weighted_sum
 from plbicl.expfam._effects import TOLERANCE
 from plbicl.expfam._sections import FittedSection
 
-# Where refitting the effects is slow, only so many of the best optima surely alternate. Each of the
-# others must match the worst of these once its effects are refitted.
-_SURELY_ALTERNATED = 4
-
 
 class Measures(NamedTuple):
     """The statistics of a labelling, recomputed because the search works on rounded data."""
@@ -105,19 +101,10 @@ class FitProblem:
         self, optima: list[Optimum], search: SearchProblem, max_iter: int, n_threads: int
     ) -> list[Optimum]:
         """The distinct optima of the model that those of ``searched`` lead to, best first."""
-        if not self._fitter or not self.alternates:
+        if not self.alternates:
             return optima
-        workers, fitter = Workers(search, n_threads), self._fitter
-
-        def alternated(starts: list[Optimum], least: float) -> list[Optimum]:
-            tasks = (partial(fitter.alternate, start, search, max_iter, least) for start in starts)
-            return workers.run(tasks, fitter)
-
-        count = _SURELY_ALTERNATED if fitter.is_slow else len(optima)
-        ends = alternated(optima[:count], -np.inf)
-        if optima[count:]:
-            ends += alternated(optima[count:], min(end.value for end in ends))
-        return Optima(ends).ranked()
+        tasks = (partial(self.alternate, optimum, search, max_iter) for optimum in optima)
+        return Optima(Workers(search, n_threads).run(tasks, self)).ranked()
 
     def adjusted_for(self, g: Integers, h: Integers, n_clusters: tuple[int, int]) -> Matrix:
         """The matrix, adjusted for the effects that are fitted to these labels."""

@@ -1,5 +1,6 @@
 """What each cell of an adjusted matrix adds to a sum and to a size, in a form that stays sparse."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Contributions:
 
     def sums_times(self, axis: int, factors: Floats) -> Floats:
         """The matrix of sums (transposed for axis 1) times ``factors``."""
-        sums = np.asarray((self.sums.T if axis else self.sums) @ factors)
+        sums = np.asarray((self._transposes[0] if axis else self.sums) @ factors)
         if not (self.offsets[0].any() or self.offsets[1].any()):
             return sums
         own, other = self.scales[axis], self.scales[1 - axis]
@@ -69,8 +70,13 @@ class Contributions:
         usual = np.outer(self.scales[axis], self.scales[1 - axis] @ factors)
         if self.sizes is None:
             return usual
-        sizes: Floats = usual + (self.sizes.T if axis else self.sizes) @ factors
+        sizes: Floats = usual + (self._transposes[1] if axis else self.sizes) @ factors
         return np.where(abs(sizes) > 1e-13 * abs(usual), sizes, 0)  # where all cells are missing
+
+    @cached_property
+    def _transposes(self) -> tuple[Any, Any]:
+        """Views, which SciPy is slow to make."""
+        return self.sums.T, None if self.sizes is None else self.sizes.T
 
     def _update_extremes(self, totals: Floats, sizes: Floats) -> None:
         self.smallest = sizes.min(initial=self.smallest)

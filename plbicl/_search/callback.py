@@ -4,7 +4,8 @@ import ctypes
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NoReturn
 from uuid import UUID, uuid4
@@ -16,8 +17,6 @@ from plbicl._matrix.summary import MatrixSummary
 from plbicl._search.kernels.intrinsics import C_FUNCTION
 from plbicl._utils.warnings import warn
 from plbicl.expfam import Family
-
-_CHECKED_POINTS = 257
 
 
 class Callback:
@@ -61,18 +60,15 @@ class Callback:
         ) from self._error
 
     def _compile(self) -> Any:
-        """The compiled f. That of an earlier fit serves, unless f's variables have changed."""
-        x = np.linspace(*self._range, _CHECKED_POINTS)
+        """The compiled f. That of an earlier fit serves if f is sure to be the same function."""
+        compiled = _compiled(_Definition(_contents(self._f), self._f), self._range, self._limits())
+        # Compiled code can differ from Python, as when an integer overflows.
+        x = np.linspace(*self._range, 17)
         expected = self._family.conjugate(x)
-        for _ in range(2):
-            compiled = _compiled(self._f, self._range, self._limits())
-            # Compiled code can also differ from Python, as when an integer overflows.
-            found = [compiled.ctypes(point) for point in x]
-            if np.allclose(found, expected, rtol=1e-9, atol=1e-9 * abs(expected).max()):
-                return compiled
-            _compiled.cache_clear()
-            _jitted.cache_clear()
-        raise ArithmeticError("the compiled f gives other values")
+        found = [compiled.ctypes(point) for point in x]
+        if not np.allclose(found, expected, rtol=1e-9, atol=1e-9 * abs(expected).max()):
+            raise ArithmeticError("the compiled f gives other values")
+        return compiled
 
     def _limits(self) -> tuple[float, float]:
         at_low, at_high = self._family.conjugate(list(self._range)).tolist()
@@ -86,17 +82,37 @@ class Callback:
             return math.nan
 
 
+@dataclass(frozen=True)
+class _Definition:
+    """A function, which equals any other with the same `_contents`."""
+
+    contents: Hashable
+    f: Any = field(compare=False)
+
+
+def _contents(x: Any) -> Hashable:
+    """All that compiling would fix of a function or a value, or else an object like no other."""
+    if inspect.isfunction(x) and not any(map(inspect.iscode, x.__code__.co_consts)):
+        variables = inspect.getclosurevars(x)
+        used = *variables.nonlocals.values(), *variables.globals.values(), *(x.__defaults__ or ())
+        return x.__code__, *(object() if inspect.isfunction(y) else _contents(y) for y in used)
+    if isinstance(x, int | float | np.number | np.ndarray):
+        return np.asarray(x).dtype.str, np.shape(x), np.asarray(x).tobytes()
+    is_fixed = inspect.isbuiltin(x) or isinstance(x, np.ufunc) or x is math or x is np
+    return x if is_fixed else object()
+
+
 @lru_cache(maxsize=32)
-def _compiled(f: Any, ends: tuple[float, float], limits: tuple[float, float]) -> Any:
+def _compiled(f: _Definition, ends: tuple[float, float], limits: tuple[float, float]) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
         return numba.cfunc("float64(float64)")(_guard(_jitted(f), ends, limits))
 
 
 @lru_cache(maxsize=8)
-def _jitted(f: Any) -> Any:
+def _jitted(definition: _Definition) -> Any:
     # NumPy's functions, and those already compiled, need no compiling.
-    return numba.njit(f) if inspect.isfunction(f) else f
+    return numba.njit(definition.f) if inspect.isfunction(definition.f) else definition.f
 
 
 def _guard(

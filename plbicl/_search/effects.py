@@ -21,9 +21,10 @@ from plbicl.expfam._effects import MOST_CYCLES, ratio
 
 # The effects are fitted to ten digits, and the deviance is flat in them to first order.
 _PRECISION = 1e-12
-# After so many cycles, each is followed by a Newton step. Those converge in a few, unless the best
-# fit has infinite effects, which they would approach too fast for floating point.
-_PLAIN_CYCLES, _MOST_STEPS = 40, 15
+# If so many cycles do not settle the effects, Newton's method joins in, for at most so many steps.
+_PLAIN_CYCLES, _MOST_STEPS = 40, 20
+# Newton's steps soon shrink, unless the best fit has infinite effects. Then they stay large.
+_LARGE_STEP, _MOST_LARGE_STEPS = 0.1, 6
 
 
 class FittedEffects(NamedTuple):
@@ -53,9 +54,9 @@ class EffectsFitter:
         # Every fit starts from the effects of one block, so that equal labels give equal effects.
         self._start = self._kind.neutral_effects(matrix.shape)
         block = [np.where(observed, 0, NO_LABEL) for observed in matrix.observed_items]
-        self.is_slow = False
+        self._is_slow = False  # until the single block shows otherwise
         effects, cycles = self._cycle(block, (1, 1))
-        self.is_slow = cycles > _PLAIN_CYCLES  # then the pattern of the observed cells is to blame
+        self._is_slow = cycles > _PLAIN_CYCLES  # then the pattern of the observed cells is to blame
         self._start = [effects.rows, effects.columns]
         self.of_one_block = self._uncentred(effects)
 
@@ -74,17 +75,12 @@ class EffectsFitter:
         rows = self._kind.corrected(rows, self._cells.sizes_times(0, effects.columns[:, None]))
         return self._kind.loglik(effects.rows, rows) + self._kind.loglik(effects.columns, columns)
 
-    def alternate(
-        self, start: Optimum, problem: SearchProblem, max_iter: int, least: float = -np.inf
-    ) -> Optimum:
+    def alternate(self, start: Optimum, problem: SearchProblem, max_iter: int) -> Optimum:
         """Alternate fitting the effects with local search, for effects that depend on the labels.
 
         The value of the result is the full log-likelihood, since each optimum has its own effects.
-        A start whose value is below ``least`` only gets that value.
         """
         end, matrix = self._refitted(start, problem)
-        if end.value < least:
-            return end
         sweeps, converged = start.n_iter, False
         while sweeps < max_iter and not converged:
             labelling = Labelling(problem.with_cells(matrix), *end.labels())
@@ -100,8 +96,12 @@ class EffectsFitter:
     def _refitted(self, optimum: Optimum, problem: SearchProblem) -> tuple[Optimum, Matrix]:
         """Fit the effects to the optimum's labels. Return it revalued, and the adjusted matrix."""
         labels = *optimum.labels(), problem.n_clusters
-        matrix = self.applied(self.at(*labels))
-        value = -deviance_of(self._family, blocks_of(matrix, *labels)) / 2
+        effects = self.at(*labels)
+        matrix = self.applied(effects)
+        if self._is_slow and self._newton:  # such data have many optima, so each must be cheap
+            value = self._newton.value([effects.rows - self._centre, effects.columns], *labels)
+        else:
+            value = -deviance_of(self._family, blocks_of(matrix, *labels)) / 2
         rounding = max(optimum.rounding, _PRECISION * abs(value))
         return replace(optimum, value=value, rounding=rounding), matrix
 
@@ -140,21 +140,22 @@ class EffectsFitter:
             memberships = Memberships(shares[axis], n_clusters[axis])
             return kind.without(stats, effects[axis]).pooled(memberships)
 
-        plain_cycles = 1 if self.is_slow else _PLAIN_CYCLES
+        steps: list[float] = []
         for cycle in range(1, MOST_CYCLES + 1):
-            settled = True
+            settled, magnitudes = not steps or steps[-1] < _LARGE_STEP, []
             for axis in self._axes:
                 table = blocks(axis, stats := items(axis))
                 means = shares[axis] @ (block_means := ratio(table.sums, table.sizes))
                 old, effects[axis] = effects[axis], kind.estimate(stats, means)
                 settled &= kind.is_settled(stats, means, old, effects[axis])
-            if settled:
+                magnitudes.append(kind.magnitude(stats))
+            if settled or sum(step >= _LARGE_STEP for step in steps) == _MOST_LARGE_STEPS:
                 break
-            if cycle >= plain_cycles and self._newton:
-                if cycle == plain_cycles + _MOST_STEPS:
-                    break
+            is_due = self._is_slow or cycle >= _PLAIN_CYCLES
+            if is_due and len(steps) < _MOST_STEPS and self._newton:
                 block_means = block_means.T if self._axes[-1] else block_means
-                effects[:] = self._newton.step(effects, labels, block_means)
+                effects[:], step = self._newton.step(effects, labels, block_means, min(magnitudes))
+                steps.append(step)
         # A cluster's level is confounded between its means and its items' effects. Put it in these.
         levels = kind.main_effects(blocks(0, items(0)), self._axes)
         for axis in self._axes:

@@ -20,12 +20,12 @@ from plbicl._search.starts import Seeds, one_block
 from plbicl._search.workers import Workers
 from plbicl._utils.types import Floats, Integers
 
-# Of the search's value, K, L, and the log-likelihood of the labels. It takes arrays too.
+# A score is a function of the search's value, K, L and the labels' log-likelihood, or their arrays.
 Score: TypeAlias = Callable[..., Floats]
 
-# The doubling always passes this many clusters. From this `SearchProblem.sweep_cost`, it goes on
-# only while the score rises, or while each level gains this much more than the last.
-_FEW_CLUSTERS, _COSTLY, _SPEEDING_UP = 4, 2e7, 1.15
+_FEW_CLUSTERS = 4  # the doubling always goes beyond this many
+_COSTLY = 2e7  # from this `SearchProblem.sweep_cost`, a doubling needs more reason
+_SPEEDING_UP = 1.15  # such as that the last one gained this many times as much as the one before
 # One level of merging keeps at least this share of a side's clusters.
 _LEAST_KEPT = 0.8
 # The factors on K and L that the refinement tries in turn, and the most rounds of them.
@@ -35,7 +35,7 @@ _LEAST_RISE = 2e-4
 
 
 class FreeSearch:
-    """The best fit at each K and L that the search has passed, by increasing K and then L.
+    """The best fit at each K and L that the search has passed.
 
     K stays among ``rows`` and L among ``columns``, which both increase.
     """
@@ -48,21 +48,30 @@ class FreeSearch:
         max_iter: int,
         rng: np.random.Generator,
     ) -> None:
-        self.optima: dict[Pair, Optimum] = {}
-        self._problem, self._allowed, self._max_iter = problem, (rows, columns), max_iter
-        self._rng, self._workers = Seeds(rng).stream(0), Workers(problem, 1)
+        self._allowed, self._max_iter, self._rng = (rows, columns), max_iter, Seeds(rng).stream(0)
         self._on_finish: Callable[[], object] = lambda: None
-        self._block = self._workers.run_locally(partial(one_block, problem))
-        smallest = partial(self._fit, self._block, (rows[0], columns[0]))
-        self._best = self._smallest = self._workers.run_locally(smallest)
+        self.restart(problem)
 
-    @property
-    def rows(self) -> list[int]:
-        return sorted({K for K, _ in self.optima})
+    def restart(self, problem: SearchProblem, start: Optimum | None = None) -> None:
+        """Forget all fits but the smallest and ``start``, which are valued under this problem.
 
-    @property
-    def columns(self) -> list[int]:
-        return sorted({L for _, L in self.optima})
+        `start_value` is then the value of ``start``, or if there is none of the smallest fit.
+        """
+
+        def begin() -> None:
+            self._block = one_block(problem)
+            rows, columns = self._allowed
+            self._best = self._smallest = self._fit(self._block, (rows[0], columns[0]))
+            if start:
+                g, h = start.labels()
+                self._best = Labelling(
+                    problem.with_clusters((int(g.max()) + 1, int(h.max()) + 1)), g, h
+                )
+            self.start_value = self._best.value
+
+        self.optima: dict[Pair, Optimum] = {}
+        self._problem, self._workers = problem, Workers(problem, 1)
+        self._workers.run_locally(begin)
 
     def grow(self, on_finish: Callable[[], object], score: Score) -> None:
         """Double K and L for as long as the further block means pay for themselves."""
@@ -73,10 +82,6 @@ class FreeSearch:
         """From the latest fit, merge down to the highest score. Then try splitting and merging."""
         self._on_finish = on_finish
         self._workers.run_locally(partial(self._refine, score))
-
-    def improve(self, pair: Pair, optimum: Optimum) -> None:
-        """Take an optimum that another search found."""
-        self.optima = dict(sorted((self.optima | {pair: optimum}).items()))
 
     def _grow(self, score: Score) -> None:
         # The labels' cost is ignored at first: a few clusters may not be worth it where many are.
@@ -146,7 +151,7 @@ class FreeSearch:
     def _record(self, optimum: LocalOptimum) -> Labelling:
         pair, end = optimum.labelling.n_clusters, Optimum.at(optimum)
         if pair not in self.optima or not self.optima[pair].beats(end):
-            self.improve(pair, end)
+            self.optima[pair] = end
         self._on_finish()
         return optimum.labelling
 

@@ -59,8 +59,8 @@ class Grid:
         self._alternate: Alternate | None = None
         block = self._workers.run_locally(partial(one_block, problem))
         self._search_pair = partial(_search_pair, block, max_iter)
-        self._sketch_pair = partial(_sketch_pair, block, max_iter)
-        self._polished: set[Pair] = set()
+        self._search_roughly = partial(_search_roughly, block, max_iter)
+        self._polished: set[tuple[int, int]] = set()  # places in the grid
         self.is_rough = problem.sweep_cost(rows[-1], columns[-1]) >= _ROUGH_COST
 
     def count_fits(self) -> int:
@@ -148,7 +148,7 @@ class Grid:
 
     def _restart_from(self, pair: Pair, source: Pair, optimum: Optimum, rng: Generator) -> Optimum:
         if self.is_rough and not self._alternate:
-            return self._sketch_pair(pair, self.optima[pair], {source: optimum}, rng)[1]
+            return self._search_roughly(pair, self.optima[pair], {source: optimum}, rng)[1]
         if not self._alternate:
             return self._search_pair(pair, self.optima[pair], {source: optimum}, [], rng)[1]
         # Skip the local search: under the single-block effects it could lower the likelihood.
@@ -170,7 +170,7 @@ class Grid:
     def _rough_task(self, i: int, j: int, step: int) -> _Task:
         pair, rng = (self.rows[i], self.columns[j]), next(self._streams)
         neighbours = self._neighbours(i, j, step)
-        return partial(self._sketch_pair, pair, self.optima.get(pair), neighbours, rng)
+        return partial(self._search_roughly, pair, self.optima.get(pair), neighbours, rng)
 
     def _task(self, i: int, j: int, step: int) -> _Task:
         """The task that searches one pair, from the starts that it has not yet tried."""
@@ -230,7 +230,7 @@ def _search_pair(
     return pair, known if known and known.converged and not end.beats(known) else end
 
 
-def _sketch_pair(
+def _search_roughly(
     single_block: Labelling,
     max_iter: int,
     pair: Pair,

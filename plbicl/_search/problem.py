@@ -99,9 +99,11 @@ class SearchProblem:
         if self._callback:  # in another process, f has another address
             self.objective = self.objective._replace(address=self._callback.address)
 
-    def with_cells(self, matrix: Matrix) -> "SearchProblem":
+    def with_cells(self, matrix: Matrix, *, prune: bool = False) -> "SearchProblem":
         """A copy for the same matrix under other effects, which shares the signal."""
-        other = SearchProblem(matrix, self._family, self.n_clusters, self._min_proportion)
+        other = SearchProblem(
+            matrix, self._family, self.n_clusters, self._min_proportion, prune=prune
+        )
         other.objective = other.objective._replace(signal=self.objective.signal)
         return other
 

@@ -1,7 +1,7 @@
 """A criterion of the user's own."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -262,9 +262,7 @@ class Custom(Family):
 
     @property
     def _kernel(self) -> Kernel:
-        return Kernel(
-            "callback", pole=True, function=_made(self._scalar) if self._scalar else self.f
-        )
+        return Kernel("callback", pole=True, function=self._scalar() if self._scalar else self.f)
 
     @property
     def _formulas(self) -> list[Function]:
@@ -324,9 +322,3 @@ def _checked_name(name: str, function: Any) -> str:
         hint = "; sympy.lambdify makes one of an expression" * hasattr(function, "free_symbols")
         raise TypeError(f"{name} must be a function of one number, not {function!r}{hint}")
     return getattr(function, "__name__", name)
-
-
-@lru_cache(maxsize=8)
-def _made(scalar: Callable[[], Callable[[float], float]]) -> Callable[[float], float]:
-    """The same function for each fit of a family, so that it is compiled only once."""
-    return scalar()

@@ -7,7 +7,7 @@ if the effects are additive, and a_i · b_j · μ_kl if they are multiplicative.
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import xlog1py, xlogy
 
 from plbicl._matrix import Adjustment, Statistics
 from plbicl._utils.types import Booleans, Floats
@@ -62,8 +62,12 @@ class EffectKind(ABC):
         """The effects after a step on the scale of the linear predictor."""
 
     @abstractmethod
-    def safe_share(self, changes: Floats) -> float:
-        """A share of a Newton step that surely gains, given its changes to the linear predictor."""
+    def nonlinearity(self, changes: Floats) -> float:
+        """The largest change in the log of a variance, from changes in the linear predictor."""
+
+    @abstractmethod
+    def deviance(self, stats: Statistics, means: Floats) -> float:
+        """The deviance of groups of cells from these means, without that within each group."""
 
     @abstractmethod
     def is_uninformative(self, effects: Floats) -> Booleans:
@@ -135,8 +139,11 @@ class Additive(EffectKind):
     def moved(self, effects: Floats, step: Floats) -> Floats:
         return effects + step
 
-    def safe_share(self, changes: Floats) -> float:
-        return 1.0
+    def nonlinearity(self, changes: Floats) -> float:
+        return 0.0
+
+    def deviance(self, stats: Statistics, means: Floats) -> float:
+        return float(stats.sizes @ (stats.means - means) ** 2)
 
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.zeros(len(effects), bool)
@@ -178,8 +185,12 @@ class Multiplicative(EffectKind):
     def moved(self, effects: Floats, step: Floats) -> Floats:
         return effects * np.exp(step)
 
-    def safe_share(self, changes: Floats) -> float:
-        return 1 / max(1.0, float(abs(changes).max()))  # then exp(x) − 1 − x < x²
+    def nonlinearity(self, changes: Floats) -> float:
+        return float(abs(changes).max())
+
+    def deviance(self, stats: Statistics, means: Floats) -> float:
+        excess = stats.sums - (expected := stats.sizes * means)
+        return 2 * float((xlog1py(stats.sums, ratio(excess, expected)) - excess).sum())
 
     def is_uninformative(self, effects: Floats) -> Booleans:
         return np.asarray(effects == 0)

@@ -135,3 +135,17 @@ def test_at_graph_tools_numbers_of_clusters_the_fit_is_at_least_as_likely():
     X = real_data.load("classic3")
     result = plbicl.fit(X, (50, 65), effects="both", n_init=1, rng=0)
     assert real_data.information(X, result.row_labels, result.column_labels) >= 220_790
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_misfit_of_a_single_blocks_effects_is_not_taken_for_clusters(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.poisson(100 * rng.uniform(1, 8, (3, 4)).repeat(20, 0).repeat(10, 1))
+    X = np.where(rng.random(X.shape) < 0.3, np.nan, X)
+    assert free(X, effects="both").n_clusters == (3, 4)
+
+
+def test_a_pick_at_the_end_of_the_given_numbers_says_so():
+    X = planted("gaussian", (60, 60), (3, 4)).X
+    said = ["upper end" in " ".join(free(X, K).summary().split()) for K in ([1, 2], 2, None)]
+    assert said == [True, False, False]

@@ -216,3 +216,17 @@ def test_rows_that_see_a_window_of_columns_agree_with_a_glm_in_few_cycles(
     assert_agrees(result, X, glm(X, labels, family, "both", weights if weighted else 1.0), family)
     assert result.converged
     assert result.modes["count"].sum() == 8
+
+
+@pytest.mark.parametrize("X", [[[5, 0], [np.nan, 3]], [[5, 0, 0], [np.nan, 3, 1], [np.nan, 2, 2]]])
+def test_infinite_effects_are_not_taken_for_settled(X):
+    with pytest.warns(plbicl.BiclusteringWarning, match="may be infinite"):
+        plbicl.fit(X, (1, 1), effects="both", family="poisson")
+
+
+def test_huge_effects_in_windows_settle_and_change_nothing():
+    X, *_ = planted_effects("gaussian", (40, 30))
+    X = np.where(abs(np.arange(30) - 0.75 * np.arange(40)[:, None]) < 4, X, np.nan)
+    levels = np.random.default_rng(0).normal(0, 1e5, (40, 1))
+    plain, raised = (plbicl.fit(Y, (2, 3), effects="both", rng=0) for Y in (X, X + levels))
+    assert raised.deviance == pytest.approx(plain.deviance, rel=1e-7)

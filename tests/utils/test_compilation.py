@@ -106,15 +106,15 @@ def test_a_change_in_a_helpers_file_renews_the_cache(cache, tmp_path):
 
 
 def test_a_custom_f_is_compiled_again_only_if_its_values_change():
-    power, X = 2, np.linspace(1, 2, 12).reshape(4, 3)
+    floor = 4.0
 
     def f(x):
-        return x**power
+        return max(x, floor) ** 2
 
     def callback():
-        return Callback(plbicl.expfam.Custom(f, domain=(0, np.inf)), X.min(), X.max())
+        return Callback(plbicl.expfam.Custom(f), 0.0, 1e6)
 
     first = callback()
     assert callback().address == first.address
-    power = 4
-    assert [C_FUNCTION(c.address)(1.5) for c in (first, callback())] == [1.5**2, 1.5**4]
+    floor = 0.0  # which matters only far below the top of the range
+    assert [C_FUNCTION(c.address)(1.5) for c in (first, callback())] == [16, 1.5**2]

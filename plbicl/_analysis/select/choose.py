@@ -122,9 +122,9 @@ def _choose_freely(
 ) -> Choice:
     Ks, Ls = (range(1, most + 1) for most in problem.max_clusters)
     problem.check_feasible(((rows or Ks)[-1], (columns or Ls)[-1]), arguments)
-    solution, search, decision = choose_freely(problem, rows or Ks, columns or Ls, options)
+    solution, fits, decision = choose_freely(problem, rows or Ks, columns or Ls, options)
     best = record_of(solution, problem.matrix, problem.spec, options, decision.reason)
-    return Choice(best, search.rows, search.columns, decision)
+    return Choice(best, fits.rows, fits.columns, decision)
 
 
 def _choose_by_plain_fits(

@@ -97,7 +97,7 @@ def _choose_rule(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, 
     if first not in picks:
         lack = "ICL needs two or more observed cells for each block, to estimate the variance"
         if method != "auto":
-            raise ValueError(f"{lack}, and no fit on the grid has them; ask for fewer clusters")
+            raise ValueError(f"{lack}, and none of the fits has them; ask for fewer clusters")
         return "elbow", f"{lack}."
     others = " and ".join(f"{NAMES[r]} picks {_times(p)}" for r, p in picks.items() if r != first)
     others = f" For comparison, {others}." if others else ""

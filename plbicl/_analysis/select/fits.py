@@ -23,7 +23,9 @@ class Fits:
         optima: Mapping[Pair, Optimum],
         measured: Container[Pair] = (),
     ) -> None:
-        """The tables of a grid have K down and L across. Those of other pairs have one column.
+        """The tables have K down and L across, if the pairs form a grid.
+
+        Otherwise, as for a network or a free search, they have a single column that lists them.
 
         The ``measured`` pairs are recomputed from the data, to match their results exactly.
         """

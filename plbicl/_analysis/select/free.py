@@ -1,6 +1,6 @@
 """Choose K and L by ICL without a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,46 +11,78 @@ from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import FitProblem, Solution
 from plbicl._fit.solve import solve
 from plbicl._search.free import FreeSearch
+from plbicl._search.grid import Pair
+from plbicl._search.optima import Optimum
 from plbicl._search.workers import Workers
 from plbicl._utils.progress import reporting
 
 # The search goes on while the estimate of the dispersion changes by more than this share.
-_DISPERSION_CHANGE, _MOST_DISPERSIONS = 0.03, 8
+_DISPERSION_CHANGE, _MOST_ROUNDS = 0.03, 8
 # Up to this `SearchProblem.sweep_cost`, the pick gets the full search of `fit` unasked.
 _CHEAP = 3e5
 
 
 def choose_freely(
     problem: FitProblem, rows: Sequence[int], columns: Sequence[int], options: SearchOptions
-) -> tuple[Solution, FreeSearch, Decision]:
-    """The fit at the pick, the search with all the fits that it passed, and the decision."""
+) -> tuple[Solution, Fits, Decision]:
+    """The solution at the pick, all the fits that the search passed, and the decision."""
     search = FreeSearch(problem.search, rows, columns, options.max_iter, options.rng)
-
-    def fits(measured: Sequence[tuple[int, int]] = ()) -> Fits:
-        return Fits(problem, search.optima, measured=measured)
-
     with reporting(None, options.progress, "fit") as on_finish:
-        dispersion = icl(fits())[1]
-        search.grow(on_finish, icl_score(fits(), dispersion))
-        for _ in range(_MOST_DISPERSIONS):
-            dispersion = icl(fits())[1]
-            search.refine(on_finish, icl_score(fits(), dispersion))
-            if abs((icl(fits())[1] or 1) / (dispersion or 1) - 1) <= _DISPERSION_CHANGE:
-                break
-        if problem.alternates:
-            ends = search.optima.items()
-            alternate = partial(problem.alternate, max_iter=options.max_iter)
-            tasks = [partial(alternate, x, problem.search.with_clusters(pair)) for pair, x in ends]
-            workers = Workers(problem.search, options.n_jobs)
-            search.optima = dict(zip(search.optima, workers.run(tasks, problem), strict=True))
+        found = _search(search, problem, options, on_finish)
 
-    solutions: dict[tuple[int, int], Solution] = {}
-    decision = decide(fits(), None, "free")
+    solutions: dict[Pair, Solution] = {}
+    decision = decide(fits := Fits(problem, found), None, "free")
     while (pair := decision.n_clusters) not in solutions:
-        labels = search.optima[pair].labels()
-        asked = options.n_init or problem.search.sweep_cost(*pair) <= _CHEAP
-        how = replace(options, extra_start=labels) if asked else replace(options, init=labels)
+        labels = found[pair].labels()
+        in_full = options.n_init or problem.search.sweep_cost(*pair) <= _CHEAP
+        how = replace(options, extra_start=labels) if in_full else replace(options, init=labels)
         solutions[pair] = solve(problem.matrix, problem.spec, pair, how, problem=problem)
-        search.improve(pair, solutions[pair].optima[0])
-        decision = decide(fits(list(solutions)), None, "free")
-    return solutions[pair], search, decision
+        if found[pair].beats(solutions[pair].optima[0]):  # as the single block's effects misled it
+            how = replace(options, init=labels, n_init=None)
+            solutions[pair] = solve(problem.matrix, problem.spec, pair, how, problem=problem)
+        found[pair] = solutions[pair].optima[0]
+        decision = decide(fits := Fits(problem, found, measured=solutions), None, "free")
+
+    sides = zip(pair, (rows, columns), problem.max_clusters, strict=True)
+    if any(allowed[0] < count == allowed[-1] < most for count, allowed, most in sides):
+        edge = " The pick is at the upper end of the numbers given, so more may fit better."
+        decision = decision._replace(reason=decision.reason + edge)
+    return solutions[pair], fits, decision
+
+
+def _search(
+    search: FreeSearch, problem: FitProblem, options: SearchOptions, on_finish: Callable[[], object]
+) -> dict[Pair, Optimum]:
+    """Search in rounds, each with the dispersion and the effects of the last round's pick."""
+    fits, pick = Fits(problem, search.optima), min(search.optima)
+    start, found = pick, dict[Pair, Optimum]()
+    search.grow(on_finish, icl_score(fits, icl(fits)[1], start, search.start_value))
+    dispersion = icl(fits := Fits(problem, search.optima))[1]
+    for _ in range(_MOST_ROUNDS):
+        search.refine(on_finish, icl_score(fits, dispersion, start, search.start_value))
+        for pair, end in _valued(search.optima, problem, options).items():
+            found[pair] = found[pair] if pair in found and found[pair].beats(end) else end
+        decision = decide(fits := Fits(problem, found), None, "free")
+        change = abs((decision.dispersion or 1) / (dispersion or 1) - 1)
+        moved = problem.alternates and decision.n_clusters != pick
+        if change <= _DISPERSION_CHANGE and not moved:
+            break
+        pick, dispersion = decision.n_clusters, decision.dispersion
+        if problem.alternates:  # the misfit of poor effects would pass for further clusters
+            adjusted, start = problem.adjusted_for(*found[pick].labels(), pick), pick
+            search.restart(problem.search.with_cells(adjusted, prune=True), found[pick])
+    return found
+
+
+def _valued(
+    optima: dict[Pair, Optimum], problem: FitProblem, options: SearchOptions
+) -> dict[Pair, Optimum]:
+    """The optima, taken on to those of the full model if its effects depend on the labels."""
+    if not problem.alternates:
+        return optima
+    alternate = partial(problem.alternate, max_iter=options.max_iter)
+    tasks = [
+        partial(alternate, x, problem.search.with_clusters(pair)) for pair, x in optima.items()
+    ]
+    ends = Workers(problem.search, options.n_jobs).run(tasks, problem)
+    return dict(zip(optima, ends, strict=True))

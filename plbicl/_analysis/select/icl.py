@@ -36,14 +36,14 @@ def icl(fits: Fits) -> tuple[Floats, float | None]:
     return rest + size.loglik(fits.net_deviance, fits.K, fits.L, dispersion), dispersion
 
 
-def icl_score(fits: Fits, dispersion: float | None) -> Score:
-    """ICL at this dispersion, from the figures that a search keeps."""
-    size, first = _SampleSize.of(fits), next(iter(fits.optima.values()))
+def icl_score(fits: Fits, dispersion: float | None, pair: Pair, its_value: float) -> Score:
+    """ICL at this dispersion, for a search in which the fit at ``pair`` has ``its_value``."""
+    size, its_deviance = _SampleSize.of(fits), fits.deviance.flat[list(fits.optima).index(pair)]
     # Among perfect fits, the penalty must decide.
     least = max(fits.problem.negligible, 1e-12 * fits.deviance.max(), 1e-300)
 
     def score(value: Floats, K: Array, L: Array, labels: Floats) -> Floats:
-        deviance = np.maximum(fits.deviance[0, 0] - 2 * (value - first.value), least)
+        deviance = np.maximum(its_deviance - 2 * (value - its_value), least)
         loglik = np.nan_to_num(size.loglik(deviance, K, L, dispersion), nan=-1e300)
         return np.asarray(loglik + labels - size.penalty(K, L))
 

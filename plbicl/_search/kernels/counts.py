@@ -15,8 +15,9 @@ from plbicl._search.kernels.terms import larger, xlog
 from plbicl._utils.compilation import helper, inlined, vectorised
 from plbicl._utils.types import Floats
 
+_LARGEST_KEPT = 8  # the rises for a larger count are not kept
 # The lines of `Scratch.by_block`: S, then the rise in S log S if 1, 2, … is added, and S log S.
-_SUMS, _TERMS = 0, 9
+_SUMS, _TERMS = 0, _LARGEST_KEPT + 1
 # The lines of `Scratch.by_cluster`: S_k·, A_k, log A_k, 1 + log B_l, and one item's results.
 _TOTALS, _WEIGHTS, _LOGS, _OTHER_LOGS, _GAINS, _RISES = range(6)
 _TINY = 1e-300  # stands in for the weight of an empty cluster
@@ -39,7 +40,7 @@ def prepare(side: Side, other: Side, objective: Objective, scratch: Scratch) -> 
             S = blocks[_SUMS, l * K + k] = side.blocks[k, l, SUM]
             blocks[_TERMS, l * K + k] = _xlogx(objective.xlogx, S)
             clusters[_TOTALS, k] += S
-        for x in range(1, _TERMS):
+        for x in range(1, _LARGEST_KEPT + 1):
             blocks[x, l * K] = np.nan  # not yet known
 
 
@@ -54,13 +55,9 @@ def bound_gains(side: Side, other: Side, objective: Objective, scratch: Scratch,
     """For the tile's item t, bound the gain of joining each cluster, and the loss of leaving."""
     (K, L, _), blocks, clusters = side.blocks.shape, scratch.by_block, scratch.by_cluster
     i, table, gains = int64(scratch.tile[t]), objective.xlogx, clusters[_GAINS]
-    own, scale, total, shared, staying = (
-        larger(side.labels[i], 0),
-        scale_of(side.cells, i),
-        0.0,
-        0.0,
-        0.0,
-    )
+    own, scale, total = larger(side.labels[i], 0), scale_of(side.cells, i), 0.0
+    shared = 0.0  # Σ x_l (1 + log B_l), which is the same for every cluster
+    staying = 0.0  # what the item now adds to its own cluster's Σ S log S
     load_item(side, other, i)
     for k in range(K):
         gains[k] = 0.0
@@ -68,8 +65,8 @@ def bound_gains(side: Side, other: Side, objective: Objective, scratch: Scratch,
         x, first = side.item[0, l], uint64(l * K)
         if x > 0:
             sums, terms = blocks[_SUMS, first : first + uint64(K)], blocks[_TERMS, first:]
-            rises = blocks[int64(x), first:] if x < _TERMS else clusters[_RISES]
-            if x >= _TERMS or math.isnan(rises[0]):
+            rises = blocks[int64(x), first:] if x <= _LARGEST_KEPT else clusters[_RISES]
+            if x > _LARGEST_KEPT or math.isnan(rises[0]):
                 _find_rises(table, sums, terms, x, rises)
             for k in range(K):
                 gains[k] += rises[k]

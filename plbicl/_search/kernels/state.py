@@ -91,7 +91,7 @@ class Moves(NamedTuple):
     """Work arrays for one move of each item. Columns are numbered after the rows."""
 
     items: Integers
-    targets: Integers
+    targets: Integers  # while sums are being updated, the labels that they were made for
     gains: Floats
     order: Array
     spare: Array  # for sorting

@@ -148,7 +148,7 @@ def _find_moves(
     return int(found)
 
 
-# Steps 3 and 4: make the moves, and keep them up to the peak
+# Step 2 is in `sorting`. Steps 3 and 4: make the moves, and keep them up to the peak
 
 
 @inlined
@@ -235,7 +235,7 @@ def sweep(
                 update_sums(side, other, objective, counted)
             side, other, count = other, side, count + found
         if not objective.greedy:
-            sort_moves(moves, count, scratch)  # step 2
+            sort_moves(moves, count, scratch)
             count = count if count < most_moves else most_moves
             count = apply_moves(rows, columns, objective, moves, count, SINGLY)
         if count == 0:

@@ -8,6 +8,8 @@ from plbicl._utils.types import Floats, Integers
 from plbicl.expfam import Family
 from plbicl.expfam._criteria import added_deviance
 
+_MOST_CELLS = 1 << 14  # of a temporary array
+
 
 def cluster_tree(family: Family, blocks: Statistics) -> Floats:
     """SciPy's linkage matrix of the row clusters of these blocks.
@@ -17,7 +19,8 @@ def cluster_tree(family: Family, blocks: Statistics) -> Floats:
     """
     K = len(blocks.sizes)
     merged = Statistics(blocks.sums.astype(float), blocks.sizes.astype(float))
-    costs = np.array([added_deviance(family, merged, merged.take(k)) for k in range(K)]).clip(min=0)
+    parts = np.array_split(np.arange(K)[:, None], min(K, 1 + K * blocks.sizes.size // _MOST_CELLS))
+    costs = np.vstack([added_deviance(family, merged, merged.take(k)) for k in parts]).clip(min=0)
     distances = np.sqrt(costs[np.triu_indices(K, 1)])
     np.fill_diagonal(costs, np.inf)
     nodes, leaves, tree = np.arange(K), np.ones(K), np.empty((K - 1, 4))

@@ -152,4 +152,4 @@ def added_deviance(family: Family, items: Statistics, cluster: Statistics) -> Fl
     item, block, joint = (np.clip(x, *family.domain) for x in (s / n, S / N, (s + S) / (n + N)))
     added = np.zeros(both.shape)
     added[both] = n * family._deviance(item, joint) + N * family._deviance(block, joint)
-    return np.asarray(added.sum(axis=1))
+    return np.asarray(added.sum(axis=-1))

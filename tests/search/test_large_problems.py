@@ -85,7 +85,7 @@ def test_a_long_sparse_side_is_counted_afresh_rightly(largest, kind):
 
 
 @allow_warnings
-@given(cases(), st.sampled_from([0.0, 0.2]), st.sampled_from([1, 1000]))
+@given(cases(), st.sampled_from([0.0, 0.1]), st.sampled_from([1, 1000]))
 def test_starts_in_a_batch_end_as_they_do_alone(case, min_proportion, max_iter):
     options = {"family": case.kind.family, "search": "kl", "n_init": 5, "rng": 0}
     options |= {"min_proportion": min_proportion, "max_iter": max_iter}

@@ -93,7 +93,7 @@ def test_the_matrix_is_sent_once(name, client, monkeypatch):
     monkeypatch.setattr(SharedArrays, "pack", noting_tasks)
     with parallel_config(backend="dask"):
         result.stability(NOISE, n_resamples=4) if name == "stability" else WORK[name]()
-    assert sum(np.array_equal(array, NOISE.ravel()) for array in crates) == 1
+    assert sum(array.tobytes() == NOISE.tobytes() for array in crates) == 1
     assert max(map(len, packed)) < NOISE.nbytes / 3
 
 
@@ -186,7 +186,7 @@ def before_call(monkeypatch, owner, name, number, action):
 
 
 def many_starts():
-    return figures(plbicl.fit(NOISE, 3, search="kl", n_init=150, rng=0))
+    return figures(plbicl.fit(NOISE, 3, search="kl", n_init=500, rng=0))
 
 
 def one_large_matrix():

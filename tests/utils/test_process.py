@@ -32,7 +32,7 @@ def test_the_demo_runs_where_nothing_can_be_cached(tmp_path):
     # A file in the place of each folder stops even root from writing there.
     package = Path(plbicl.__file__).parent
     shutil.copytree(package, tmp_path / "plbicl", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "plbicl/_search/__pycache__").touch()
+    (tmp_path / "plbicl/_search/kernels/__pycache__").touch()
     (tmp_path / "home").touch()
     home = str(tmp_path / "home")
     environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}

@@ -41,6 +41,7 @@ class _Reference(NamedTuple):
     bundle: int
     place: int
     shape: tuple[int, ...]
+    dtype: np.dtype[Any]
     writeable: bool  # Numba compiles anew for an array that differs in this
 
 
@@ -62,7 +63,7 @@ class SharedArrays:
             if (key := _key(value)) and key not in self._sent:
                 # Holding the array keeps its address from being used again.
                 self._sent[key] = len(self.futures), len(new), value
-                new.append(value.reshape(-1))
+                new.append(value.reshape(-1).view(np.uint8))
             return key
 
         _dumps(shared, take)
@@ -78,7 +79,7 @@ class SharedArrays:
         def refer(value: Any) -> _Reference | None:
             if (key := _key(value)) not in self._sent:
                 return None
-            return _Reference(*self._sent[key][:2], value.shape, value.flags.writeable)
+            return _Reference(*self._sent[key][:2], value.shape, value.dtype, value.flags.writeable)
 
         return _dumps(task, refer)
 
@@ -94,9 +95,11 @@ def _run(packed: bytes, *bundles: ArrayBundle) -> Any:
 
 def _fetch(bundles: tuple[ArrayBundle, ...], reference: _Reference) -> Array:
     arrays = bundles[reference.bundle].arrays
-    needs: Any = ("ALIGNED", "WRITEABLE") if reference.writeable else ("ALIGNED",)
-    arrays[reference.place] = array = np.require(arrays[reference.place], requirements=needs)
-    view = array.reshape(reference.shape)
+    array = arrays[reference.place]
+    # The bytes may be read as numbers of any type, so they must be aligned for all.
+    if array.ctypes.data % 8 or (reference.writeable and not array.flags.writeable):
+        arrays[reference.place] = array = array.copy()
+    view = array.view(reference.dtype).reshape(reference.shape)
     view.flags.writeable = reference.writeable
     return view
 
@@ -105,7 +108,7 @@ def _key(value: Any) -> Any:
     """A key that is equal for all views of the same memory, or None for what is not shared."""
     if type(value) is not np.ndarray or value.nbytes < _SMALL_BYTES or value.dtype.hasobject:
         return None
-    return (value.ctypes.data, value.size, value.dtype.str) if value.flags.c_contiguous else None
+    return (value.ctypes.data, value.nbytes) if value.flags.c_contiguous else None
 
 
 def _dumps(value: Any, refer: Any) -> bytes:

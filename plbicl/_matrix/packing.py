@@ -17,8 +17,8 @@ from plbicl._utils.types import Floats, Unstored
 SPARSE_CELL_BYTES = 24
 INT32_MAX = np.iinfo(np.int32).max
 
-# The type in which the search sums a row or column, for each type of value.
-SUM_TYPES: dict[str, Any] = {"int8": np.int16, "int16": np.int32, "float64": np.float64}
+# The type in which the search sums a row or column, by the bytes in one value.
+SUM_TYPES: dict[int, type[Any]] = {1: np.int16, 2: np.int32, 8: np.float64}
 
 
 def pack(source: Layout, summary: MatrixSummary) -> Layout:
@@ -64,7 +64,8 @@ def _narrowest_type(shape: tuple[int, int], summary: MatrixSummary) -> DTypeLike
     # Centring moves a value at most by the range of the data. Missing cells are counted too.
     largest_sum = max(1, summary.magnitude, summary.high - summary.low) * max(shape)
     for name in ("int8", "int16") if summary.whole else ():
-        if summary.magnitude <= np.iinfo(name).max and largest_sum <= np.iinfo(SUM_TYPES[name]).max:
+        sum_type = SUM_TYPES[np.dtype(name).itemsize]
+        if summary.magnitude <= np.iinfo(name).max and largest_sum <= np.iinfo(sum_type).max:
             return name
     return "float64"
 

@@ -142,19 +142,20 @@ class EffectsFitter:
 
         steps: list[float] = []
         for cycle in range(1, MOST_CYCLES + 1):
-            settled, magnitudes = not steps or steps[-1] < _LARGE_STEP, []
+            settled, sides = not steps or steps[-1] < _LARGE_STEP, []
             for axis in self._axes:
                 table = blocks(axis, stats := items(axis))
                 means = shares[axis] @ (block_means := ratio(table.sums, table.sizes))
                 old, effects[axis] = effects[axis], kind.estimate(stats, means)
                 settled &= kind.is_settled(stats, means, old, effects[axis])
-                magnitudes.append(kind.magnitude(stats))
+                sides.append(stats)
             if settled or sum(step >= _LARGE_STEP for step in steps) == _MOST_LARGE_STEPS:
                 break
             is_due = self._is_slow or cycle >= _PLAIN_CYCLES
             if is_due and len(steps) < _MOST_STEPS and self._newton:
                 block_means = block_means.T if self._axes[-1] else block_means
-                effects[:], step = self._newton.step(effects, labels, block_means, min(magnitudes))
+                magnitude = min(map(kind.magnitude, sides))
+                effects[:], step = self._newton.step(effects, labels, block_means, magnitude)
                 steps.append(step)
         # A cluster's level is confounded between its means and its items' effects. Put it in these.
         levels = kind.main_effects(blocks(0, items(0)), self._axes)

@@ -105,12 +105,9 @@ class Grid:
         The values then belong to that model, so the grid can be improved but not searched again.
         """
         self._alternate = alternate
-        pairs = {pair: self._problem.with_clusters(pair) for pair in self.optima}
-        tasks = [partial(alternate, self.optima[pair], problem) for pair, problem in pairs.items()]
-        with self._workers.running(tasks, alternate) as ends:
-            for pair, end in zip(pairs, ends, strict=True):
-                self.optima[pair] = end
-                on_finish()
+        self.optima = alternate_each(
+            alternate, self.optima, self._problem, self._workers, on_finish
+        )
         self._make_monotone()
 
     def improve(self, pair: Pair, optimum: Optimum) -> None:
@@ -195,6 +192,23 @@ class Grid:
         return new
 
 
+def alternate_each(
+    alternate: Alternate,
+    optima: dict[Pair, Optimum],
+    problem: SearchProblem,
+    workers: Workers,
+    on_finish: Callable[[], object],
+) -> dict[Pair, Optimum]:
+    """Where the fit at each pair ends, once the effects are refitted as its labels change."""
+    tasks = [partial(alternate, x, problem.with_clusters(pair)) for pair, x in optima.items()]
+    alternated = {}
+    with workers.running(tasks, alternate) as ends:
+        for pair, end in zip(optima, ends, strict=True):
+            alternated[pair] = end
+            on_finish()
+    return alternated
+
+
 def _search_pair(
     single_block: Labelling,
     max_iter: int,
@@ -240,12 +254,10 @@ def _search_roughly(
 ) -> tuple[Pair, Optimum]:
     """Improve the fit at one K and L by one short climb, from the better of its neighbours."""
     problem = single_block.problem.with_clusters(pair)
+    if not neighbours and known:
+        return pair, known
     if not neighbours:  # all the others will come from this one
-        return (
-            (pair, known)
-            if known
-            else _search_pair(single_block, max_iter, pair, None, {}, [], rng)
-        )
+        return _search_pair(single_block, max_iter, pair, None, {}, [], rng)
     starts = (_resized(problem, source, other, rng) for source, other in neighbours.items())
     start = max(starts, key=lambda labelling: labelling.value)
     end = Optimum.at(rough_search(start, single_block.value, max_iter))

@@ -48,11 +48,8 @@ def _pearson(labelling: Labelling, axis: int) -> tuple[Floats, Floats]:
     An item's sum of squares is about twice its gain from a cluster of its own.
     """
     side, other = labelling.sides[axis], labelling.sides[1 - axis]
-    sums, sizes, smallest = (
-        other.blocks[..., SUM],
-        other.blocks[..., SIZE],
-        labelling.objective.smallest,
-    )
+    sums, sizes = other.blocks[..., SUM], other.blocks[..., SIZE]
+    smallest = labelling.objective.smallest
     means = sums / np.where(sizes >= smallest, sizes, np.inf)
     # Adding an average cell to each block keeps its mean off the boundary, where the variance is 0.
     inner = (sums + smallest * sums.sum() / max(sizes.sum(), smallest)) / (sizes + smallest)

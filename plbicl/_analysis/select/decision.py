@@ -1,5 +1,6 @@
 """Apply the selection rules to a grid of fits, decide which to follow, and explain why."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,8 @@ def _choose_rule(fits: Fits, picks: dict[str, Pair], method: str) -> tuple[str, 
         return "elbow", f"{lack}."
     others = " and ".join(f"{NAMES[r]} picks {_times(p)}" for r, p in picks.items() if r != first)
     others = f" For comparison, {others}." if others else ""
-    at_edge = first != "elbow" and _at_edge(fits, picks[first])
+    ranges = fits.rows, fits.columns
+    at_edge = first != "elbow" and is_at_edge(picks[first], ranges, fits.problem.max_clusters)
     if method != "auto":
         edge = " Its pick is at the upper edge, so a wider grid may give more clusters."
         return method, f"That rule was asked for.{edge * at_edge}{others}"
@@ -122,9 +124,9 @@ def _advice(fits: Fits, rule: str) -> str:
     return f' If only the {side} clusters matter, select with the method "{rule}" instead.'
 
 
-def _at_edge(fits: Fits, pair: Pair) -> bool:
-    """Whether the pick is at the grid's upper edge, on a side that is neither fixed nor full."""
-    sides = zip(pair, (fits.rows, fits.columns), fits.problem.max_clusters, strict=True)
+def is_at_edge(pair: Pair, ranges: Sequence[Sequence[int]], max_clusters: Sequence[int]) -> bool:
+    """Whether the pick is at the top of its range, on a side that is neither fixed nor full."""
+    sides = zip(pair, ranges, max_clusters, strict=True)
     return any(counts[0] < count == counts[-1] < most for count, counts, most in sides)
 
 

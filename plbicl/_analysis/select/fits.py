@@ -29,11 +29,8 @@ class Fits:
 
         The ``measured`` pairs are recomputed from the data, to match their results exactly.
         """
-        self.problem, self.family, self.optima = (
-            problem,
-            problem.family,
-            dict(sorted(optima.items())),
-        )
+        self.problem, self.family = problem, problem.family
+        self.optima = dict(sorted(optima.items()))
         K, L = np.array(list(self.optima)).T
         self.rows, self.columns = np.unique(K).tolist(), np.unique(L).tolist()
         is_grid = len(K) == len(self.rows) * len(self.columns)

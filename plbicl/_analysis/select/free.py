@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from plbicl._analysis.select.decision import Decision, decide
+from plbicl._analysis.select.decision import Decision, decide, is_at_edge
 from plbicl._analysis.select.fits import Fits
 from plbicl._analysis.select.icl import icl, icl_score
 from plbicl._fit.options import SearchOptions
 from plbicl._fit.problem import FitProblem, Solution
 from plbicl._fit.solve import solve
 from plbicl._search.free import FreeSearch
-from plbicl._search.grid import Pair
+from plbicl._search.grid import Pair, alternate_each
 from plbicl._search.optima import Optimum
 from plbicl._search.workers import Workers
 from plbicl._utils.progress import reporting
@@ -43,8 +43,7 @@ def choose_freely(
         found[pair] = solutions[pair].optima[0]
         decision = decide(fits := Fits(problem, found, measured=solutions), None, "free")
 
-    sides = zip(pair, (rows, columns), problem.max_clusters, strict=True)
-    if any(allowed[0] < count == allowed[-1] < most for count, allowed, most in sides):
+    if is_at_edge(pair, (rows, columns), problem.max_clusters):
         edge = " The pick is at the upper end of the numbers given, so more may fit better."
         decision = decision._replace(reason=decision.reason + edge)
     return solutions[pair], fits, decision
@@ -81,8 +80,5 @@ def _valued(
     if not problem.alternates:
         return optima
     alternate = partial(problem.alternate, max_iter=options.max_iter)
-    tasks = [
-        partial(alternate, x, problem.search.with_clusters(pair)) for pair, x in optima.items()
-    ]
-    ends = Workers(problem.search, options.n_jobs).run(tasks, problem)
-    return dict(zip(optima, ends, strict=True))
+    workers = Workers(problem.search, options.n_jobs)
+    return alternate_each(alternate, optima, problem.search, workers, lambda: None)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from plbicl._matrix.packing import SUM_TYPES
 from plbicl._utils.types import Array, Booleans, Floats, Integers
 
 # Values of `Objective.signal`.
@@ -68,7 +69,7 @@ class ItemCells(NamedTuple):
 
     @property
     def sum_type(self) -> np.dtype[Any]:
-        return np.dtype(float if self.width == 8 else f"i{2 * self.width}")
+        return np.dtype(SUM_TYPES[self.width])
 
 
 class Side(NamedTuple):
